@@ -1,0 +1,7 @@
+"""The largest inputs that the package accepts."""
+
+#: The kernels hold overlaps between paths in 16 bits.
+MAX_PATH_LENGTH = 10_000
+#: Matching two observations of this size takes a table of 200 MB.
+MAX_PATHS = 10_000
+MAX_VERTICES = 1_000_000

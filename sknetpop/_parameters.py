@@ -1,0 +1,63 @@
+"""Checks on scalar arguments, with one wording for the whole package."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+class InputTypeError(ValueError, TypeError):
+    """An argument of the wrong kind. As in scikit-learn, either base class catches it."""
+
+
+def check_integer(value: Any, name: str, *, low: int = 1, high: int | None = None) -> int:
+    """Return ``value`` as an int between ``low`` and ``high``, both included."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputTypeError(f"{name} must be an integer, got {value!r}.")
+    number = int(value)
+    if number < low:
+        raise ValueError(f"{name} must be at least {low:,}, got {number:,}.")
+    if high is not None and number > high:
+        raise ValueError(f"{name} must be at most {high:,}, got {number:,}.")
+    return number
+
+
+def check_real(
+    value: Any, name: str, *, low: float = -math.inf, high: float = math.inf, strict: bool = False
+) -> float:
+    """Return ``value`` as a finite float in ``[low, high]``; ``strict`` leaves out ``low``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputTypeError(f"{name} must be a number, got {value!r}.")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, got {number}.")
+    if number < low or (strict and number == low):
+        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {low:g}, got {value}.")
+    if number > high:
+        raise ValueError(f"{name} must be at most {high:g}, got {value}.")
+    return number
+
+
+def check_option(value: Any, name: str, options: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``options``."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
+    return value
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def check_n_jobs(value: Any) -> int | None:
+    """Return ``value`` if joblib accepts it as a number of workers."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or value == 0:
+        raise InputTypeError(f"n_jobs must be None or an integer other than 0, got {value!r}.")
+    return int(value)

@@ -1,0 +1,40 @@
+import json
+import sys
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+# `python -m pytest` puts the checkout first on the path, where it would hide an installed build.
+if not any((ROOT / "sknetpop" / f"_flat{suffix}").exists() for suffix in EXTENSION_SUFFIXES):
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT]
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_file():
+    """Look up a file of the real data, which may not be redistributed, or skip the test."""
+
+    def find(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"the real data file ../shared/{name} is missing")
+        return SHARED / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def nyc_neighborhood_users(shared_file):
+    return json.loads(shared_file("reference.json").read_text())["nyc_neighborhood_users"]
