@@ -1,0 +1,93 @@
+from libc.stdint cimport int32_t
+from libc.string cimport memcmp
+from libcpp.string cimport string
+from libcpp.vector cimport vector
+
+ctypedef int32_t vertex_t
+
+
+cdef struct Path:
+    # A view that is valid until its owner changes.
+    const vertex_t* entries
+    int length
+
+
+cdef struct Paths:
+    # One observation. Path j ends before entries[ends[j]].
+    vector[vertex_t] entries
+    vector[int] ends
+
+
+cdef class Corpus:
+    cdef vector[Paths] observations
+
+    cdef int add(self, Paths& paths) except -1 nogil
+
+
+cdef inline int n_paths(Paths& paths) noexcept nogil:
+    return <int> paths.ends.size()
+
+
+cdef inline int n_entries(Paths& paths) noexcept nogil:
+    return <int> paths.entries.size()
+
+
+cdef inline int path_start(Paths& paths, int j) noexcept nogil:
+    return paths.ends[j - 1] if j > 0 else 0
+
+
+cdef inline Path view(const vertex_t* entries, int length) noexcept nogil:
+    cdef Path path
+    path.entries = entries
+    path.length = length
+    return path
+
+
+cdef inline Path as_path(vector[vertex_t]& entries) noexcept nogil:
+    return view(entries.data(), <int> entries.size())
+
+
+cdef inline Path path_at(Paths& paths, int j) noexcept nogil:
+    cdef int start = path_start(paths, j)
+    return view(paths.entries.data() + start, paths.ends[j] - start)
+
+
+cdef inline bint same_path(Path a, Path b) noexcept nogil:
+    return a.length == b.length and memcmp(a.entries, b.entries, a.length * sizeof(vertex_t)) == 0
+
+
+cdef inline string path_key(Path path) noexcept nogil:
+    return string(<const char*> path.entries, path.length * sizeof(vertex_t))
+
+
+cdef inline void clear(Paths& paths) noexcept nogil:
+    paths.entries.clear()
+    paths.ends.clear()
+
+
+cdef inline int end_path(Paths& paths) except -1 nogil:
+    """Make a path of the entries pushed since the last one ended."""
+    paths.ends.push_back(<int> paths.entries.size())
+    return 0
+
+
+cdef inline int extend_entries(vector[vertex_t]& entries, Path path) except -1 nogil:
+    entries.insert(entries.end(), path.entries, path.entries + path.length)
+    return 0
+
+
+cdef inline int append(Paths& paths, Path path) except -1 nogil:
+    """Add a path, which must not be a view of ``paths`` itself."""
+    extend_entries(paths.entries, path)
+    return end_path(paths)
+
+
+cdef int compare_paths(Path a, Path b) noexcept nogil
+cdef int sort_order(Paths& paths, vector[int]& order) except -1 nogil
+cdef int arrange(Paths& paths, vector[int]& order, Paths& out) except -1 nogil
+cdef int splice(Paths& paths, int start, int n_removed, Path inserted, Paths& out) except -1 nogil
+cdef int group_paths(Paths& paths, Paths& distinct, vector[int]& copies) except -1 nogil
+cdef double log_orderings(Paths& paths, vector[int]& order) except -1 nogil
+cdef int write_key(Paths& paths, string& key) except -1 nogil
+cdef Paths from_coded(object coded) except *
+cdef tuple to_coded(Paths& paths)

@@ -1,0 +1,84 @@
+cimport cython
+from libc.math cimport INFINITY, exp, log, log1p
+from libcpp.vector cimport vector
+
+
+cdef extern from "numpy/random/bitgen.h":
+    ctypedef struct bitgen_t:
+        void* state
+        double (*next_double)(void* state) noexcept nogil
+
+
+@cython.final
+cdef class Stream:
+    cdef object generator
+    cdef bitgen_t* bits
+
+
+@cython.final
+cdef class Meter:
+    cdef object stop
+    cdef readonly double spent
+    cdef double next_poll
+
+    cdef int poll(self) except -1 nogil
+
+
+cdef inline int spend(Meter meter, double work) except -1 nogil:
+    """Count work, in units of about a nanosecond, and now and then let Python interrupt it."""
+    meter.spent += work
+    if meter.spent >= meter.next_poll:
+        meter.poll()
+    return 0
+
+
+cdef inline double uniform(Stream stream) noexcept nogil:
+    return stream.bits.next_double(stream.bits.state)
+
+
+cdef inline double log_uniform(Stream stream) noexcept nogil:
+    return log(1 - uniform(stream))
+
+
+cdef inline int below(Stream stream, int n) noexcept nogil:
+    """Draw from 0, ..., n - 1."""
+    return <int> (uniform(stream) * n)
+
+
+cdef inline int pick(Stream stream, vector[double]& cumulative) noexcept nogil:
+    """Draw an index, given the running sums of the weights."""
+    cdef int low = 0, high = <int> cumulative.size() - 1, middle
+    cdef double target = uniform(stream) * cumulative[high]
+    while low < high:
+        middle = (low + high) >> 1
+        if cumulative[middle] > target:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+cdef inline double probability_at(vector[double]& cumulative, int i) noexcept nogil:
+    return (cumulative[i] - (cumulative[i - 1] if i > 0 else 0)) / cumulative.back()
+
+
+cdef inline bint select(Stream stream, int n_wanted, int n_left) noexcept nogil:
+    """Decide on the next item, so that the chosen ones form a uniform subset of a fixed size."""
+    return n_wanted > 0 and (n_wanted >= n_left or uniform(stream) * n_left < n_wanted)
+
+
+cdef inline int shuffle(Stream stream, int* items, int n) noexcept nogil:
+    cdef int i, j
+    for i in range(n - 1, 0, -1):
+        j = below(stream, i + 1)
+        items[i], items[j] = items[j], items[i]
+    return 0
+
+
+cdef inline double log_add(double a, double b) noexcept nogil:
+    if a < b:
+        a, b = b, a
+    return a if b == -INFINITY else a + log1p(exp(b - a))
+
+
+cdef double cumulate(vector[double]& log_weights) noexcept nogil

@@ -1,0 +1,66 @@
+"""The sample member with the least total distance to the others."""
+
+import numpy as np
+
+from sknetpop._encoding import Encoded
+from sknetpop._typing import FloatArray
+from sknetpop.distances._geometry import Geometry
+from sknetpop.distances._pairwise import distance_matrix
+
+#: Up to this many distinct observations, every pair is compared.
+EXACT_SIZE = 1000
+_FIRST_ROUND = 64
+_CELLS_AT_ONCE = 1 << 20
+
+
+def sample_frechet_mean(
+    data: Encoded,
+    geometry: Geometry,
+    *,
+    weights: FloatArray | None = None,
+    power: float = 2,
+    n_jobs: int | None = None,
+) -> int:
+    """Return the index of the member with the least weighted sum of distances to a power.
+
+    Larger samples than ``EXACT_SIZE`` are searched by successive halving (Baharav and Tse, "Ultra
+    fast medoid identification via correlated sequential halving"), in O(n log n) distances. It
+    can return a member whose sum is close to the least.
+    """
+    n = len(data)
+    weights = np.ones(n) if weights is None else weights
+    candidates = np.arange(n)
+    if n > EXACT_SIZE:
+        # A fixed shuffle, so that the result depends on the data alone.
+        order = np.random.default_rng(0).permutation(n)
+        totals = np.zeros(n)
+        start, stop = 0, _FIRST_ROUND
+        while start < n:
+            judges = order[start:stop]
+            totals += _totals(
+                data.take(candidates), data.take(judges), weights[judges], geometry, power, n_jobs
+            )
+            best = np.argsort(totals, kind="stable")[: (len(totals) + 1) // 2]
+            candidates, totals = candidates[best], totals[best]
+            start, stop = stop, 2 * stop
+        return int(candidates[0])
+    return int(np.argmin(_totals(data, data, weights, geometry, power, n_jobs)))
+
+
+def _totals(
+    rows: Encoded,
+    columns: Encoded,
+    weights: FloatArray,
+    geometry: Geometry,
+    power: float,
+    n_jobs: int | None,
+) -> FloatArray:
+    step = max(1, _CELLS_AT_ONCE // len(columns))
+    blocks = (
+        [rows]
+        if len(rows) <= step
+        else (rows.take(slice(start, start + step)) for start in range(0, len(rows), step))
+    )
+    return np.concatenate(
+        [distance_matrix(block, columns, geometry, n_jobs) ** power @ weights for block in blocks]
+    )

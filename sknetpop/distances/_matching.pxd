@@ -1,0 +1,34 @@
+cimport cython
+from libc.stdint cimport uint64_t
+from libcpp.vector cimport vector
+
+from sknetpop._runtime cimport Meter
+from sknetpop.distances._lanes cimport overlap_t
+from sknetpop.distances._overlap cimport Table
+
+
+@cython.final
+cdef class Matcher:
+    cdef bint ordered
+    cdef Meter meter
+    # After pair_up: the column of each row, or -1. Only paths that overlap are paired.
+    cdef vector[int] partner
+    # After an unordered solve: by how much the total would fall without each row.
+    cdef vector[int] profit
+    cdef vector[overlap_t] price
+    cdef vector[int] owner
+    cdef vector[int] via
+    cdef vector[int] tree
+    cdef vector[int] slack
+    cdef vector[int] totals
+    cdef uint64_t unowned
+
+    cdef int total(self, Table table) except -1 nogil
+    cdef int pair_up(self, Table table) except -1 nogil
+    cdef int _monotone_total(self, Table table) except -1 nogil
+    cdef int _monotone_pairs(self, Table table) except -1 nogil
+    cdef int _assign(self, Table table) except -1 nogil
+    cdef void _add_narrow(self, Table table, int root, uint64_t tight) noexcept nogil
+    cdef int _add_wide(self, Table table, int root) except -1 nogil
+    cdef void _augment(self, int column) noexcept nogil
+    cdef void _release(self, int row) noexcept nogil

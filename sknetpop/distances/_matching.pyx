@@ -1,0 +1,217 @@
+"""The largest total overlap over matchings of paths: monotone ones, or all of them."""
+
+cimport cython
+from libc.limits cimport INT_MAX
+from libc.stdint cimport INT16_MAX
+
+from sknetpop._runtime cimport spend
+from sknetpop.distances._lanes cimport best_gain, columns_with_gain, lowest_bit, padded
+from sknetpop.distances._overlap cimport row_of
+
+cdef enum:
+    WORD_BITS = 64
+    # Above this gain, raising prices one unit at a time is slower than computing the step.
+    SMALL_GAIN = 32
+    IN_TREE = -1
+
+
+@cython.final
+cdef class Matcher:
+    """Solves one table of overlaps at a time, reusing its scratch.
+
+    The unordered problem is solved by the Hungarian method, one row at a time. Columns have
+    prices, a row's profit is its best overlap less price, and only pairs that earn that profit
+    are matched. Prices rise only when forced, so each profit is the row's marginal value.
+    """
+
+    def __init__(self, bint ordered, Meter meter not None):
+        self.ordered = ordered
+        self.meter = meter
+
+    cdef int total(self, Table table) except -1 nogil:
+        return self._monotone_total(table) if self.ordered else self._assign(table)
+
+    cdef int pair_up(self, Table table) except -1 nogil:
+        return self._monotone_pairs(table) if self.ordered else self._assign(table)
+
+    cdef int _monotone_total(self, Table table) except -1 nogil:
+        cdef int i, j, diagonal, above, left = 0
+        cdef const overlap_t* row
+        self.totals.assign(table.n_columns, 0)
+        cdef int* totals = self.totals.data()
+        for i in range(table.n_rows):
+            row = row_of(table, i)
+            diagonal = left = 0
+            for j in range(table.n_columns):
+                above = totals[j]
+                left = max(left, max(above, diagonal + row[j]))
+                totals[j] = left
+                diagonal = above
+        spend(self.meter, 20 + 1.5 * table.n_rows * table.n_columns)
+        return left
+
+    cdef int _monotone_pairs(self, Table table) except -1 nogil:
+        cdef int i, j
+        cdef size_t width = table.n_columns + 1
+        cdef int* above
+        cdef int* here
+        self.totals.assign((table.n_rows + 1) * width, 0)
+        for i in range(table.n_rows):
+            above = self.totals.data() + i * width
+            here = above + width
+            for j in range(table.n_columns):
+                here[j + 1] = max(here[j], max(above[j + 1], above[j] + row_of(table, i)[j]))
+            spend(self.meter, 10 + 2 * width)
+
+        self.partner.assign(table.n_rows, -1)
+        i, j = table.n_rows, table.n_columns
+        while i > 0 and j > 0:
+            if self.totals[i * width + j] == self.totals[(i - 1) * width + j]:
+                i -= 1
+            elif self.totals[i * width + j] == self.totals[i * width + j - 1]:
+                j -= 1
+            else:
+                i -= 1
+                j -= 1
+                self.partner[i] = j
+        return self.totals.back()
+
+    cdef int _assign(self, Table table) except -1 nogil:
+        cdef int width = padded(table.n_columns), row, column, gain, total = 0
+        cdef uint64_t tight
+        if <int> self.price.size() < width:
+            self.price.resize(width)
+            self.owner.resize(width)
+            self.via.resize(width)
+        self.partner.resize(table.n_rows)
+        self.profit.resize(table.n_rows)
+        self.tree.resize(table.n_rows)
+        for column in range(width):
+            # No row can afford the lanes past the last column.
+            self.price[column] = 0 if column < table.n_columns else INT16_MAX
+            self.owner[column] = -1
+        self.unowned = ~(<uint64_t> 0)
+
+        for row in range(table.n_rows):
+            gain = best_gain(row_of(table, row), self.price.data(), width)
+            self.profit[row] = gain
+            self.partner[row] = -1
+            if gain == 0:
+                continue
+            if width > WORD_BITS or gain > SMALL_GAIN:
+                self._add_wide(table, row)
+                continue
+            tight = columns_with_gain(row_of(table, row), self.price.data(), width, gain)
+            if tight & self.unowned:
+                column = lowest_bit(tight & self.unowned)
+                self.partner[row] = column
+                self.owner[column] = row
+                self.unowned &= ~((<uint64_t> 1) << column)
+            else:
+                self._add_narrow(table, row, tight)
+
+        for row in range(table.n_rows):
+            if self.partner[row] >= 0:
+                total += row_of(table, row)[self.partner[row]]
+        spend(self.meter, 30 + table.n_rows * (30.0 + width))
+        return total
+
+    cdef void _add_narrow(self, Table table, int root, uint64_t tight) noexcept nogil:
+        """Add a row when sets of columns fit in one word. ``tight`` holds its best columns."""
+        cdef int width = padded(table.n_columns), size = 1, head = 0, row = root, column, i
+        cdef int* tree = self.tree.data()
+        cdef uint64_t seen = 0
+        tree[0] = root
+        while True:
+            if tight & self.unowned:
+                column = lowest_bit(tight & self.unowned)
+                self.via[column] = row
+                self._augment(column)
+                return
+            seen |= tight
+            while tight:
+                column = lowest_bit(tight)
+                tight &= tight - 1
+                self.via[column] = row
+                if self.profit[self.owner[column]] == 0:
+                    self._release(self.owner[column])
+                    return
+                tree[size] = self.owner[column]
+                size += 1
+            head += 1
+            if head == size:
+                # These rows want fewer columns than they number, so those columns cost one more.
+                head = 0
+                row = -1
+                for i in range(size - 1, -1, -1):
+                    self.profit[tree[i]] -= 1
+                    if i > 0:
+                        self.price[self.partner[tree[i]]] += 1
+                    if self.profit[tree[i]] == 0:
+                        row = tree[i]
+                if row >= 0:
+                    self._release(row)
+                    return
+            row = tree[head]
+            tight = ~seen & columns_with_gain(
+                row_of(table, row), self.price.data(), width, self.profit[row]
+            )
+
+    cdef int _add_wide(self, Table table, int root) except -1 nogil:
+        """Add a row by a shortest augmenting path, for tables of any size and any overlaps."""
+        cdef int size = 0, row = root, poorest = root, nearest, step, column, gap, i
+        cdef const overlap_t* overlaps
+        self.slack.assign(table.n_columns, INT_MAX)
+        cdef int* slack = self.slack.data()
+        while True:
+            self.tree[size] = row
+            size += 1
+            if self.profit[row] < self.profit[poorest]:
+                poorest = row
+            overlaps = row_of(table, row)
+            step, nearest = self.profit[poorest], -1
+            for column in range(table.n_columns):
+                if slack[column] == IN_TREE:
+                    continue
+                gap = self.profit[row] + self.price[column] - overlaps[column]
+                if gap < slack[column]:
+                    slack[column] = gap
+                    self.via[column] = row
+                if slack[column] < step or (
+                    slack[column] == step and nearest >= 0 and self.owner[column] < 0
+                ):
+                    step, nearest = slack[column], column
+            if step > 0:
+                for i in range(size):
+                    self.profit[self.tree[i]] -= step
+                for column in range(table.n_columns):
+                    if slack[column] == IN_TREE:
+                        self.price[column] += step
+                    else:
+                        slack[column] -= step
+            spend(self.meter, 3 * table.n_columns)
+            if nearest < 0:
+                self._release(poorest)
+                return 0
+            if self.owner[nearest] < 0:
+                self._augment(nearest)
+                return 0
+            slack[nearest] = IN_TREE
+            row = self.owner[nearest]
+
+    cdef void _augment(self, int column) noexcept nogil:
+        """Give ``column`` to the row that reached it, and so on back to the new row."""
+        cdef int row
+        if column < WORD_BITS:
+            self.unowned &= ~((<uint64_t> 1) << column)
+        while column >= 0:
+            row = self.via[column]
+            self.owner[column] = row
+            self.partner[row], column = column, self.partner[row]
+
+    cdef void _release(self, int row) noexcept nogil:
+        """Leave a row with no profit unmatched, and pass its column on."""
+        cdef int column = self.partner[row]
+        if column >= 0:
+            self.partner[row] = -1
+            self._augment(column)

@@ -1,0 +1,58 @@
+cimport cython
+from libc.stdint cimport uint16_t, uint64_t
+from libcpp.vector cimport vector
+
+from sknetpop._flat cimport Path, Paths
+from sknetpop._runtime cimport Meter
+from sknetpop.distances._lanes cimport mask_row, overlap_t
+
+ctypedef overlap_t* overlap_row
+
+
+cdef struct Table:
+    # Overlaps between two lists of paths. Cell (i, j) is rows[i][offset + j], and a row can be
+    # read for a whole block of lanes past its last column.
+    overlap_row* rows
+    int n_rows
+    int n_columns
+    int offset
+
+
+cdef inline overlap_t* row_of(Table table, int i) noexcept nogil:
+    return table.rows[i] + table.offset
+
+
+@cython.final
+cdef class PathBank:
+    cdef bint contiguous
+    cdef Meter meter
+    cdef int width
+    cdef Paths patterns
+    cdef vector[int] slot_of
+    cdef int n_slots
+    cdef vector[uint16_t] masks
+    cdef vector[int] wide_patterns
+    cdef bint has_narrow
+    cdef vector[mask_row] text_masks
+    cdef vector[uint16_t] runs
+    cdef vector[uint64_t] words
+    cdef vector[uint64_t] steps
+    cdef vector[int] word_row
+    cdef vector[overlap_t] cells
+    cdef vector[overlap_row] rows
+
+    cdef int load(self, Paths& patterns) except -1 nogil
+    cdef int overlaps(self, Path text, overlap_t* out) except -1 nogil
+    cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil
+    cdef int _wide_subsequences(self, Path text, overlap_t* out) except -1 nogil
+    cdef int _wide_subpaths(self, Path text, overlap_t* out) except -1 nogil
+
+
+cdef struct Common:
+    # The positions of a longest common subsequence or subpath in each of two paths.
+    vector[int] first
+    vector[int] second
+    vector[overlap_t] scratch
+
+
+cdef int find_common(Path first, Path second, bint contiguous, Common& common) except -1 nogil

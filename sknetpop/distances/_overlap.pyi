@@ -1,0 +1,4 @@
+from sknetpop._runtime import Meter
+
+class PathBank:
+    def __init__(self, contiguous: bool, meter: Meter) -> None: ...

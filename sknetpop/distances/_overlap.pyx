@@ -1,0 +1,226 @@
+"""The overlap of two paths: the length of their longest common subsequence or subpath."""
+
+cimport cython
+
+from sknetpop._flat cimport clear, n_paths, path_at, vertex_t
+from sknetpop._runtime cimport spend
+from sknetpop.distances._lanes cimport LANES, padded, subpath_lanes, subsequence_lanes
+
+cdef enum:
+    LANE_BITS = 16
+    MAX_MASKS = 1 << 24
+
+
+cdef inline int slot(vector[int]& slot_of, vertex_t vertex) noexcept nogil:
+    """Return a vertex's row of masks. Row 0 is empty, and serves gaps and all other vertices."""
+    return slot_of[vertex] if <size_t> vertex < slot_of.size() else 0
+
+
+cdef inline int count_zeros(uint64_t bits) noexcept nogil:
+    bits = ~bits
+    bits -= (bits >> 1) & 0x5555555555555555ULL
+    bits = (bits & 0x3333333333333333ULL) + ((bits >> 2) & 0x3333333333333333ULL)
+    return (((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0fULL) * 0x0101010101010101ULL) >> 56
+
+
+@cython.final
+cdef class PathBank:
+    """A list of paths, the patterns, prepared so that a text is compared with all at once.
+
+    Each pattern of up to 16 entries takes one vector lane. Wider ones are compared one by one.
+    """
+
+    def __init__(self, bint contiguous, Meter meter not None):
+        self.contiguous = contiguous
+        self.meter = meter
+
+    cdef int load(self, Paths& patterns) except -1 nogil:
+        cdef int j, k
+        cdef size_t i
+        cdef vertex_t vertex
+        cdef Path pattern
+        cdef bint affordable
+
+        for i in range(self.patterns.entries.size()):
+            if <size_t> self.patterns.entries[i] < self.slot_of.size():
+                self.slot_of[self.patterns.entries[i]] = 0
+        clear(self.patterns)
+        self.n_slots = 1
+        for i in range(patterns.entries.size()):
+            vertex = patterns.entries[i]
+            if vertex >= <vertex_t> self.slot_of.size():
+                self.slot_of.resize(vertex + 1)
+            if vertex >= 0 and self.slot_of[vertex] == 0:
+                self.slot_of[vertex] = self.n_slots
+                self.n_slots += 1
+        self.patterns = patterns
+
+        self.width = padded(n_paths(patterns))
+        affordable = <double> self.n_slots * self.width <= MAX_MASKS
+        self.masks.assign(self.n_slots * self.width if affordable else 0, 0)
+        self.wide_patterns.clear()
+        for j in range(n_paths(patterns)):
+            pattern = path_at(patterns, j)
+            if pattern.length > LANE_BITS or not affordable:
+                self.wide_patterns.push_back(j)
+                continue
+            for k in range(pattern.length):
+                if pattern.entries[k] >= 0:
+                    self.masks[self.slot_of[pattern.entries[k]] * self.width + j] |= 1 << k
+        self.has_narrow = <int> self.wide_patterns.size() < n_paths(patterns)
+        return spend(self.meter, 40 + 4 * patterns.entries.size() + self.masks.size() // 8)
+
+    cdef int overlaps(self, Path text, overlap_t* out) except -1 nogil:
+        """Write the overlap with each pattern to ``out``, which has ``width`` places."""
+        cdef int i, row, length = 0
+        if self.has_narrow:
+            if <int> self.text_masks.size() < text.length:
+                self.text_masks.resize(text.length)
+                self.runs.resize(text.length * LANES)
+            for i in range(text.length):
+                row = slot(self.slot_of, text.entries[i])
+                self.text_masks[length] = self.masks.data() + row * self.width
+                # An entry that no pattern holds breaks a subpath, but no subsequence.
+                length += row > 0 or self.contiguous
+            if self.contiguous:
+                subpath_lanes(self.text_masks.data(), length, self.width, self.runs.data(), out)
+            else:
+                subsequence_lanes(self.text_masks.data(), length, self.width, out)
+            spend(self.meter, 10 + (text.length + 3.0) * (2 + self.width // 8))
+        else:
+            for i in range(self.width):
+                out[i] = 0
+        if self.wide_patterns.empty():
+            return 0
+        if self.contiguous:
+            return self._wide_subpaths(text, out)
+        return self._wide_subsequences(text, out)
+
+    cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil:
+        """Make a table with a row for each text. It is valid until the next call."""
+        cdef int i, n_rows = n_paths(texts)
+        if self.cells.size() < <size_t> n_rows * self.width:
+            self.cells.resize(<size_t> n_rows * self.width)
+        if <int> self.rows.size() < n_rows:
+            self.rows.resize(n_rows)
+        for i in range(n_rows):
+            self.rows[i] = self.cells.data() + <size_t> i * self.width
+            self.overlaps(path_at(texts, i), self.rows[i])
+        table.rows = self.rows.data()
+        table.n_rows = n_rows
+        table.n_columns = n_paths(self.patterns)
+        table.offset = 0
+        return 0
+
+    cdef int _wide_subsequences(self, Path text, overlap_t* out) except -1 nogil:
+        """Run the bit-parallel recursion with the text's entries as the bits of 64-bit words."""
+        cdef int n_words = (text.length + 63) // 64, n_rows = 1, i, k, w, row, total
+        cdef size_t j
+        cdef uint64_t step, match, carry, added
+        cdef const uint64_t* mask
+        cdef Path pattern
+
+        self.word_row.resize(self.n_slots)
+        self.words.assign((min(text.length, self.n_slots) + 1) * n_words, 0)
+        for i in range(text.length):
+            row = slot(self.slot_of, text.entries[i])
+            if row > 0:
+                if self.word_row[row] == 0:
+                    self.word_row[row] = n_rows
+                    n_rows += 1
+                self.words[self.word_row[row] * n_words + i // 64] |= (<uint64_t> 1) << (i % 64)
+
+        for j in range(self.wide_patterns.size()):
+            pattern = path_at(self.patterns, self.wide_patterns[j])
+            self.steps.assign(n_words, ~(<uint64_t> 0))
+            for k in range(pattern.length):
+                row = self.word_row[slot(self.slot_of, pattern.entries[k])]
+                mask = self.words.data() + row * n_words
+                carry = 0
+                for w in range(n_words):
+                    step = self.steps[w]
+                    match = step & mask[w]
+                    added = step + match + carry
+                    carry = (match | (step & ~added)) >> 63
+                    self.steps[w] = added | (step - match)
+            total = 0
+            for w in range(n_words):
+                total += count_zeros(self.steps[w])
+            out[self.wide_patterns[j]] = total
+            spend(self.meter, 10 + pattern.length * (2 + 2.0 * n_words))
+
+        for i in range(text.length):
+            self.word_row[slot(self.slot_of, text.entries[i])] = 0
+        return 0
+
+    cdef int _wide_subpaths(self, Path text, overlap_t* out) except -1 nogil:
+        cdef size_t j
+        cdef Path pattern
+        cdef int ends[2]
+        for j in range(self.wide_patterns.size()):
+            pattern = path_at(self.patterns, self.wide_patterns[j])
+            out[self.wide_patterns[j]] = longest_subpath(text, pattern, ends)
+            spend(self.meter, 10 + <double> pattern.length * text.length)
+        return 0
+
+
+cdef int longest_subpath(Path first, Path second, int* ends) noexcept nogil:
+    """Return the length of a longest common subpath, and write where it ends in each path.
+
+    On each diagonal, a window of ``best + 1`` pairs is read from its far end, so that a mismatch
+    moves the window past itself. The pairs from ``start`` up to ``known`` are known to match.
+    """
+    cdef int best = 0, shift, start, stop, i, known
+    for shift in range(1 - first.length, second.length):
+        start = known = max(0, -shift)
+        stop = min(first.length, second.length - shift)
+        while start + best < stop:
+            i = start + best
+            while i >= known and first.entries[i] == second.entries[i + shift] >= 0:
+                i -= 1
+            if i >= known:
+                known = start + best + 1
+                start = i + 1
+            else:
+                best += 1
+                known = start + best
+                ends[0], ends[1] = known, known + shift
+    return best
+
+
+cdef int find_common(Path first, Path second, bint contiguous, Common& common) except -1 nogil:
+    """Locate one longest common part, always the same one, and return its length."""
+    cdef int length, i, j, k, width = second.length + 1
+    cdef int ends[2]
+    cdef overlap_t* row
+    common.first.clear()
+    common.second.clear()
+    if contiguous:
+        length = longest_subpath(first, second, ends)
+        for k in range(length):
+            common.first.push_back(ends[0] - length + k)
+            common.second.push_back(ends[1] - length + k)
+        return length
+
+    # Cell (i, j) is the overlap of the suffixes that start at i and j.
+    common.scratch.assign(<size_t> (first.length + 1) * width, 0)
+    for i in range(first.length - 1, -1, -1):
+        row = common.scratch.data() + <size_t> i * width
+        for j in range(second.length - 1, -1, -1):
+            if first.entries[i] == second.entries[j] >= 0:
+                row[j] = row[width + j + 1] + 1
+            else:
+                row[j] = max(row[width + j], row[j + 1])
+    i = j = 0
+    while i < first.length and j < second.length:
+        row = common.scratch.data() + <size_t> i * width
+        if first.entries[i] == second.entries[j] >= 0:
+            common.first.push_back(i)
+            common.second.push_back(j)
+            i += 1
+            j += 1
+        elif row[j + 1] >= row[width + j]:
+            j += 1
+        else:
+            i += 1
+    return <int> common.first.size()

@@ -1,0 +1,183 @@
+"""Matrices of distances, computed in blocks of rows."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from numpy.typing import NDArray
+
+from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._flat import Corpus
+from sknetpop._parallel import Monitor, run_tasks
+from sknetpop._parameters import InputTypeError, check_flag, check_n_jobs
+from sknetpop._runtime import Meter
+from sknetpop._typing import FloatArray, Observation, Observations, PathLike
+from sknetpop._validation import as_sequence, check_observations, check_path, describe
+from sknetpop.distances._geometry import Geometry, is_contiguous, steinhaus
+from sknetpop.distances._kernels import fill_distances, fill_path_distances
+
+_BLOCKS_PER_WORKER = 4
+_ROWS_AT_ONCE = 256
+
+
+def pairwise_distances(
+    X: Observations,
+    Y: Observations = None,
+    metric: str = "edit",
+    path_metric: str = "lcs",
+    normalize: bool = False,
+    n_jobs: int | None = None,
+) -> FloatArray:
+    """Compute the distance between each observation in ``X`` and each in ``Y``.
+
+    The result suits scikit-learn's ``metric="precomputed"``.
+
+    Parameters
+    ----------
+    X : sequence of observations
+        The rows.
+    Y : sequence of observations, optional
+        The columns. By default ``X``, which halves the work.
+    metric : {"edit", "matching"}, default="edit"
+        The distance between observations.
+    path_metric : {"lcs", "lsp"}, default="lcs"
+        The distance between paths.
+    normalize : bool, default=False
+        Apply the Steinhaus transform, which scales distances to lie between 0 and 1.
+    n_jobs : int, optional
+        The number of joblib workers.
+
+    Returns
+    -------
+    ndarray of float, shape (len(X), len(Y))
+        The distances.
+
+    Examples
+    --------
+    >>> from sknetpop.distances import pairwise_distances
+    >>> pairwise_distances([[(0, 1), (2,)], [(0, 1)], [(2,), (0, 1)]], metric="matching")
+    array([[0., 1., 0.],
+           [1., 0., 1.],
+           [0., 1., 0.]])
+    """
+    geometry = Geometry.from_names(metric, path_metric)
+    check_flag(normalize, "normalize")
+    check_n_jobs(n_jobs)
+    observations = check_observations(X)
+    vocabulary = Vocabulary.learn(observations)
+    rows = vocabulary.encode(observations)
+    columns = rows if Y is None else vocabulary.encode(check_observations(Y, "Y"))
+    distances = distance_matrix(rows, columns, geometry, n_jobs)
+    if normalize:
+        row_sizes, column_sizes = rows.sizes[:, None], columns.sizes
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            block = slice(start, start + _ROWS_AT_ONCE)
+            distances[block] = steinhaus(distances[block], row_sizes[block], column_sizes)
+    return distances
+
+
+def pairwise_path_distances(
+    X: Sequence[PathLike],
+    Y: Sequence[PathLike] | None = None,
+    path_metric: str = "lcs",
+    n_jobs: int | None = None,
+) -> NDArray[np.int32]:
+    """Compute the distance between each path in ``X`` and each in ``Y``.
+
+    Parameters
+    ----------
+    X : sequence of paths
+        The rows.
+    Y : sequence of paths, optional
+        The columns. By default ``X``.
+    path_metric : {"lcs", "lsp"}, default="lcs"
+        The distance between paths.
+    n_jobs : int, optional
+        The number of joblib workers.
+
+    Returns
+    -------
+    ndarray of int32, shape (len(X), len(Y))
+        The distances.
+
+    Examples
+    --------
+    >>> from sknetpop.distances import pairwise_path_distances
+    >>> pairwise_path_distances([(0, 1, 2)], [(0, 2), (1, 2), (3,)], path_metric="lsp").tolist()
+    [[3, 1, 4]]
+    """
+    contiguous = is_contiguous(path_metric)
+    check_n_jobs(n_jobs)
+    rows = _check_paths(X, "X")
+    columns = rows if Y is None else _check_paths(Y, "Y")
+    vocabulary = Vocabulary.learn([rows])
+    texts = Corpus(vocabulary.encode([rows]))
+    patterns = texts if Y is None else Corpus(vocabulary.encode([columns]))
+    kernel = partial(_path_block, texts, patterns, len(columns), contiguous)
+    return _stack_blocks(kernel, len(rows), n_jobs)
+
+
+def distance_matrix(
+    rows: Encoded, columns: Encoded, geometry: Geometry, n_jobs: int | None = None
+) -> FloatArray:
+    """Compute distances between encoded observations, using symmetry if both are one object."""
+    symmetric = rows is columns
+    X = Corpus(rows)
+    kernel = partial(_block, X, X if symmetric else Corpus(columns), symmetric, geometry)
+    distances = _stack_blocks(kernel, len(rows), n_jobs)
+    if symmetric:
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            stop = start + _ROWS_AT_ONCE
+            distances[:stop, start:stop] += distances[start:stop, :stop].T.copy()
+    return distances
+
+
+def _check_paths(paths: Sequence[PathLike], name: str) -> Observation:
+    items = as_sequence(paths)
+    if items is None:
+        raise InputTypeError(f"{name} is {describe(paths)}, but a list of paths is due.")
+    if len(items) == 0:
+        raise ValueError(f"{name} is empty. At least one path is needed.")
+    return [check_path(path, f"{name}, path {j}", allow_empty=True) for j, path in enumerate(items)]
+
+
+def _block(
+    X: Corpus,
+    Y: Corpus,
+    triangle: bool,
+    geometry: Geometry,
+    start: int,
+    stop: int,
+    monitor: Monitor,
+) -> FloatArray:
+    out = np.zeros((stop - start, len(Y)))
+    fill_distances(X, Y, start, triangle, *geometry, out, Meter(monitor))
+    return out
+
+
+def _path_block(
+    X: Corpus, Y: Corpus, n_columns: int, contiguous: bool, start: int, stop: int, monitor: Monitor
+) -> NDArray[np.int32]:
+    out = np.empty((stop - start, n_columns), dtype=np.int32)
+    fill_path_distances(X, Y, start, contiguous, out, Meter(monitor))
+    return out
+
+
+def _stack_blocks(
+    kernel: Callable[[int, int, Monitor], NDArray[Any]], n_rows: int, n_jobs: int | None
+) -> NDArray[Any]:
+    """Call ``kernel(start, stop, monitor)`` on blocks of rows, and join the results."""
+    n_workers = effective_n_jobs(n_jobs)
+    if n_workers == 1 or n_rows == 1:
+        return kernel(0, n_rows, Monitor())
+    n_blocks = min(n_rows, _BLOCKS_PER_WORKER * n_workers)
+    blocks = list(pairwise(n_rows * k // n_blocks for k in range(n_blocks + 1)))
+    out = np.empty(0)
+    for (start, stop), block in zip(blocks, run_tasks(kernel, blocks, n_jobs), strict=True):
+        if start == 0:
+            out = np.empty((n_rows, block.shape[1]), dtype=block.dtype)
+        out[start:stop] = block
+    return out

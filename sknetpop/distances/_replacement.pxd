@@ -1,0 +1,25 @@
+cimport cython
+from libcpp.vector cimport vector
+
+from sknetpop._flat cimport Path
+from sknetpop.distances._lanes cimport overlap_t
+from sknetpop.distances._matching cimport Matcher
+from sknetpop.distances._overlap cimport PathBank, Table, overlap_row
+
+
+@cython.final
+cdef class Replacer:
+    cdef PathBank bank
+    cdef Matcher matcher
+    cdef Table table
+    cdef vector[int] before
+    cdef vector[int] after
+    cdef vector[overlap_t] transposed
+    cdef vector[overlap_row] transposed_rows
+    cdef int alone
+    cdef vector[int] rest
+    cdef vector[overlap_t] overlaps
+
+    cdef int load(self, Table table) except -1 nogil
+    cdef int leave_out(self, int row) except -1 nogil
+    cdef int total_with(self, Path path) except -1 nogil

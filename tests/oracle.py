@@ -1,0 +1,73 @@
+"""Slow, plain twins of the kernels, written from the definitions and sharing no code with them."""
+
+from collections import Counter
+from functools import cache
+from itertools import combinations, combinations_with_replacement, permutations, product
+
+import numpy as np
+from scipy import stats
+from scipy.special import logsumexp
+
+#: A statistical test fails by chance with at most this probability.
+FALSE_ALARM = 1e-4
+
+
+@cache
+def path_distance(a, b, path_metric):
+    def parts(path):
+        if path_metric == "lsp":
+            return {path[i:j] for i in range(len(path) + 1) for j in range(i, len(path) + 1)}
+        return {part for k in range(len(path) + 1) for part in combinations(path, k)}
+
+    return len(a) + len(b) - 2 * max(map(len, parts(a) & parts(b)))
+
+
+def distance(x, y, ordered, path_metric):
+    """Try every matching."""
+    size = sum(map(len, x)) + sum(map(len, y))
+    partners = combinations if ordered else permutations
+    return min(
+        size + sum(path_distance(a, b, path_metric) - len(a) - len(b) for a, b in zip(xs, ys))  # noqa: B905
+        for k in range(min(len(x), len(y)) + 1)
+        for xs in combinations(x, k)
+        for ys in partners(y, k)
+    )
+
+
+def sample_space(ordered, n_vertices, max_path_length, max_paths, min_path_length=1):
+    """List every observation. A multiset is listed once, with its paths sorted."""
+    lengths = range(min_path_length, max_path_length + 1)
+    paths = sorted(path for k in lengths for path in product(range(n_vertices), repeat=k))
+    return [
+        observation
+        for k in range(1, max_paths + 1)
+        for observation in (
+            product(paths, repeat=k) if ordered else combinations_with_replacement(paths, k)
+        )
+    ]
+
+
+def key(observation, ordered):
+    paths = map(tuple, observation)
+    return tuple(paths if ordered else sorted(paths))
+
+
+def log_probabilities(space, mode, gamma, ordered, path_metric):
+    """Return the log probability of each observation, and the log of the normalising constant."""
+    logits = -gamma * np.array([distance(x, mode, ordered, path_metric) for x in space])
+    return logits - logsumexp(logits), logsumexp(logits)
+
+
+def chi_square_p(draws, space, probabilities):
+    """Test independent draws against exact probabilities, pooling neighbours into cells of 20."""
+    counts = Counter(draws)
+    assert set(counts) <= set(space)
+    order = np.argsort(probabilities, kind="stable")
+    observed, expected = [0], [0.0]
+    for i in order:
+        if expected[-1] >= 20:
+            observed.append(0)
+            expected.append(0.0)
+        observed[-1] += counts[space[i]]
+        expected[-1] += probabilities[i] * len(draws)
+    return stats.chisquare(observed, expected).pvalue
