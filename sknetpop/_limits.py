@@ -5,3 +5,5 @@ MAX_PATH_LENGTH = 10_000
 #: Matching two observations of this size takes a table of 200 MB.
 MAX_PATHS = 10_000
 MAX_VERTICES = 1_000_000
+#: Reading a log of this many rows takes about 10 GB.
+MAX_ROWS = 50_000_000

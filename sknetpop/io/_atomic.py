@@ -1,0 +1,31 @@
+"""Write a file so that it is either complete or untouched."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+
+@contextmanager
+def replace_atomically(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Yield a new file that takes the place of ``path`` once it is safely on disk."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{target} is a folder or a device. Give the path of a file.")
+    # A rename is only atomic within one file system, so the draft sits beside its target.
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,124 @@
+"""Read delimited text: find the separator and the header, then let pandas parse the rest."""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import IO
+
+import pandas as pd
+
+from sknetpop.io._layout import HEAD_ROWS, Layout, Schema
+from sknetpop.io._notices import warn
+from sknetpop.io._source import Source
+from sknetpop.io._text import open_text, survey_text
+
+_SEPARATORS = ",\t;|"
+_CELLS_AT_ONCE = 1 << 20
+
+
+def read_delimited(
+    source: Source, schema: Schema, sep: str | None, encoding: str | None
+) -> pd.DataFrame:
+    """Return the selected columns as text, indexed by row number from 1."""
+    if sep is not None and (not isinstance(sep, str) or len(sep.encode()) != 1 or sep in '"\r\n'):
+        raise ValueError(f"sep must be a single character, such as ';' or '\\t', got {sep!r}.")
+    survey = survey_text(source, encoding)
+    with open_text(source, survey.encoding) as text:
+        lines = list(islice(text, HEAD_ROWS))
+    if not any(line.strip() for line in lines):
+        raise ValueError(f"{source.name} is empty.")
+    layouts = {s: schema.locate(_split_lines(lines, s)) for s in sep or _SEPARATORS}
+    sep = max(layouts, key=lambda s: (layouts[s].fit, len(layouts[s].names)))
+    layout = layouts[sep]
+    positions = schema.select(layout.names)
+    if survey.doubt and not layout.latin:
+        warn(survey.doubt)
+
+    with open_text(source, survey.encoding) as text:
+        table = pd.concat([c[positions] for c in _chunks(text, sep, layout, source.name)])
+    if layout.n_above + len(table) < survey.n_lines:
+        with open_text(source, survey.encoding) as text:
+            for chunk in _chunks(text, sep, layout, source.name):
+                _refuse_swallowed_rows(chunk, sep, source.name)
+    return table.set_axis([layout.names[k] for k in positions], axis="columns")
+
+
+def _split_lines(lines: list[str], sep: str) -> list[list[str]]:
+    """Split each line on its own, so that a stray quote in a title cannot hide the header."""
+    limit = csv.field_size_limit()
+    return [
+        next(csv.reader([line[:limit]], delimiter=sep, skipinitialspace=True)) for line in lines
+    ]
+
+
+def _chunks(text: IO[str], sep: str, layout: Layout, name: str) -> Iterator[pd.DataFrame]:
+    """Yield all columns, since pandas only checks the width of rows when it reads them all."""
+    for _ in range(layout.n_above):
+        text.readline()
+    width = len(layout.names)
+    try:
+        with pd.read_csv(
+            text,
+            sep=sep,
+            header=None,
+            # A spare column takes a separator at the end of a row, and shows up a cell too many.
+            names=range(width + 1),
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            chunksize=max(1, _CELLS_AT_ONCE // width),
+        ) as reader:
+            while (chunk := _next_chunk(reader)) is not None:
+                chunk.index += layout.n_above + 1
+                spare = chunk.pop(width)
+                if any(spare.to_numpy()):
+                    raise _too_wide(name, spare.astype(bool).idxmax(), width, sep)
+                yield chunk
+    except pd.errors.ParserWarning:
+        raise _too_wide(name, layout.n_above + 1, width, sep) from None
+    except pd.errors.ParserError as error:
+        if found := re.search(r"fields in line (\d+)", str(error)):
+            raise _too_wide(name, layout.n_above + int(found[1]), width, sep) from None
+        if found := re.search(r"inside string starting at row (\d+)", str(error)):
+            raise _open_quote(name, layout.n_above + int(found[1]) + 1) from None
+        if "out of memory" in str(error):
+            raise MemoryError from None
+        raise ValueError(f"{name} cannot be read as delimited text: {error}") from error
+
+
+def _next_chunk(reader: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
+    # If the first row is too wide, pandas warns and then cuts every row short.
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        return next(reader, None)
+
+
+def _refuse_swallowed_rows(chunk: pd.DataFrame, sep: str, name: str) -> None:
+    """Raise if a cell that spans lines holds as many separators as a whole row."""
+    for position in chunk:
+        cells = chunk[position]
+        cells = cells[cells.str.contains("\n", regex=False)]
+        swallowed = cells.str.count(re.escape(sep)) >= chunk.shape[1] - 1
+        # Swallowed rows bring their ids and times with them, which sets them apart from prose.
+        swallowed &= cells.str.contains(rf"\d\"?{re.escape(sep)}")
+        if swallowed.any():
+            raise _open_quote(name, swallowed.idxmax())
+
+
+def _too_wide(name: str, row: object, width: int, sep: str) -> ValueError:
+    return ValueError(
+        f"{name}, row {row} has more cells than the {width} columns. Put quotes round any value "
+        f"that holds {sep!r}, or give every column a name."
+    )
+
+
+def _open_quote(name: str, row: object) -> ValueError:
+    return ValueError(
+        f"{name}, row {row} opens a quote that runs on into the rows below. Close the quote or "
+        "remove it."
+    )

@@ -1,0 +1,49 @@
+"""What a reader must know of a table: where it starts, and which columns are wanted."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+#: How far down a file the table may start.
+HEAD_ROWS = 200
+
+
+class Layout(NamedTuple):
+    names: list[Hashable]
+    #: How many rows stand above the data: titles, comments and the header.
+    n_above: int
+    #: How well the rows fit. Among separators, the best fit wins.
+    fit: int
+    #: Whether the format is known to be published in Latin-1.
+    latin: bool = False
+
+
+class Schema(ABC):
+    """A kind of table, such as a log or a category tree."""
+
+    @abstractmethod
+    def locate(self, rows: Sequence[Sequence[str]]) -> Layout:
+        """Find the table in the first rows of a file."""
+
+    @abstractmethod
+    def select(self, names: Sequence[Hashable]) -> list[int]:
+        """Return the positions of the wanted columns, or raise if one is lacking."""
+
+    def name_columns(self, labels: list[Hashable]) -> list[Hashable]:
+        """Name the columns of a source that has column labels of its own."""
+        return labels
+
+
+def name_key(name: Hashable) -> str:
+    """Reduce a column name to what survives a change of case, spacing or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def trimmed(row: Sequence[str]) -> list[str]:
+    """Strip the cells of a row, and drop the empty ones at its end."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

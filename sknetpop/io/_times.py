@@ -1,0 +1,232 @@
+"""Read a column of times as they are written, with the zone that they state, if any."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sknetpop._typing import IntArray
+from sknetpop.io._labels import label_text
+from sknetpop.io._notices import first_cell
+from sknetpop.io._spellings import ANY_ORDER, BLANKS, CERTAIN, NO_ZONE, split_times
+
+TIME = "datetime64[us]"
+_DAY = 86_400_000_000
+#: The span in which a bare number is taken for each unit. All cover the years 1980 to 2100.
+_NUMBER_RANGES = {
+    "excel": (2e4, 8e4),
+    "s": (3e8, 5e9),
+    "ms": (3e11, 5e12),
+    "us": (3e14, 5e15),
+    "ns": (3e17, 5e18),
+}
+_MICROSECONDS = {"excel": _DAY, "s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
+_EXCEL_DAYS_TO_1970 = 25_569
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
+_DIGITS_OF_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
+_CLOCK = re.compile(r"\d\d?:\d\d.*")
+
+
+class Times(NamedTuple):
+    """Times as written, and the same moments in UTC where the source tells them."""
+
+    written: NDArray[np.datetime64]
+    utc: NDArray[np.datetime64] | None = None
+
+
+def read_times(column: pd.Series, dayfirst: bool | None, time_format: str | None) -> Times:
+    """Parse ``column``. An empty cell gives NaT, and anything else unreadable an error."""
+    if column.dtype.kind == "M":
+        return _from_typed(column)
+    if time_format in _MICROSECONDS:
+        return _from_numbers(column, time_format)
+    if time_format is not None:
+        return _from_format(_as_text(column), time_format)
+    first = _first_text(column)
+    if _NUMBER.fullmatch(first) and not _DIGITS_OF_DATE.fullmatch(first):
+        return _from_numbers(column, None)
+    return _from_text(_as_text(column), dayfirst)
+
+
+def holds_times_of_day(column: pd.Series) -> bool:
+    return column.dtype.kind == "m" or bool(_CLOCK.fullmatch(_first_text(column)))
+
+
+def read_split_times(
+    dates: pd.Series, clocks: pd.Series, dayfirst: bool | None, time_format: str | None
+) -> Times:
+    """Parse a column of dates together with a column of times of day."""
+    if time_format is not None and time_format not in _MICROSECONDS:
+        texts, clocks = _as_text(dates), _as_text(clocks)
+        joined = (texts + " " + clocks).mask(_is_blank(texts) | _is_blank(clocks), "")
+        return _from_format(joined.rename(clocks.name), time_format)
+    days = read_times(dates, dayfirst, time_format).written
+    timed = ~np.isnat(days) & (days != days.astype("datetime64[D]"))
+    if timed.any():
+        raise ValueError(
+            f"{first_cell(dates, timed)}, which has a time of day of its own. Pass "
+            f"time={dates.name!r} to use that column alone."
+        )
+    if clocks.dtype.kind == "m":
+        return Times(days + clocks.to_numpy().astype("timedelta64[us]"))
+    clocks = _as_text(clocks)
+    on_first_day = _from_text(("1970-01-01 " + clocks).mask(_is_blank(clocks), ""), None)
+    shift = days - np.datetime64(0, "us")
+    utc = None if on_first_day.utc is None else on_first_day.utc + shift
+    return Times(on_first_day.written + shift, utc)
+
+
+def _first_text(column: pd.Series) -> str:
+    texts = map(label_text, column.array)
+    return next((text for text in texts if text.lower() not in BLANKS), "")
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "f":
+        return column.map(label_text).astype(object)
+    column = column.astype(object)
+    if pd.api.types.infer_dtype(column, skipna=False) == "string":
+        return column
+    return column.where(column.notna(), "").astype(str).astype(object)
+
+
+def _is_blank(texts: pd.Series) -> pd.Series:
+    return texts.str.strip().str.lower().isin(BLANKS)
+
+
+def _from_typed(column: pd.Series) -> Times:
+    times = pd.DatetimeIndex(column)
+    utc = None if times.tz is None else times.tz_convert(None).to_numpy(TIME)
+    return Times(times.tz_localize(None).to_numpy(TIME), utc)
+
+
+def _from_format(texts: pd.Series, time_format: str) -> Times:
+    if not isinstance(time_format, str) or "%" not in time_format:
+        raise ValueError(
+            "time_format must be 's', 'ms', 'us', 'ns', 'excel' or a strptime format such as "
+            f"'%d.%m.%Y %H:%M', got {time_format!r}."
+        )
+    texts = texts.str.strip()
+    zoned = "%z" in time_format or "%Z" in time_format
+    parsed = pd.to_datetime(texts, format=time_format, errors="coerce", utc=zoned)
+    # pandas reads these two words as the present moment under any format.
+    unread = (parsed.isna() & ~_is_blank(texts)) | texts.isin(["now", "today"])
+    if unread.any():
+        raise ValueError(f"{first_cell(texts, unread)}, which does not fit {time_format!r}.")
+    return _from_typed(parsed)
+
+
+def _from_numbers(column: pd.Series, unit: str | None) -> Times:
+    numbers = _as_floats(column)
+    present = ~np.isnan(numbers)
+    unit = unit or _guess_unit(column, numbers, present)
+    if unit == "excel":
+        # A fraction of a day holds a time only approximately.
+        micro = np.round((numbers - _EXCEL_DAYS_TO_1970) * 86_400) * 1e6
+    else:
+        micro = np.round(numbers * _MICROSECONDS[unit])
+    if (far := np.abs(micro) > 250 * 365 * _DAY).any():
+        raise ValueError(
+            f"{first_cell(column, far)}, which is centuries from now in the unit {unit!r}. "
+            "Check time_format."
+        )
+    times = np.where(present, micro, 0).astype(np.int64).astype(TIME)
+    times[~present] = np.datetime64("NaT")
+    return Times(times, None if unit == "excel" else times)
+
+
+def _as_floats(column: pd.Series) -> NDArray[np.float64]:
+    try:
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        texts = _as_text(column)
+    numbers = pd.to_numeric(texts.str.strip().str.replace(",", "."), errors="coerce")
+    if (unread := numbers.isna() & ~_is_blank(texts)).any():
+        raise ValueError(
+            f"{first_cell(column, unread)}, but the column's times are numbers. Write all times "
+            "in the same way."
+        )
+    return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _guess_unit(column: pd.Series, numbers: NDArray[np.float64], present: Any) -> str:
+    first = numbers[present][0]
+    unit = next((u for u, (low, high) in _NUMBER_RANGES.items() if low <= first <= high), "s")
+    low, high = _NUMBER_RANGES[unit]
+    if (outside := (numbers < low) | (numbers > high)).any():
+        raise ValueError(
+            f"{first_cell(column, outside)}, so the unit of the times is unclear. Correct it, or "
+            "pass time_format='s', 'ms', 'us' or 'ns' for time since 1970, or 'excel' for days."
+        )
+    return unit
+
+
+def _from_text(texts: pd.Series, dayfirst: bool | None) -> Times:
+    fields = split_times(texts)
+    present = fields["present"] > 0
+    unsettled = fields["doubt"] != CERTAIN
+    if unsettled.any() and (_settle_order(texts, fields) if dayfirst is None else dayfirst):
+        day, month = fields["day"], fields["month"]
+        day[unsettled], month[unsettled] = month[unsettled], day[unsettled]
+    written, possible = _assemble(fields)
+    if (impossible := present & ~possible).any():
+        raise ValueError(
+            f"{first_cell(texts, impossible)}, which is not a possible date and time"
+            + ("." if dayfirst is None else f" with dayfirst={dayfirst}.")
+        )
+    written[~present] = np.datetime64("NaT")
+    zoned = present & (fields["zone"] != NO_ZONE)
+    if not zoned.any():
+        return Times(written)
+    if (bare := present & ~zoned).any():
+        raise ValueError(
+            f"{first_cell(texts, bare)}, with no zone. {first_cell(texts, zoned)}, with one. "
+            "Give a zone to all times or to none."
+        )
+    return Times(written, written - fields["zone"].astype("timedelta64[s]"))
+
+
+def _settle_order(texts: pd.Series, fields: dict[str, IntArray]) -> bool:
+    """Tell from the whole column whether dates such as 01/02/2024 begin with the day."""
+    unsettled = fields["doubt"] != CERTAIN
+    remedy = "Pass dayfirst=True or dayfirst=False, or the full spelling as time_format=."
+    if (short := fields["doubt"] == ANY_ORDER).any():
+        raise ValueError(
+            f"{first_cell(texts, short)}, in which the day, the month and a two-digit year could "
+            f"stand in any order. {remedy}"
+        )
+    day_first, month_first = unsettled & (fields["month"] > 12), unsettled & (fields["day"] > 12)
+    if day_first.any() and month_first.any():
+        raise ValueError(
+            f"{first_cell(texts, day_first)}, which cannot begin with the month. "
+            f"{first_cell(texts, month_first)}, which cannot begin with the day. Write all dates "
+            "in the same order."
+        )
+    ambiguous = unsettled & (fields["month"] != fields["day"])
+    if ambiguous.any() and not day_first.any() and not month_first.any():
+        raise ValueError(
+            f"{first_cell(texts, ambiguous)}, and no date in the column shows whether the day or "
+            f"the month comes first. {remedy}"
+        )
+    return bool(day_first.any())
+
+
+def _assemble(fields: dict[str, IntArray]) -> tuple[NDArray[np.datetime64], NDArray[np.bool_]]:
+    """Return the times that the fields spell, and whether each one exists."""
+    year, month, day = fields["year"], fields["month"], fields["day"]
+    hour, minute, second = fields["hour"], fields["minute"], fields["second"]
+    months = 12 * (year - 1970) + month - 1
+    earliest = months.min(initial=0)
+    calendar = np.arange(earliest, months.max(initial=0) + 2).astype("datetime64[M]")
+    starts = calendar.astype("datetime64[D]").astype(np.int64)
+    months -= earliest
+    possible = (year > 0) & (month >= 1) & (month <= 12)
+    possible &= (day >= 1) & (day <= np.diff(starts)[months])
+    seconds = 3600 * hour + 60 * minute + second
+    # ISO 8601 allows 24:00 for the end of a day, and a 60th second for a leap second.
+    possible &= (seconds <= 86_400) & (minute < 60) & (second <= 60)
+    possible &= (fields["zone"] == NO_ZONE) | (np.abs(fields["zone"]) < 86_400)
+    micro = ((starts[months] + (day - 1)) * 86_400 + seconds) * 1_000_000 + fields["micro"]
+    return micro.view(TIME), possible

@@ -1,0 +1,69 @@
+"""Read a sheet of an xlsx workbook as the text that it shows."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain, islice
+from typing import Any
+
+import pandas as pd
+
+from sknetpop.io._layout import HEAD_ROWS, Schema
+from sknetpop.io._notices import import_optional, listing
+from sknetpop.io._source import Source
+
+
+def read_workbook(source: Source, schema: Schema, sheet: str | None) -> pd.DataFrame:
+    """Return the selected columns as text, indexed by row number from 1."""
+    openpyxl = import_optional("openpyxl", "Reading an Excel workbook")
+    try:
+        with closing(openpyxl.load_workbook(source.stream, read_only=True, data_only=True)) as book:
+            return _read_sheet(_choose_sheet(book, sheet, source.name), schema)
+    except (KeyError, SyntaxError) as error:  # A lost part, or broken XML.
+        raise ValueError(
+            f"{source.name} is a damaged workbook ({error}). Save it again."
+        ) from error
+
+
+def _read_sheet(sheet: Any, schema: Schema) -> pd.DataFrame:
+    rows = _rows(sheet)
+    head = list(islice(rows, HEAD_ROWS))
+    layout = schema.locate(head)
+    positions = schema.select(layout.names)
+    cells = [
+        [row[k] if k < len(row) else "" for k in positions]
+        for row in chain(head[layout.n_above :], rows)
+    ]
+    table = pd.DataFrame(cells, columns=[layout.names[k] for k in positions], dtype=object)
+    table.index += layout.n_above + 1
+    return table
+
+
+def _choose_sheet(book: Any, sheet: str | None, name: str) -> Any:
+    filled = {s.title: s for s in book.worksheets if any(map(any, islice(_rows(s), HEAD_ROWS)))}
+    if not filled:
+        raise ValueError(f"{name} is empty.")
+    if sheet is None and len(filled) == 1:
+        return next(iter(filled.values()))
+    if sheet not in filled:
+        raise ValueError(
+            f"{name} has data on the sheets {listing(filled)}. Choose one with sheet=."
+        )
+    return filled[sheet]
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    # Some programs store a wrong size, at which openpyxl would stop reading.
+    sheet.reset_dimensions()
+    return ([_cell_text(cell) for cell in row] for row in sheet.iter_rows())
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if value is None or cell.data_type == "e":
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    if type(value) is int and set(cell.number_format) == {"0"}:
+        # The format 000 shows the number 7 as 007.
+        return str(value).zfill(len(cell.number_format))
+    return str(value)

@@ -1,0 +1,130 @@
+"""Aggregate observations into graphs."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._parameters import check_flag
+from sknetpop._typing import IntArray, Observations
+from sknetpop._validation import check_observations, observation_names
+from sknetpop.io._notices import counted, warn
+from sknetpop.preprocessing._base import RaggedTransformer
+
+#: A dense result of this many cells takes 4 GB.
+_MAX_DENSE_CELLS = 500_000_000
+
+
+class GraphAggregator(RaggedTransformer):
+    """Turn each observation into the graph of its steps from one vertex to the next.
+
+    The order of the steps, and paths of a single entry, are lost.
+
+    Parameters
+    ----------
+    vertices : sequence of labels or int, optional
+        The vertices in order, or their number. By default they are learned in ``fit``. Steps to
+        or from a vertex first seen in ``transform`` are left out, with a warning.
+    multigraph : bool, default=True
+        Count how often each step occurs. Otherwise record only whether it does.
+    directed : bool, default=True
+        Keep the direction. Otherwise a step counts in both directions, and a loop once.
+    self_loops : bool, default=True
+        Count steps from a vertex to itself.
+    sparse_output : bool, default=False
+        Return a sparse matrix with one flattened graph in each row, which suits many vertices,
+        and scikit-learn's estimators.
+
+    Attributes
+    ----------
+    vertices_ : ndarray
+        The label of each row and column of a graph.
+
+    Examples
+    --------
+    >>> from sknetpop.preprocessing import GraphAggregator
+    >>> GraphAggregator().fit_transform([[("a", "b", "a"), ("a", "b")]]).tolist()
+    [[[0, 2], [1, 0]]]
+    """
+
+    def __init__(
+        self,
+        vertices: Any = None,
+        *,
+        multigraph: bool = True,
+        directed: bool = True,
+        self_loops: bool = True,
+        sparse_output: bool = False,
+    ) -> None:
+        self.vertices = vertices
+        self.multigraph = multigraph
+        self.directed = directed
+        self.self_loops = self_loops
+        self.sparse_output = sparse_output
+
+    def fit(self, X: Observations, y: Any = None) -> "GraphAggregator":
+        """Learn the vertices of the observations ``X``, or check them against ``vertices``."""
+        for name in ("multigraph", "directed", "self_loops", "sparse_output"):
+            check_flag(getattr(self, name), name)
+        observations = check_observations(X)
+        if self.vertices is None:
+            vocabulary = Vocabulary.learn(observations)
+        else:
+            vocabulary = Vocabulary.from_vertices(self.vertices)
+            for observation, name in zip(observations, observation_names(X), strict=True):
+                vocabulary.require_known(observation, name)
+        self._vocabulary, self.vertices_ = vocabulary, vocabulary.to_array()
+        return self
+
+    def transform(self, X: Observations) -> Any:
+        """Compute the adjacency matrices.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            The observations, with no missing entries.
+
+        Returns
+        -------
+        ndarray of shape (n, V, V), or sparse array of shape (n, V * V)
+            Entry ``[k, i, j]``, or ``[k, i * V + j]``, counts the steps of observation ``k`` from
+            ``vertices_[i]`` to ``vertices_[j]``.
+        """
+        check_is_fitted(self)
+        encoded = self._vocabulary.encode(check_observations(X))
+        n, size = len(encoded), len(self._vocabulary)
+        if not self.sparse_output and n * size**2 > _MAX_DENSE_CELLS:
+            raise ValueError(
+                f"{counted(n, 'graph')} on {size:,} vertices are over the limit of "
+                f"{_MAX_DENSE_CELLS:,} cells for a dense result. Pass sparse_output=True, or merge "
+                "vertices with CategoryMapper."
+            )
+        owners, tails, heads = self._edges(encoded)
+        ones = np.ones(len(owners), dtype=np.int64)
+        graphs = sparse.csr_array((ones, (owners, tails * size + heads)), shape=(n, size**2))
+        if not self.multigraph:
+            graphs = graphs.sign()
+        if not self.sparse_output:
+            return graphs.toarray().reshape(n, size, size)
+        if max(size**2, graphs.nnz) < 2**31:
+            # Many of scikit-learn's estimators refuse 64-bit indices.
+            graphs.indices = graphs.indices.astype(np.int32)
+            graphs.indptr = graphs.indptr.astype(np.int32)
+        return graphs
+
+    def _edges(self, encoded: Encoded) -> IntArray:
+        """Return three rows: the observation, the tail and the head of each edge."""
+        steps = np.delete(np.arange(len(encoded.entries)), encoded.path_offsets[1:] - 1)
+        owners = np.repeat(np.arange(len(encoded), dtype=np.int64), encoded.sizes)
+        edges = np.stack([owners[steps], encoded.entries[steps], encoded.entries[steps + 1]])
+        known = (edges[1:] < len(self._vocabulary)).all(axis=0)
+        if not known.all():
+            warn(
+                f"Left out {counted(int((~known).sum()), 'step')} to or from vertices that fit did "
+                "not see. List every vertex in vertices= to count them."
+            )
+        loops = edges[1] == edges[2]
+        kept = edges[:, known if self.self_loops else known & ~loops]
+        return kept if self.directed else np.hstack([kept, edges[[0, 2, 1]][:, known & ~loops]])

@@ -1,0 +1,73 @@
+"""A log as flat arrays, and the paths cut from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sknetpop._typing import IntArray
+from sknetpop.io._ordering import stable_order
+from sknetpop.io._series import run_starts
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Path ``j`` belongs to ``owners[j]`` and visits ``entries[starts[j]:stops[j]]``.
+
+    The paths are in order of owner, and then of time.
+    """
+
+    entries: IntArray
+    starts: IntArray
+    stops: IntArray
+    owners: IntArray
+
+    @property
+    def lengths(self) -> IntArray:
+        return self.stops - self.starts
+
+    @property
+    def n_siblings(self) -> IntArray:
+        """For each path, how many paths its owner has."""
+        return np.bincount(self.owners)[self.owners]
+
+    def totals(self) -> tuple[int, int, int]:
+        """Count the entries, the paths and the users."""
+        return int(self.lengths.sum()), len(self.starts), len(run_starts(self.owners))
+
+    def take(self, chosen: Any) -> "Paths":
+        return Paths(self.entries, self.starts[chosen], self.stops[chosen], self.owners[chosen])
+
+    def without_repeats(self) -> "Paths":
+        """Keep the first entry of each run of one vertex within a path."""
+        kept = np.zeros(len(self.entries), dtype=bool)
+        kept[run_starts(self.entries)] = kept[self.starts] = True
+        before = np.concatenate([[0], np.cumsum(kept)])
+        return Paths(self.entries[kept], before[self.starts], before[self.stops], self.owners)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a log. Two rows can share a path only if they agree on all ``groups``."""
+
+    users: IntArray
+    vertices: IntArray
+    moments: NDArray[Any]
+    groups: list[IntArray]
+
+    def take(self, chosen: Any) -> "Rows":
+        groups = [group[chosen] for group in self.groups]
+        return Rows(self.users[chosen], self.vertices[chosen], self.moments[chosen], groups)
+
+    def cut(self, gap: np.timedelta64 | None) -> Paths:
+        """Start a path at each new user or group, and after each pause longer than ``gap``."""
+        order = stable_order(self.users, *self.groups, self.moments)
+        rows = self.take(order)
+        keys = [rows.users, *rows.groups]
+        if gap is not None:
+            keys.append(np.cumsum(np.diff(rows.moments, prepend=rows.moments[:1]) > gap))
+        starts = run_starts(*keys)
+        stops = np.append(starts, len(order))[1:]
+        paths = Paths(rows.vertices, starts, stops, rows.users[starts])
+        return paths.take(stable_order(paths.owners, rows.moments[starts], order[starts]))

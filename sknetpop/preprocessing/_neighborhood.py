@@ -1,0 +1,155 @@
+"""Select the observations that lie closest together."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._parameters import check_flag, check_integer, check_n_jobs
+from sknetpop._typing import FloatArray, IntArray, Observation, Observations
+from sknetpop._validation import check_observations
+from sknetpop.distances._geometry import Geometry, steinhaus
+from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.io._notices import counted, warn
+from sknetpop.io._series import observation_series
+from sknetpop.preprocessing._base import RaggedTransformer
+
+_DISTANCES_AT_ONCE = 1 << 20
+
+
+class NeighborhoodSelector(RaggedTransformer):
+    """Keep the tightest neighbourhood of a population, and so leave out its outliers.
+
+    The centre is the observation with the least total distance to its ``n_samples`` nearest
+    neighbours, itself among them (Bolt, Lunagómez and Nemeth, supplement S5.1). Ties go to the
+    earlier observation. Time grows with the square of the number of observations, and memory
+    in proportion to it.
+
+    ``fit_transform`` returns exactly that neighbourhood. ``transform`` returns whatever lies
+    within its radius, which on the same data also admits any ties at the edge.
+
+    Parameters
+    ----------
+    n_samples : int, default=100
+        The size of the neighbourhood. With fewer observations, all are kept, with a warning.
+    metric : {"matching", "edit"}, default="matching"
+        The distance between observations.
+    path_metric : {"lcs", "lsp"}, default="lcs"
+        The distance between paths.
+    normalize : bool, default=True
+        Apply the Steinhaus transform. Without it, small observations look close to one another
+        even if they share nothing.
+    n_jobs : int, optional
+        The number of joblib workers.
+
+    Attributes
+    ----------
+    center_ : list of tuples
+        The central observation.
+    center_index_ : int
+        Its position in the data given to ``fit``.
+    support_ : ndarray of int
+        The positions of the neighbourhood's members, in increasing order.
+    radius_ : float
+        The distance from the centre to the farthest member.
+
+    Examples
+    --------
+    >>> from sknetpop.preprocessing import NeighborhoodSelector
+    >>> X = [[("a", "b", "c")], [("x", "y")], [("a", "b")]]
+    >>> selector = NeighborhoodSelector(n_samples=2)
+    >>> selector.fit_transform(X)
+    [[('a', 'b', 'c')], [('a', 'b')]]
+    >>> selector.transform([[("b", "c")], [("z",)]])
+    [[('b', 'c')]]
+    """
+
+    def __init__(
+        self,
+        n_samples: int = 100,
+        *,
+        metric: str = "matching",
+        path_metric: str = "lcs",
+        normalize: bool = True,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_samples = n_samples
+        self.metric = metric
+        self.path_metric = path_metric
+        self.normalize = normalize
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Observations, y: Any = None) -> "NeighborhoodSelector":
+        """Find the tightest neighbourhood among the observations ``X``."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Observations, y: Any = None) -> Observations:
+        """Find the tightest neighbourhood, and return its members in the order of ``X``."""
+        size = check_integer(self.n_samples, "n_samples")
+        observations = check_observations(X)
+        if size > len(observations):
+            size = len(observations)
+            warn(
+                f"n_samples={self.n_samples}, but X has only {counted(size, 'observation')}, so "
+                "all were kept. Lower n_samples to leave out outliers."
+            )
+        encoded = Vocabulary.learn(observations).encode(observations)
+        center = self._find_center(encoded, size)
+        distances = self._distances(encoded.take([center]), encoded)[0]
+        self.center_, self.center_index_ = observations[center], center
+        self.support_ = np.sort(np.argsort(distances, kind="stable")[:size])
+        self.radius_ = float(distances[self.support_].max())
+        return _take(observations, self.support_, X)
+
+    def transform(self, X: Observations) -> Observations:
+        """Keep the observations within ``radius_`` of ``center_``.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            The candidates. A missing entry matches nothing.
+
+        Returns
+        -------
+        Series or list
+            Those that are near enough: in a Series with their index if ``X`` is one.
+        """
+        check_is_fitted(self)
+        observations = check_observations(X, allow_missing=True)
+        vocabulary = Vocabulary.learn([self.center_])
+        stranger = object()
+        filled = [[tuple(stranger if v is None else v for v in p) for p in o] for o in observations]
+        distances = self._distances(vocabulary.encode(filled), vocabulary.encode([self.center_]))
+        inside = np.flatnonzero(distances[:, 0] <= self.radius_)
+        if len(inside) == 0:
+            warn(
+                f"No observation lies within {self.radius_:.3g} of the fitted centre, so the "
+                "result is empty. A larger n_samples widens the radius."
+            )
+        return _take(observations, inside, X)
+
+    def _find_center(self, encoded: Encoded, size: int) -> int:
+        totals = np.empty(len(encoded))
+        n_rows = max(1, _DISTANCES_AT_ONCE // len(encoded))
+        for start in range(0, len(encoded), n_rows):
+            block = slice(start, start + n_rows)
+            nearest = np.partition(self._distances(encoded.take(block), encoded), size - 1)
+            # Summing in sorted order gives equal totals to equal sets of distances.
+            totals[block] = np.sort(nearest[:, :size]).sum(axis=1)
+        return int(totals.argmin())
+
+    def _distances(self, rows: Encoded, columns: Encoded) -> FloatArray:
+        geometry = Geometry.from_names(self.metric, self.path_metric)
+        normalize = check_flag(self.normalize, "normalize")
+        distances = distance_matrix(rows, columns, geometry, check_n_jobs(self.n_jobs))
+        return steinhaus(distances, rows.sizes[:, None], columns.sizes) if normalize else distances
+
+
+def _take(observations: list[Observation], positions: IntArray, X: Observations) -> Observations:
+    chosen = [observations[k] for k in positions]
+    if not isinstance(X, pd.Series):
+        return chosen
+    return observation_series(chosen).set_axis(X.index[positions]).rename(X.name)

@@ -1,0 +1,269 @@
+"""Cut a log into one observation for each user."""
+
+from collections.abc import Hashable, Iterator
+from datetime import date, timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._parameters import check_flag, check_integer, check_real
+from sknetpop.io._frames import require_columns, require_filled
+from sknetpop.io._notices import check_row_count, listing
+from sknetpop.io._ordering import rank_labels
+from sknetpop.io._series import nest
+from sknetpop.io._times import read_times
+from sknetpop.io._zones import check_timezone, wall_clock
+from sknetpop.preprocessing._base import RaggedTransformer
+from sknetpop.preprocessing._calendar import check_date, check_gap, check_period, period_numbers
+from sknetpop.preprocessing._cutting import Paths, Rows
+
+_READ_IT = "Read the log with sknetpop.io.read_checkins"
+
+
+class CheckinSequencer(RaggedTransformer):
+    """Cut a log into paths, and gather each user's paths into one observation.
+
+    Rows are put in order of time, and equal times keep the order of the log. No path joins two
+    users. Nothing is dropped by default. The filters apply in the order of their parameters.
+
+    Parameters
+    ----------
+    period : str or None, default="auto"
+        Start a new path in each calendar period: ``"D"`` for days, ``"W"`` for weeks from Monday,
+        ``"M"``, ``"Q"``, ``"Y"``, ``"h"`` or ``"min"``, with an optional count as in ``"6h"``.
+        None never does. ``"auto"`` means ``"D"``, or None if ``gap`` or ``path_id`` is given.
+    gap : str or timedelta, optional
+        Start a new path after a pause longer than this, such as ``"30min"``.
+    path_id : str, optional
+        A column whose value tells a user's paths apart, such as a trip number.
+    timezone : str or tzinfo, optional
+        The zone in which to cut, for a log whose times have a zone or that has a column ``utc``.
+        By default times are taken as the clock shows them.
+    day_start : float, default=0
+        The hour at which a day starts. With 4, a check-in at 01:00 belongs to the day before.
+    start, end : str or date, optional
+        The first and the last day to keep, both included.
+    collapse_repeats : bool, default=False
+        Merge consecutive visits to one vertex within a path.
+    min_path_length, max_path_length : int, default=1 and None
+        Drop the paths that have fewer or more entries.
+    min_paths, max_paths : int, default=1 and None
+        Drop the users who are left with fewer or more paths.
+
+    Attributes
+    ----------
+    report_ : DataFrame
+        For the log given to ``fit``: a row ``"log"``, and a row for each filter in use. The
+        columns ``rows``, ``paths`` and ``users`` count what is left, and ``rows_dropped``,
+        ``paths_dropped`` and ``users_dropped`` what that filter took.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sknetpop.preprocessing import CheckinSequencer
+    >>> times = pd.to_datetime(["2024-05-01 08:00", "2024-05-01 09:00", "2024-05-02 12:00"])
+    >>> log = pd.DataFrame({"user": "ann", "time": times, "vertex": ["Home", "Work", "Food"]})
+    >>> CheckinSequencer().fit_transform(log).to_dict()
+    {'ann': [('Home', 'Work'), ('Food',)]}
+    >>> CheckinSequencer(min_path_length=2).fit(log).report_[["rows", "paths", "rows_dropped"]]
+                     rows  paths  rows_dropped
+    log                 3      2             0
+    min_path_length     2      1             1
+    """
+
+    def __init__(
+        self,
+        period: str | None = "auto",
+        *,
+        gap: str | timedelta | None = None,
+        path_id: Hashable | None = None,
+        timezone: str | tzinfo | None = None,
+        day_start: float = 0,
+        start: str | date | None = None,
+        end: str | date | None = None,
+        collapse_repeats: bool = False,
+        min_path_length: int = 1,
+        max_path_length: int | None = None,
+        min_paths: int = 1,
+        max_paths: int | None = None,
+    ) -> None:
+        self.period = period
+        self.gap = gap
+        self.path_id = path_id
+        self.timezone = timezone
+        self.day_start = day_start
+        self.start = start
+        self.end = end
+        self.collapse_repeats = collapse_repeats
+        self.min_path_length = min_path_length
+        self.max_path_length = max_path_length
+        self.min_paths = min_paths
+        self.max_paths = max_paths
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> "CheckinSequencer":
+        """Check the settings against the log ``X``, and record what each filter drops."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: pd.DataFrame, y: Any = None) -> pd.Series:
+        """Do what ``fit`` and ``transform`` do, in one pass."""
+        observations, self.report_ = self._sequence(X)
+        return observations
+
+    def transform(self, X: pd.DataFrame) -> pd.Series:
+        """Cut a log into observations.
+
+        Parameters
+        ----------
+        X : DataFrame
+            The columns ``user``, ``time`` and ``vertex``. If no setting needs the calendar or a
+            duration, ``time`` may hold numbers, or be left out to keep the order of the rows.
+
+        Returns
+        -------
+        Series
+            For each user, in sorted order, a list of tuples of vertices.
+        """
+        check_is_fitted(self)
+        return self._sequence(X)[0]
+
+    def _sequence(self, log: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+        self._check_settings()
+        self._check_log(log)
+        owners, users = rank_labels(log["user"])
+        codes, vertices = pd.factorize(log["vertex"])
+        local, moments = self._read_times(log)
+        rows = Rows(owners, codes, moments, self._groups(log, local))
+
+        totals = {}
+        for step, paths in self._stages(rows, local):
+            totals[step] = paths.totals()
+            if len(paths.starts) == 0:
+                raise ValueError(self._explain_empty(totals, local))
+        _check_limits(paths, users)
+        labels = np.fromiter(vertices.tolist(), dtype=object)
+        entries = labels[paths.entries].tolist()
+        return nest(entries, paths.starts, paths.stops, paths.owners, users), _report(totals)
+
+    @property
+    def _period(self) -> str | None:
+        if self.period != "auto":
+            return self.period
+        return "D" if self.gap is None and self.path_id is None else None
+
+    @property
+    def _needs_clock(self) -> bool:
+        settings = (self._period, self.gap, self.timezone, self.start, self.end)
+        return any(setting is not None for setting in settings)
+
+    def _check_settings(self) -> None:
+        check_flag(self.collapse_repeats, "collapse_repeats")
+        if check_real(self.day_start, "day_start", low=0) >= 24:
+            raise ValueError(f"day_start must be an hour below 24, got {self.day_start}.")
+        for name in ("path_length", "paths"):
+            low = check_integer(getattr(self, f"min_{name}"), f"min_{name}")
+            if (high := getattr(self, f"max_{name}")) is not None:
+                check_integer(high, f"max_{name}", low=low)
+        if self.start is None or self.end is None:
+            return
+        if check_date(self.start, "start") > check_date(self.end, "end"):
+            raise ValueError(f"start={self.start!r} is after end={self.end!r}.")
+
+    def _check_log(self, log: pd.DataFrame) -> None:
+        require_columns(log, ["user", "vertex"], "X", f"{_READ_IT}.")
+        check_row_count(len(log), "X")
+        columns: list[Hashable] = ["user", "vertex"]
+        if self._needs_clock or "time" in log:
+            columns.append("time")
+            require_columns(log, columns, "X", f"{_READ_IT}.")
+            if log["time"].dtype.kind not in ("M" if self._needs_clock else "Mmiuf"):
+                raise ValueError(
+                    f"Column 'time' has the dtype {log['time'].dtype}, but datetimes are due. "
+                    f"{_READ_IT}, which also takes a DataFrame."
+                )
+        require_filled(log, columns, f"{_READ_IT}, which drops and counts incomplete rows.")
+        if self.path_id is not None:
+            remedy = f"To have read_checkins keep it, pass keep={self.path_id!r}."
+            require_columns(log, [self.path_id], "X", remedy)
+            require_filled(log, [self.path_id], "Fill it in, or drop the row.")
+
+    def _read_times(self, log: pd.DataFrame) -> tuple[Any, NDArray[Any]]:
+        """Return local times, moved so that days start at midnight, and times for ordering."""
+        if "time" not in log:
+            return None, np.arange(len(log))
+        if log["time"].dtype.kind != "M":
+            return None, log["time"].to_numpy()
+        local, utc = read_times(log["time"], None, None)
+        if utc is None and "utc" in log and isinstance(log["utc"].dtype, pd.DatetimeTZDtype):
+            require_filled(log, ["utc"], "Fill it in, or drop the column.")
+            utc = read_times(log["utc"], None, None).utc
+        if (zone := check_timezone(self.timezone)) is not None:
+            if utc is None:
+                raise ValueError(
+                    f"timezone={self.timezone!r} was given, but the log's times have no zone to "
+                    "convert from. Leave it out if they are local, or pass it to read_checkins."
+                )
+            local = wall_clock(utc, zone)
+        shift = np.timedelta64(round(float(self.day_start) * 3600), "s")
+        return local - shift, local if utc is None else utc
+
+    def _groups(self, log: pd.DataFrame, local: Any) -> list[NDArray[Any]]:
+        groups = []
+        if self.path_id is not None:
+            groups.append(pd.factorize(log[self.path_id])[0])
+        if self._period is not None:
+            groups.append(period_numbers(local, *check_period(self._period)))
+        return groups
+
+    def _stages(self, rows: Rows, local: Any) -> Iterator[tuple[str, Paths]]:
+        """Yield the paths of the whole log, and then those left after each filter in use."""
+        gap = None if self.gap is None else check_gap(self.gap)
+        yield "log", (paths := rows.cut(gap))
+        inside = np.ones(len(rows.users), dtype=bool)
+        if self.start is not None:
+            inside &= local >= check_date(self.start, "start")
+            yield "start", (paths := rows.take(inside).cut(gap))
+        if self.end is not None:
+            inside &= local < check_date(self.end, "end") + np.timedelta64(1, "D")
+            yield "end", (paths := rows.take(inside).cut(gap))
+        if self.collapse_repeats:
+            yield "collapse_repeats", (paths := paths.without_repeats())
+        if self.min_path_length > 1:
+            yield "min_path_length", (paths := paths.take(paths.lengths >= self.min_path_length))
+        if self.max_path_length is not None:
+            yield "max_path_length", (paths := paths.take(paths.lengths <= self.max_path_length))
+        if self.min_paths > 1:
+            yield "min_paths", (paths := paths.take(paths.n_siblings >= self.min_paths))
+        if self.max_paths is not None:
+            yield "max_paths", paths.take(paths.n_siblings <= self.max_paths)
+
+    def _explain_empty(self, totals: dict[str, tuple[int, int, int]], local: Any) -> str:
+        step = list(totals)[-1]
+        hint = "Loosen it."
+        if step in ("start", "end"):
+            first, last = np.datetime_as_string([local.min(), local.max()], unit="D")
+            hint = f"The log runs from {first} to {last}."
+        table = _report(totals)[["rows", "paths", "users"]].to_string()
+        return f"{step}={getattr(self, step)!r} leaves no observations. {hint}\n{table}"
+
+
+def _report(totals: dict[str, tuple[int, int, int]]) -> pd.DataFrame:
+    left = pd.DataFrame.from_dict(totals, orient="index", columns=["rows", "paths", "users"])
+    return left.join((-left.diff()).fillna(0).astype(np.int64).add_suffix("_dropped"))
+
+
+def _check_limits(paths: Paths, users: pd.Index) -> None:
+    for sizes, limit, what, remedy in [
+        (paths.lengths, MAX_PATH_LENGTH, "entries in one path", "a shorter period, a gap"),
+        (paths.n_siblings, MAX_PATHS, "paths", "a longer period, fewer days"),
+    ]:
+        if sizes.max() > limit:
+            setting = "max_paths" if what == "paths" else "max_path_length"
+            raise ValueError(
+                f"User {listing(users[paths.owners[[sizes.argmax()]]])} has {sizes.max():,} "
+                f"{what}, over the limit of {limit:,}. Set {remedy} or {setting}."
+            )
