@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sknetpop._parameters import InputTypeError, check_flag, check_option
 from sknetpop._validation import as_sequence, describe
 from sknetpop.io._columns import LogSchema, Roles
-from sknetpop.io._labels import Labels, read_labels
-from sknetpop.io._notices import counted, first_cell, warn
-from sknetpop.io._ordering import rank_labels, stable_order
+from sknetpop.io._labels import read_labels
+from sknetpop.io._notices import counted, warn
+from sknetpop.io._ordering import stable_order
 from sknetpop.io._table import read_table
 from sknetpop.io._times import Times, holds_times_of_day, read_split_times, read_times
 from sknetpop.io._zones import check_timezone, localize
@@ -117,7 +117,7 @@ def read_checkins(
     if zone is not None and offset is not None:
         raise ValueError("timezone and offset both say what local time is. Pass only one of them.")
     given = {"user": user, "time": time, "vertex": vertex, "date": date, "offset": offset}
-    schema = _make_schema(given, keep, names)
+    schema = _make_schema(given, keep, names, short_times=time_format is None)
     table = read_table(source, schema, sep=sep, encoding=encoding, member=member, sheet=sheet)
     roles = schema.roles
 
@@ -128,14 +128,16 @@ def read_checkins(
         times = localize(times, roles.time, utc, zone, offsets)
     empty = {"user": users.codes < 0, "time": np.isnat(times.written), "vertex": vertices.codes < 0}
     rows, n_dropped = _complete_rows(empty, table.index, on_missing)
-    rows = _sort_rows(rows, users, times)
+    moments = times.written if times.utc is None else times.utc
+    rows = rows[stable_order(users.take(rows).ranks(), moments[rows])]
 
+    users, local = users.take(rows), times.written[rows]
     log = pd.DataFrame(
-        {"user": users.values(rows), "time": times.written[rows], "vertex": vertices.values(rows)}
+        {"user": users.values(), "time": local, "vertex": vertices.take(rows).values()}, copy=False
     )
     for name, column in roles.kept.items():
-        log[name] = read_labels(table[column]).values(rows)
-    if "utc" in schema.keep or _runs_backwards(users.codes[rows], times.written[rows]):
+        log[name] = read_labels(table[column]).take(rows).values()
+    if "utc" in schema.keep or _runs_backwards(users.codes, local):
         if times.utc is None:
             raise ValueError(f"keep names 'utc', but the times in {roles.time!r} state no zone.")
         log["utc"] = pd.DatetimeIndex(times.utc[rows], tz="UTC")
@@ -143,7 +145,7 @@ def read_checkins(
     return log
 
 
-def _make_schema(given: dict[str, Any], keep: Any, names: Any) -> LogSchema:
+def _make_schema(given: dict[str, Any], keep: Any, names: Any, short_times: bool) -> LogSchema:
     for role, name in given.items():
         if not pd.api.types.is_hashable(name):
             hint = " For separate columns, pass date= and time=." if role == "time" else ""
@@ -152,7 +154,9 @@ def _make_schema(given: dict[str, Any], keep: Any, names: Any) -> LogSchema:
     for name in kept:
         if name in ("user", "time", "vertex"):
             raise ValueError(f"keep cannot hold {name!r}: the result has a column of that name.")
-    return LogSchema(given, kept, None if names is None else _name_list(names, "names"))
+    return LogSchema(
+        given, kept, None if names is None else _name_list(names, "names"), short_times
+    )
 
 
 def _name_list(value: Any, argument: str) -> list[Hashable]:
@@ -173,8 +177,8 @@ def _read_time_columns(
     if time_format is not None:
         return read_times(column, dayfirst, time_format)
     raise ValueError(
-        f"{first_cell(column, column.astype(bool))}, a time of day with no date before it. Name "
-        "the column of dates with date=, or give the spelling as time_format=."
+        f"Column {roles.time!r} holds times of day with no date before them. Name the column of "
+        "dates with date=, or give the spelling as time_format=."
     )
 
 
@@ -198,11 +202,6 @@ def _complete_rows(
             raise ValueError(f"The log has {found}. Fill them in, or pass on_missing='drop'.")
         warn(f"Dropped {found}. Pass on_missing='drop' to confirm, or 'raise' to refuse them.")
     return np.flatnonzero(~lacking), n_dropped
-
-
-def _sort_rows(rows: NDArray[np.intp], users: Labels, times: Times) -> NDArray[np.intp]:
-    moments = times.written if times.utc is None else times.utc
-    return rows[stable_order(rank_labels(users.values(rows))[0], moments[rows])]
 
 
 def _runs_backwards(users: NDArray[Any], local: NDArray[np.datetime64]) -> bool:

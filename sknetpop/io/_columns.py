@@ -3,10 +3,11 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sknetpop.io._layout import Layout, Schema, name_key, trimmed
 from sknetpop.io._notices import listing
+from sknetpop.io._spellings import TIME_BYTES
 
 #: For each role, groups of usual names. A match in one group outranks all later groups.
 _USUAL_NAMES = {
@@ -74,17 +75,29 @@ class LogSchema(Schema):
     given: dict[str, Hashable | None]
     keep: list[Hashable]
     names: list[Hashable] | None
+    #: Whether the times are in a built-in spelling, all of which are short.
+    short_times: bool
 
     def locate(self, rows: Sequence[Sequence[str]]) -> Layout:
         cells = [trimmed(row) for row in rows]
         if self.names is not None:
             fit = sum(len(row) == len(self.names) for row in cells)
             return Layout(self.names, 0, fit)
-        fits = [sum(bool(self._matches(role, row)) for role in _REQUIRED) for row in cells]
+        fits = []
+        for row in cells:
+            roles = _REQUIRED if len(row) > 1 else ()
+            fits.append(sum(bool(self._matches(role, row)) for role in roles))
+            if fits[-1] == len(_REQUIRED):
+                break
         if max(fits) < len(_REQUIRED) and (layout := _published_layout(cells)):
             return layout
-        header = max(range(len(cells)), key=lambda k: (fits[k], len(cells[k]) * (fits[k] < 3), -k))
+        # With no full match, the likeliest header serves to tell the user what is lacking.
+        header = max(range(len(fits)), key=lambda k: (fits[k], len(cells[k]), -k))
         return Layout([cell.strip() for cell in rows[header]], header + 1, fits[header])
+
+    def text_dtype(self, name: Hashable) -> Any:
+        only_time = name == self.roles.time and name not in self.roles.kept.values()
+        return TIME_BYTES if only_time and self.short_times else object
 
     def name_columns(self, labels: list[Hashable]) -> list[Hashable]:
         if self.names is not None and len(self.names) != len(labels):
@@ -115,9 +128,10 @@ class LogSchema(Schema):
                 if list(names) == published.names.split():
                     return [published.vertex]
         taken = {name_key(name) for name in self.given.values() if name is not None}
+        keys = [name_key(name) for name in names]
         for group in _USUAL_NAMES[role]:
-            keys = set(group.split()) - taken
-            if found := [name for name in names if name_key(name) in keys]:
+            usual = set(group.split()) - taken
+            if found := [name for name, key in zip(names, keys, strict=True) if key in usual]:
                 return found
         return []
 
@@ -157,6 +171,6 @@ def _published_layout(rows: list[list[str]]) -> Layout | None:
         for k, row in enumerate(rows):
             if len(row) == len(names) and re.fullmatch(published.row, "\t".join(row)):
                 # Rows above that begin with an id are data, however incomplete.
-                starts = (j for j in range(k) if len(rows[j]) > 1 and rows[j][0].isdigit())
+                starts = (j for j in range(k) if rows[j] and rows[j][0].isdigit())
                 return Layout(names, next(starts, k), len(_REQUIRED), published.latin)
     return None

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 
@@ -15,13 +15,13 @@ from sknetpop.io._source import Source
 from sknetpop.io._text import open_text, survey_text
 
 _SEPARATORS = ",\t;|"
-_CELLS_AT_ONCE = 1 << 20
+_CELLS_AT_ONCE = 1 << 18
 
 
 def read_delimited(
     source: Source, schema: Schema, sep: str | None, encoding: str | None
 ) -> pd.DataFrame:
-    """Return the selected columns as text, indexed by row number from 1."""
+    """Return the selected columns as text or UTF-8 bytes, indexed by row number from 1."""
     if sep is not None and (not isinstance(sep, str) or len(sep.encode()) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep must be a single character, such as ';' or '\\t', got {sep!r}.")
     survey = survey_text(source, encoding)
@@ -36,11 +36,15 @@ def read_delimited(
     if survey.doubt and not layout.latin:
         warn(survey.doubt)
 
+    # Fixed-width bytes spare pandas a Python string for each cell, which is most of its work.
+    dtypes: list[Any] = ["S1"] * len(layout.names)
+    for k in positions:
+        dtypes[k] = schema.text_dtype(layout.names[k])
     with open_text(source, survey.encoding) as text:
-        table = pd.concat([c[positions] for c in _chunks(text, sep, layout, source.name)])
+        table = pd.concat([c[positions] for c in _chunks(text, sep, layout, dtypes, source.name)])
     if layout.n_above + len(table) < survey.n_lines:
         with open_text(source, survey.encoding) as text:
-            for chunk in _chunks(text, sep, layout, source.name):
+            for chunk in _chunks(text, sep, layout, [object] * len(dtypes), source.name):
                 _refuse_swallowed_rows(chunk, sep, source.name)
     return table.set_axis([layout.names[k] for k in positions], axis="columns")
 
@@ -53,7 +57,9 @@ def _split_lines(lines: list[str], sep: str) -> list[list[str]]:
     ]
 
 
-def _chunks(text: IO[str], sep: str, layout: Layout, name: str) -> Iterator[pd.DataFrame]:
+def _chunks(
+    text: IO[str], sep: str, layout: Layout, dtypes: list[Any], name: str
+) -> Iterator[pd.DataFrame]:
     """Yield all columns, since pandas only checks the width of rows when it reads them all."""
     for _ in range(layout.n_above):
         text.readline()
@@ -66,7 +72,7 @@ def _chunks(text: IO[str], sep: str, layout: Layout, name: str) -> Iterator[pd.D
             # A spare column takes a separator at the end of a row, and shows up a cell too many.
             names=range(width + 1),
             index_col=False,
-            dtype=object,
+            dtype=dict(enumerate([*dtypes, "S1"])),
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -75,9 +81,9 @@ def _chunks(text: IO[str], sep: str, layout: Layout, name: str) -> Iterator[pd.D
         ) as reader:
             while (chunk := _next_chunk(reader)) is not None:
                 chunk.index += layout.n_above + 1
-                spare = chunk.pop(width)
-                if any(spare.to_numpy()):
-                    raise _too_wide(name, spare.astype(bool).idxmax(), width, sep)
+                spare = chunk.pop(width).to_numpy(dtype="S1").view("uint8")
+                if spare.any():
+                    raise _too_wide(name, chunk.index[spare > 0][0], width, sep)
                 yield chunk
     except pd.errors.ParserWarning:
         raise _too_wide(name, layout.n_above + 1, width, sep) from None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,6 @@ from sknetpop._typing import IntArray
 from sknetpop.io._notices import first_cell
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-# pandas writes an integer column that has gaps in this way.
-_WHOLE_FLOAT = re.compile(rf"(?:{_INTEGER.pattern})\.0")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[1-9][0-9]")
 _INVISIBLE = "\ufeff\u200b"
 
@@ -23,16 +22,25 @@ class Labels(NamedTuple):
     codes: IntArray
     texts: list[str]
 
-    def values(self, rows: Any) -> Any:
-        """Return the chosen rows: as integers if all are plain integers, else as text."""
-        codes = self.codes[rows]
-        used = np.flatnonzero(np.bincount(codes + 1, minlength=len(self.texts) + 1)[1:])
-        distinct = _typed([self.texts[code] for code in used])
-        renumbered = np.full(len(self.texts) + 1, -1)
-        renumbered[used] = np.arange(len(used))
-        if distinct.dtype.kind == "i" and (codes < 0).any():
+    def take(self, rows: IntArray) -> "Labels":
+        """Choose rows. The texts that they do not use go too, so as not to sway the type."""
+        codes = self.codes.take(rows)
+        used = np.bincount(codes + 1, minlength=len(self.texts) + 1)[1:] > 0
+        if used.all():
+            return Labels(codes, self.texts)
+        return Labels(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(self.texts, used)))
+
+    def values(self) -> Any:
+        """Return the column: as integers if all texts are plain integers, else as text."""
+        distinct = _typed(self.texts)
+        gaps = bool((self.codes < 0).any())
+        if distinct.dtype.kind == "i" and gaps:
             distinct = distinct.astype("Int64")
-        return distinct.array.take(renumbered[codes], allow_fill=True)
+        return distinct.array.take(self.codes, allow_fill=gaps)
+
+    def ranks(self) -> IntArray:
+        """Return numbers that sort as the values do, for a column with no empty cell."""
+        return np.argsort(_typed(self.texts).argsort()).astype(np.int32)[self.codes]
 
 
 def label_text(value: Any) -> str:
@@ -47,7 +55,7 @@ def label_text(value: Any) -> str:
 def read_labels(column: pd.Series) -> Labels:
     """Clean each distinct value once, so that the work does not grow with the rows."""
     try:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
     except TypeError as error:
         raise ValueError(
             f"Column {column.name!r} holds a value that cannot be a label ({error}). Give each "
@@ -59,13 +67,17 @@ def read_labels(column: pd.Series) -> Labels:
             f"{first_cell(column, codes == rounded[0])}, a long id that was rounded to a float, "
             "so that different ids may have merged. Export the column again as text."
         )
+    # pandas writes 7.0 for 7 in an integer column that has gaps.
+    whole = [text.removesuffix(".0") for text in texts]
+    if whole != texts and all(map(_INTEGER.fullmatch, filter(None, whole))) and ".0" not in texts:
+        texts = whole
     merged, cleaned = pd.factorize(np.array([text or None for text in texts], dtype=object))
-    return Labels(np.append(merged, -1)[codes], cleaned.tolist())
+    return Labels(np.append(merged, -1).astype(np.int32)[codes], cleaned.tolist())
 
 
 def _typed(texts: list[str]) -> pd.Index:
-    if all(map(_INTEGER.fullmatch, texts)) or all(map(_WHOLE_FLOAT.fullmatch, texts)):
-        numbers = [int(text.removesuffix(".0")) for text in texts]
+    if all(map(_INTEGER.fullmatch, texts)):
+        numbers = list(map(int, texts))
         if all(abs(number) < 2**63 for number in numbers):
             return pd.Index(numbers, dtype=np.int64)
     return pd.Index(texts)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 #: How far down a file the table may start.
 HEAD_ROWS = 200
@@ -30,6 +30,10 @@ class Schema(ABC):
     @abstractmethod
     def select(self, names: Sequence[Hashable]) -> list[int]:
         """Return the positions of the wanted columns, or raise if one is lacking."""
+
+    def text_dtype(self, name: Hashable) -> Any:
+        """Return the dtype in which to hold a selected column of a text file."""
+        return object
 
     def name_columns(self, labels: list[Hashable]) -> list[Hashable]:
         """Name the columns of a source that has column labels of its own."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sknetpop._limits import MAX_ROWS
 
+_LIBRARIES = ("sknetpop.", "sklearn.", "joblib.")
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = 70
 
@@ -31,9 +32,9 @@ class DataWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a DataWarning that points at the first caller outside the package."""
+    """Issue a DataWarning that points at the user's own code."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("sknetpop."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
 
@@ -52,7 +53,8 @@ def counted(n: int, noun: str) -> str:
 def first_cell(column: pd.Series, wrong: Any) -> str:
     """Give the place and the value of the first cell that the mask ``wrong`` picks."""
     cell = column[wrong].iloc[:1]
-    return f"Row {cell.index[0]} of column {column.name!r} holds {listing(cell.tolist())}"
+    values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in cell.tolist()]
+    return f"Row {cell.index[0]} of column {column.name!r} holds {listing(values)}"
 
 
 def check_row_count(n_rows: int, name: str) -> None:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray, Observation, Observations
+from sknetpop._typing import IntArray, Observation, Observations, Path
+from sknetpop.io._ordering import stable_order
 
 
 def observation_series(observations: Iterable[Observation], users: Any = None) -> pd.Series:
@@ -30,11 +32,21 @@ def run_starts(*keys: Any) -> IntArray:
 
 
 def nest(
-    entries: list[Hashable], starts: IntArray, stops: IntArray, owners: IntArray, users: pd.Index
+    entries: NDArray[Any], starts: IntArray, stops: IntArray, owners: IntArray, users: pd.Index
 ) -> pd.Series:
     """Cut ``entries`` into paths, and gather each run of ``owners`` into an observation."""
-    paths = list(map(tuple(entries).__getitem__, map(slice, starts.tolist(), stops.tolist())))
+    paths = _tuples(entries, starts, stops - starts)
     firsts = run_starts(owners)
     bounds = [*firsts.tolist(), len(paths)]
     observations = map(paths.__getitem__, map(slice, bounds, bounds[1:]))
     return observation_series(observations, users[owners[firsts]])
+
+
+def _tuples(entries: NDArray[Any], starts: IntArray, lengths: IntArray) -> list[Path]:
+    """Build all paths of one length together, as the columns of a matrix."""
+    paths = np.empty(len(starts), dtype=object)
+    order = stable_order(lengths)
+    for chosen in np.split(order, run_starts(lengths[order])[1:]):
+        matrix = entries[starts[chosen] + np.arange(lengths[chosen[0]])[:, None]]
+        paths[chosen] = np.fromiter(zip(*matrix.tolist(), strict=True), object, len(chosen))
+    return paths.tolist()

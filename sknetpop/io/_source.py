@@ -18,7 +18,7 @@ from sknetpop._parameters import InputTypeError
 from sknetpop._validation import describe
 from sknetpop.io._notices import listing
 
-BLOCK_SIZE = 1 << 22
+BLOCK_SIZE = 1 << 18
 _MAX_LAYERS = 4
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -6,6 +6,7 @@ once. All times of that shape have their digits in the same places, and are read
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,20 +14,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sknetpop._typing import IntArray
+from sknetpop.io._labels import label_text
 from sknetpop.io._notices import first_cell
+from sknetpop.io._ordering import stable_order
 
 #: ``zone`` is in seconds east of UTC. ``doubt`` is one of the three constants below.
 FIELDS = ("present", "year", "month", "day", "hour", "minute", "second", "micro", "zone", "doubt")
 CERTAIN, DAY_OR_MONTH_FIRST, ANY_ORDER = range(3)
 NO_ZONE = np.iinfo(np.int32).min
+#: Wider than any time that the spellings below match.
+TIME_BYTES = "S64"
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"})
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_WIDTH = 64
-_ROWS_AT_ONCE = 1 << 16
+_ROWS_AT_ONCE = 1 << 15
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
@@ -55,7 +59,7 @@ _SPELLINGS = [
 
 
 def split_times(column: pd.Series) -> dict[str, IntArray]:
-    """Return each of ``FIELDS`` for a column of text. An unsettled date is read month first."""
+    """Return each of ``FIELDS`` for a column of text or bytes. Unsettled dates go month first."""
     fields: dict[str, IntArray] = {name: np.zeros(len(column), dtype=np.int32) for name in FIELDS}
     for start in range(0, len(column), _ROWS_AT_ONCE):
         block = column.iloc[start : start + _ROWS_AT_ONCE]
@@ -70,24 +74,29 @@ def split_times(column: pd.Series) -> dict[str, IntArray]:
                     "and time in a known spelling. Correct it, or give the spelling as "
                     "time_format=, such as '%d.%m.%Y %Hh%M'. A zone must be an offset or UTC."
                 )
-            target = rows + start
-            for name, values in _read_fields(match, characters[rows]).items():
-                fields[name][target] = values
+            chosen = slice(None) if len(rows) == len(block) else rows
+            for name, values in _read_fields(match, characters[chosen]).items():
+                fields[name][start : start + len(block)][chosen] = values
     return fields
 
 
 def _as_bytes(texts: pd.Series) -> NDArray[np.uint8]:
     """Return one row of ASCII codes for each text, padded to whole 8-byte words."""
     try:
-        padded = texts.to_numpy(dtype=object).astype(f"S{_WIDTH}")
-    except UnicodeEncodeError:  # Such as the no-break space that some locales put before PM.
-        plain = texts.str.normalize("NFKC").str.encode("ascii", "replace")
-        padded = plain.to_numpy(dtype=object).astype(f"S{_WIDTH}")
-    words = padded.view(np.uint64).reshape(len(texts), -1)
+        words = np.ascontiguousarray(texts.to_numpy(), dtype=TIME_BYTES).view(np.uint64)
+    except UnicodeEncodeError:
+        return _as_bytes(texts.map(_to_ascii))
+    words = words.reshape(len(texts), -1)
     n_words = 1
     while n_words < words.shape[1] and words[:, n_words].any():
         n_words += 1
-    return np.ascontiguousarray(words[:, :n_words]).view(np.uint8)
+    characters = np.ascontiguousarray(words[:, :n_words]).view(np.uint8)
+    return characters if characters.max() < 128 else _as_bytes(texts.map(_to_ascii))
+
+
+def _to_ascii(text: str | bytes) -> bytes:
+    """Turn the no-break space that some locales put before PM, and its like, into plain forms."""
+    return unicodedata.normalize("NFKC", label_text(text)).encode("ascii", "replace")
 
 
 def _group_by_shape(characters: NDArray[np.uint8]) -> Iterator[tuple[str, IntArray]]:
@@ -98,7 +107,7 @@ def _group_by_shape(characters: NDArray[np.uint8]) -> Iterator[tuple[str, IntArr
     for word in shapes.view(np.uint64).T:
         if (word != word[0]).any():
             codes = pd.factorize(codes * len(shapes) + pd.factorize(word)[0])[0]
-    order = np.argsort(codes, kind="stable")
+    order = stable_order(codes)
     for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1]):
         yield shapes[rows[0]].tobytes().rstrip(b"\0").decode(), rows
 
@@ -118,12 +127,14 @@ def _month_number(name: str) -> int:
 
 def _read_fields(match: re.Match[str], characters: NDArray[np.uint8]) -> dict[str, IntArray | int]:
     parts = {name: text for name, text in match.groupdict().items() if text}
+    digits = characters.T.copy() - np.uint8(ord("0"))
 
     def number(name: str, most: int = 6) -> IntArray:
         value = np.zeros(len(characters), dtype=np.int32)
         if name in parts:
             for position in range(*match.span(name))[:most]:
-                value = 10 * value + (characters[:, position] - ord("0"))
+                value *= 10
+                value += digits[position]
         return value
 
     year, hour, short_year = number("year"), number("hour"), len(parts["year"]) == 2

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from sknetpop.io._notices import check_row_count
 from sknetpop.io._source import BLOCK_SIZE, Source
 
@@ -96,7 +98,8 @@ def _count_lines(source: Source, encoding: str) -> int:
                     f"{source.name}, line {line} holds a NUL character, so the file is damaged or "
                     "is not text. Remove the character, or export the file again."
                 )
-            found = block.count("\n")
+            # Several times faster than str.count.
+            found = int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == ord("\n")))
             n_breaks += found
             unfinished = len(block) - block.rindex("\n") - 1 if found else unfinished + len(block)
             check_row_count(n_breaks - 1, source.name)

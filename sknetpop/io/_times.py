@@ -47,7 +47,7 @@ def read_times(column: pd.Series, dayfirst: bool | None, time_format: str | None
     first = _first_text(column)
     if _NUMBER.fullmatch(first) and not _DIGITS_OF_DATE.fullmatch(first):
         return _from_numbers(column, None)
-    return _from_text(_as_text(column), dayfirst)
+    return _from_text(column if column.dtype.kind == "S" else _as_text(column), dayfirst)
 
 
 def holds_times_of_day(column: pd.Series) -> bool:
@@ -84,12 +84,13 @@ def _first_text(column: pd.Series) -> str:
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    if column.dtype.kind == "f":
-        return column.map(label_text).astype(object)
     column = column.astype(object)
-    if pd.api.types.infer_dtype(column, skipna=False) == "string":
-        return column
-    return column.where(column.notna(), "").astype(str).astype(object)
+    if pd.api.types.infer_dtype(column, skipna=False) != "string":
+        column = column.where(column.notna(), "")
+    kind = pd.api.types.infer_dtype(column, skipna=False)
+    if kind == "bytes":
+        return column.str.decode("utf-8", "replace").astype(object)
+    return column if kind == "string" else column.map(label_text).astype(object)
 
 
 def _is_blank(texts: pd.Series) -> pd.Series:
@@ -139,7 +140,7 @@ def _from_numbers(column: pd.Series, unit: str | None) -> Times:
 
 def _as_floats(column: pd.Series) -> NDArray[np.float64]:
     try:
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        return column.to_numpy().astype(np.float64)
     except (TypeError, ValueError):
         texts = _as_text(column)
     numbers = pd.to_numeric(texts.str.strip().str.replace(",", "."), errors="coerce")

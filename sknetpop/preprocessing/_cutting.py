@@ -63,7 +63,7 @@ class Rows:
     def cut(self, gap: np.timedelta64 | None) -> Paths:
         """Start a path at each new user or group, and after each pause longer than ``gap``."""
         order = stable_order(self.users, *self.groups, self.moments)
-        rows = self.take(order)
+        rows = self if (order[:-1] < order[1:]).all() else self.take(order)
         keys = [rows.users, *rows.groups]
         if gap is not None:
             keys.append(np.cumsum(np.diff(rows.moments, prepend=rows.moments[:1]) > gap))

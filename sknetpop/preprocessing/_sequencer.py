@@ -146,7 +146,7 @@ class CheckinSequencer(RaggedTransformer):
                 raise ValueError(self._explain_empty(totals, local))
         _check_limits(paths, users)
         labels = np.fromiter(vertices.tolist(), dtype=object)
-        entries = labels[paths.entries].tolist()
+        entries = labels[paths.entries]
         return nest(entries, paths.starts, paths.stops, paths.owners, users), _report(totals)
 
     @property

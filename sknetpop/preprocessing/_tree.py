@@ -93,8 +93,7 @@ def _read_categories(source: Any) -> tuple[dict[str, str], dict[str, str]]:
             raise ValueError(f"Row {row} of the category tree repeats the id {id_!r}. Change it.")
     if not names:
         raise ValueError("The category tree has no rows.")
-    # pandas saves a column of integer parents as floats, because of its gaps.
-    return names, {i: p if p in names else p.removesuffix(".0") for i, p in parents.items()}
+    return names, parents
 
 
 def _ancestor(id_: str, parents: dict[str, str], level: int) -> str:
