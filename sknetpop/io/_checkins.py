@@ -83,7 +83,7 @@ def read_checkins(
     member : str, optional
         The file to read from a zip archive that holds several: a name, or a pattern with ``*``.
     sheet : str, optional
-        The sheet to read from a workbook that has several.
+        The sheet to read from a workbook in which several hold a log.
 
     Returns
     -------

@@ -39,11 +39,12 @@ class _Format(NamedTuple):
     latin: bool
 
 
-_NUMBER = r"-?\d+(\.\d*)?([eE]-?\d+)?"
+# Coordinates are not read, so any spelling of a number will do.
+_NUMBER = r"[-+−(]?\d[-+\d.,eE)]*"
 _FORMATS = [
     _Format(  # Foursquare
         "user_id venue_id category_id category_name latitude longitude utc_offset utc_time",
-        rf"([^\t]*\t){{4}}{_NUMBER}\t{_NUMBER}\t[-+]?\d+\t\w{{3}} \w{{3}} .*\d{{4}}",
+        rf"([^\t]*\t){{4}}{_NUMBER}\t{_NUMBER}\t{_NUMBER}\t\w{{3}} \w{{3}} .*\d{{4}}",
         vertex="category_name",
         latin=True,
     ),

@@ -14,6 +14,7 @@ from sknetpop._parameters import InputTypeError
 from sknetpop._typing import Observation, Observations
 from sknetpop._validation import check_observation, check_observations, describe, observation_names
 from sknetpop.io._atomic import replace_atomically
+from sknetpop.io._labels import label_text
 from sknetpop.io._notices import warn
 from sknetpop.io._series import observation_series, user_ids
 from sknetpop.io._source import open_source
@@ -100,7 +101,20 @@ def read_observations(source: Any, *, encoding: str | None = None) -> pd.Series:
                     raise ValueError(f'{place}: either every line has a "user" or none has.')
     if not observations:
         raise ValueError(f"{opened.name} is empty.")
+    _warn_of_lookalikes(observations, opened.name)
     return observation_series(observations, None if users[0] is None else users)
+
+
+def _warn_of_lookalikes(observations: list[Observation], name: str) -> None:
+    """Labels must come back exactly as written, so those that only look equal are not merged."""
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(v for paths in observations for path in paths for v in path):
+        if isinstance(label, str) and spellings.setdefault(label_text(label), label) != label:
+            warn(
+                f"{name} has the labels {spellings[label_text(label)]!a} and {label!a}, which look "
+                "alike but count as two vertices. CategoryMapper can merge them."
+            )
+            return
 
 
 def _encode_line(user: Hashable, paths: Observation, name: str) -> bytes:

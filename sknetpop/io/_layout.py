@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 #: How far down a file the table may start.
 HEAD_ROWS = 200
+#: A log and a category tree both need three columns.
+FULL_FIT = 3
 
 
 class Layout(NamedTuple):
     names: list[Hashable]
     #: How many rows stand above the data: titles, comments and the header.
     n_above: int
-    #: How well the rows fit. Among separators, the best fit wins.
+    #: How well the rows fit: at least ``FULL_FIT`` if they are the table. The best separator wins.
     fit: int
     #: Whether the format is known to be published in Latin-1.
     latin: bool = False

@@ -52,7 +52,7 @@ def survey_text(source: Source, encoding: str | None) -> Survey:
     word = _western_sample(source)
     doubt = (
         f"{source.name} is not UTF-8, so it was read as Windows-1252 (Latin-1), which gives "
-        f"{word!r}. Pass encoding='cp1252' to confirm that, or name another encoding."
+        f"{word!r}. Pass encoding='cp1252' to confirm, or save the file as UTF-8."
     )
     return Survey("cp1252", _count_lines(source, "cp1252"), doubt)
 

@@ -26,6 +26,7 @@ _MICROSECONDS = {"excel": _DAY, "s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
 _EXCEL_DAYS_TO_1970 = 25_569
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _DIGITS_OF_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
+_DIGITS_OF_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d")
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
 
 
@@ -160,6 +161,11 @@ def _guess_unit(column: pd.Series, numbers: NDArray[np.float64], present: Any) -
         raise ValueError(
             f"{first_cell(column, outside)}, so the unit of the times is unclear. Correct it, or "
             "pass time_format='s', 'ms', 'us' or 'ns' for time since 1970, or 'excel' for days."
+        )
+    if all(_DIGITS_OF_HOUR.fullmatch(f"{number:.0f}") for number in numbers[present][:1000]):
+        raise ValueError(
+            f"{first_cell(column, present)}, which may be a Unix time, or a date and an hour. Pass "
+            "time_format='s' or time_format='%Y%m%d%H'."
         )
     return unit
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sknetpop.io._layout import HEAD_ROWS, Schema
+from sknetpop.io._layout import FULL_FIT, HEAD_ROWS, Schema
 from sknetpop.io._notices import import_optional, listing
 from sknetpop.io._source import Source
 
@@ -17,7 +17,7 @@ def read_workbook(source: Source, schema: Schema, sheet: str | None) -> pd.DataF
     openpyxl = import_optional("openpyxl", "Reading an Excel workbook")
     try:
         with closing(openpyxl.load_workbook(source.stream, read_only=True, data_only=True)) as book:
-            return _read_sheet(_choose_sheet(book, sheet, source.name), schema)
+            return _read_sheet(_choose_sheet(book, sheet, schema, source.name), schema)
     except (KeyError, SyntaxError) as error:  # A lost part, or broken XML.
         raise ValueError(
             f"{source.name} is a damaged workbook ({error}). Save it again."
@@ -38,17 +38,23 @@ def _read_sheet(sheet: Any, schema: Schema) -> pd.DataFrame:
     return table
 
 
-def _choose_sheet(book: Any, sheet: str | None, name: str) -> Any:
+def _choose_sheet(book: Any, sheet: str | None, schema: Schema, name: str) -> Any:
     filled = {s.title: s for s in book.worksheets if any(map(any, islice(_rows(s), HEAD_ROWS)))}
     if not filled:
         raise ValueError(f"{name} is empty.")
-    if sheet is None and len(filled) == 1:
-        return next(iter(filled.values()))
+    if sheet is None:
+        fitting = [s for s in filled.values() if _fits(s, schema)] or list(filled.values())
+        if len(fitting) == 1:
+            return fitting[0]
     if sheet not in filled:
         raise ValueError(
             f"{name} has data on the sheets {listing(filled)}. Choose one with sheet=."
         )
     return filled[sheet]
+
+
+def _fits(sheet: Any, schema: Schema) -> bool:
+    return schema.locate(list(islice(_rows(sheet), HEAD_ROWS))).fit >= FULL_FIT
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:

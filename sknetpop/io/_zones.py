@@ -75,7 +75,7 @@ def _is_utc(name: Any, utc: bool | None, convertible: bool) -> bool:
 
 def _read_offsets(column: pd.Series) -> NDArray[np.timedelta64]:
     codes, texts = read_labels(column)
-    minutes = [_offset_minutes(text) for text in texts]
+    minutes = [_offset_minutes(text.replace("−", "-")) for text in texts]
     if None in minutes:
         raise ValueError(
             f"{first_cell(column, codes == minutes.index(None))}, which is not an offset from UTC "

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from sknetpop.io._labels import label_text, read_labels
-from sknetpop.io._layout import Layout, Schema, name_key, trimmed
+from sknetpop.io._layout import FULL_FIT, Layout, Schema, name_key, trimmed
 from sknetpop.io._notices import listing
 from sknetpop.io._table import read_table
 
@@ -22,7 +22,7 @@ class _TreeSchema(Schema):
     def locate(self, rows: Sequence[Sequence[str]]) -> Layout:
         for k, row in enumerate(rows):
             if _named_positions(row):
-                return Layout(list(row), k + 1, len(rows) + 1)
+                return Layout(list(row), k + 1, FULL_FIT + len(rows))
         widths = [len(trimmed(row)) for row in rows]
         # Every category has an id and a name, so a row of one cell is a title.
         first = next((k for k, width in enumerate(widths) if width > 1), 0)

@@ -128,8 +128,9 @@ def test_workbooks():
     book = workbook(log=rows)
     book["log"]["A4"].number_format = book["log"]["A5"].number_format = "000"
     assert read(saved(book)) == EXPECTED
-    two = saved(workbook(notes=[["About"]], log=ROWS))
-    with pytest.raises(ValueError, match=r"'notes', 'log'.*sheet="):
+    assert read(saved(workbook(notes=[["About"]], log=ROWS))) == EXPECTED
+    two = saved(workbook(part=ROWS[:2], log=ROWS))
+    with pytest.raises(ValueError, match=r"'part', 'log'.*sheet="):
         read(two)
     assert read(two, sheet="log") == EXPECTED
 
@@ -161,6 +162,8 @@ def test_headerless_layouts():
     assert read(gowalla, timezone="America/Chicago") == [
         [0, pd.Timestamp("2010-10-19 18:55:27"), 22847]
     ]
+    resaved = "1;v;c;Bar;4,07E+01;−74,0;−240;Tue Apr 03 18:00:09 +0000 2012\n"
+    assert read(resaved) == [[1, pd.Timestamp("2012-04-03 14:00:09"), "Bar"]]
     brightkite = "5\t\t\t\t\n58\t2008-12-03T21:09:14Z\t39.63\t-105.31\tee8b88de\n"
     with pytest.warns(DataWarning, match="1 incomplete row"):
         assert read(brightkite, timezone="UTC")[0][::2] == [58, "ee8b88de"]

@@ -130,6 +130,7 @@ def test_blank_times_are_missing(value, blank):
         (["2023-02-28 10:00Z", "2023-02-28 10:00"], {}, "Row 3 .*no zone"),
         (["10:00"], {}, "no date.*date="),
         (["10:00"], {"extra": {"date": MOMENT}}, "time of day of its own"),
+        ([2012042318], {}, "Unix time, or a date and an hour"),
         ([90], {}, "unit of the times is unclear"),
         ([1335218700, 1335218700000], {}, "Row 3 .*unit"),
         ([1335218700, "soon"], {}, "Row 3 .*'soon'"),

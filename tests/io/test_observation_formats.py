@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sknetpop.io import (
+    DataWarning,
     from_networkx,
     observations_from_frame,
     observations_to_frame,
@@ -45,6 +46,12 @@ def test_the_format_is_as_documented(tmp_path):
     assert gzip.decompress((tmp_path / "x.gz").read_bytes()) == line.encode()
     bare = io.BytesIO('[["a"]]\r\n\r\n{"paths": [["b"]], "note": 1}'.encode("utf-16"))
     assert read_observations(bare).to_dict() == {0: [("a",)], 1: [("b",)]}
+
+
+def test_labels_that_only_look_equal_are_reported():
+    with pytest.warns(DataWarning, match="count as two vertices"):
+        X = read_observations(io.StringIO('[["\u00e9", "e\u0301"]]'))
+    assert X[0] == [("\u00e9", "e\u0301")]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
