@@ -1,5 +1,15 @@
 """Bayesian models for populations of interaction networks."""
 
-from sknetpop._version import __version__
+try:
+    from sknetpop import _flat  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        f"sknetpop was imported from {__path__[0]}, where its compiled kernels are missing. If "
+        "that is a source checkout, it hides any installed copy: run Python from another folder, "
+        "or build the kernels in place with `pip install -e .`."
+    ) from error
 
-__all__ = ["__version__"]
+from sknetpop._version import __version__
+from sknetpop.spherical import SIMEstimator, SISEstimator
+
+__all__ = ["SIMEstimator", "SISEstimator", "__version__"]

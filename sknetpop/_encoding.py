@@ -138,6 +138,14 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def __contains__(self, label: Hashable) -> bool:
+        return label is not None and label in self._codes
+
+    def extended(self, observations: Iterable[Observation]) -> "Vocabulary":
+        """Return a vocabulary with the same codes, and new ones for the unknown labels."""
+        unknown = [label for label in self.learn(observations).labels if label not in self]
+        return Vocabulary(self.labels + unknown)
+
     def to_array(self) -> NDArray[Any]:
         """Return the labels as an array: of integers if all are, else of objects."""
         if all(type(label) is int and abs(label) < 2**63 for label in self.labels):

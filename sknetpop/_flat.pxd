@@ -56,6 +56,10 @@ cdef inline bint same_path(Path a, Path b) noexcept nogil:
     return a.length == b.length and memcmp(a.entries, b.entries, a.length * sizeof(vertex_t)) == 0
 
 
+cdef inline bint same_observation(Paths& a, Paths& b) noexcept nogil:
+    return a.ends == b.ends and a.entries == b.entries
+
+
 cdef inline string path_key(Path path) noexcept nogil:
     return string(<const char*> path.entries, path.length * sizeof(vertex_t))
 

@@ -138,4 +138,6 @@ cdef Paths from_coded(object coded) except *:
 
 cdef tuple to_coded(Paths& paths):
     cdef list entries = paths.entries
-    return tuple([tuple(entries[path_start(paths, j):paths.ends[j]]) for j in range(n_paths(paths))])
+    return tuple([
+        tuple(entries[path_start(paths, j):paths.ends[j]]) for j in range(n_paths(paths))
+    ])

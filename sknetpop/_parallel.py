@@ -23,7 +23,9 @@ class Monitor:
     def __reduce__(self) -> tuple[type["Monitor"], tuple[()]]:
         return Monitor, ()
 
-    def is_set(self) -> bool:
+    def should_stop(self) -> bool:
+        """Tasks call this many times a second, which also keeps the progress display alive."""
+        self.advance(0)
         return self._stop.is_set()
 
     def cancel(self) -> None:

@@ -34,7 +34,9 @@ def check_real(
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, got {number}.")
     if number < low or (strict and number == low):
-        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {low:g}, got {value}.")
+        raise ValueError(
+            f"{name} must be {'above' if strict else 'at least'} {low:g}, got {value}."
+        )
     if number > high:
         raise ValueError(f"{name} must be at most {high:g}, got {value}.")
     return number

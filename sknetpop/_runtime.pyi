@@ -1,9 +1,6 @@
-from typing import Protocol
-
 import numpy as np
 
-class _Event(Protocol):
-    def is_set(self) -> bool: ...
+from sknetpop._parallel import Monitor
 
 class Cancelled(Exception): ...
 
@@ -12,4 +9,4 @@ class Stream:
 
 class Meter:
     spent: float
-    def __init__(self, stop: _Event | None = None) -> None: ...
+    def __init__(self, stop: Monitor | None = None) -> None: ...

@@ -26,7 +26,7 @@ cdef class Stream:
 cdef class Meter:
     """A count of work done. Budgets are set in it and not in time, so one seed gives one result.
 
-    ``stop`` is an event that cancels the work, for threads that Ctrl-C does not reach.
+    ``stop`` is a ``Monitor`` that can cancel the work, for threads that Ctrl-C does not reach.
     """
 
     def __init__(self, stop=None):
@@ -37,7 +37,7 @@ cdef class Meter:
         self.next_poll = self.spent + WORK_BETWEEN_POLLS
         with gil:
             PyErr_CheckSignals()
-            if self.stop is not None and self.stop.is_set():
+            if self.stop is not None and self.stop.should_stop():
                 raise Cancelled
         return 0
 

@@ -38,3 +38,17 @@ def shared_file():
 @pytest.fixture(scope="session")
 def nyc_neighborhood_users(shared_file):
     return json.loads(shared_file("reference.json").read_text())["nyc_neighborhood_users"]
+
+
+@pytest.fixture(scope="session")
+def nyc_users(shared_file):
+    """The 100 most alike users of the real log, by the paper's recipe."""
+    from sknetpop.io import read_checkins
+    from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
+
+    path = shared_file("data/nyc_checkins.csv.gz")
+    log = read_checkins(path, user="user_id", time="local_time", vertex="top_category")
+    sequencer = CheckinSequencer(
+        start="2012-04-12", end="2012-05-12", min_path_length=2, min_paths=10
+    )
+    return NeighborhoodSelector(100, path_metric="lsp").fit_transform(sequencer.fit_transform(log))

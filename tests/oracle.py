@@ -1,8 +1,10 @@
 """Slow, plain twins of the kernels, written from the definitions and sharing no code with them."""
 
+import json
 from collections import Counter
 from functools import cache
 from itertools import combinations, combinations_with_replacement, permutations, product
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -10,6 +12,8 @@ from scipy.special import logsumexp
 
 #: A statistical test fails by chance with at most this probability.
 FALSE_ALARM = 1e-4
+#: Normalising constants and posteriors from an independent exact computation.
+EXACT = json.loads((Path(__file__).parent / "exact_results.json").read_text())
 
 
 @cache
@@ -71,3 +75,25 @@ def chi_square_p(draws, space, probabilities):
         observed[-1] += counts[space[i]]
         expected[-1] += probabilities[i] * len(draws)
     return stats.chisquare(observed, expected).pvalue
+
+
+def exact_posterior(X, space, ordered, path_metric, prior_mode, prior_precision, gammas, prior):
+    """Return the joint posterior, with a row for each mode and a column for each gamma."""
+    D = np.array([[distance(x, mode, ordered, path_metric) for x in space] for mode in space])
+    columns = [space.index(key(x, ordered)) for x in X]
+    log_z = logsumexp(-D[:, :, None] * gammas, axis=1)
+    logits = -np.outer(D[:, columns].sum(axis=1), gammas) - len(X) * log_z + np.log(prior)
+    logits -= prior_precision * D[:, [space.index(key(prior_mode, ordered))]]
+    return np.exp(logits - logsumexp(logits))
+
+
+def gap_probabilities(observation, mode, gamma, n_vertices, measure):
+    """Try every filling of the gaps, and return each gap's marginal law."""
+    n_gaps = sum(path.count(None) for path in observation)
+    fillings = list(product(range(n_vertices), repeat=n_gaps))
+    logits = []
+    for filling in map(iter, fillings):
+        filled = [tuple(next(filling) if v is None else v for v in path) for path in observation]
+        logits.append(-gamma * measure(filled, mode))
+    joint = np.exp(logits - logsumexp(logits))
+    return np.array([np.bincount(column, joint, n_vertices) for column in np.transpose(fillings)])

@@ -4,18 +4,18 @@ import numpy as np
 
 from sknetpop._encoding import Encoded
 from sknetpop._typing import FloatArray
-from sknetpop.distances._geometry import Geometry
+from sknetpop.distances._custom import CustomDistance, Distance
 from sknetpop.distances._pairwise import distance_matrix
 
 #: Up to this many distinct observations, every pair is compared.
-EXACT_SIZE = 1000
+EXACT_SIZE, EXACT_CUSTOM_SIZE = 1000, 150
 _FIRST_ROUND = 64
 _CELLS_AT_ONCE = 1 << 20
 
 
 def sample_frechet_mean(
     data: Encoded,
-    geometry: Geometry,
+    geometry: Distance,
     *,
     weights: FloatArray | None = None,
     power: float = 2,
@@ -30,7 +30,7 @@ def sample_frechet_mean(
     n = len(data)
     weights = np.ones(n) if weights is None else weights
     candidates = np.arange(n)
-    if n > EXACT_SIZE:
+    if n > (EXACT_CUSTOM_SIZE if isinstance(geometry, CustomDistance) else EXACT_SIZE):
         # A fixed shuffle, so that the result depends on the data alone.
         order = np.random.default_rng(0).permutation(n)
         totals = np.zeros(n)
@@ -51,7 +51,7 @@ def _totals(
     rows: Encoded,
     columns: Encoded,
     weights: FloatArray,
-    geometry: Geometry,
+    geometry: Distance,
     power: float,
     n_jobs: int | None,
 ) -> FloatArray:

@@ -15,10 +15,12 @@ class Geometry(NamedTuple):
 
     @classmethod
     def from_names(cls, metric: str, path_metric: str) -> "Geometry":
-        return cls(
-            check_option(metric, "metric", ("edit", "matching")) == "edit",
-            is_contiguous(path_metric),
-        )
+        return cls(is_ordered(metric), is_contiguous(path_metric))
+
+
+def is_ordered(metric: str) -> bool:
+    """Tell whether ``metric`` keeps the order of the paths."""
+    return check_option(metric, "metric", ("edit", "matching")) == "edit"
 
 
 def is_contiguous(path_metric: str) -> bool:

@@ -75,6 +75,7 @@ static inline uint64_t columns_with_gain(const int16_t *row, const int16_t *pric
 /* A block of lanes as one value. GCC and Clang map it to whatever registers the target has. */
 #if defined(__GNUC__) && !defined(SKNETPOP_PLAIN_LANES)
 typedef uint16_t half_block __attribute__((vector_size(16), aligned(2), may_alias));
+typedef int16_t signed_half_block __attribute__((vector_size(16), aligned(2), may_alias));
 #define HALF_LANES 8
 static inline half_block ones_where_set(half_block bits) { return (half_block)(bits != 0) & 1; }
 static inline int any_set(half_block bits) {
@@ -84,6 +85,7 @@ static inline int any_set(half_block bits) {
 }
 #else
 typedef uint16_t half_block;
+typedef int16_t signed_half_block;
 #define HALF_LANES 1
 static inline half_block ones_where_set(half_block bits) { return bits != 0; }
 static inline int any_set(half_block bits) { return bits != 0; }
@@ -136,6 +138,34 @@ static inline void subpath_lanes(const uint16_t *const *masks, int length, int w
             }
         }
         *(half_block *)(out + c) = best;
+    }
+}
+
+static inline signed_half_block larger(signed_half_block a, signed_half_block b) {
+    return a > b ? a : b;
+}
+
+/* The edit recursion for a block of observations at once, one to a lane. The overlap of mode path
+ * i with path j of observation c is rows[i][offset + j * LANES + c]. The scratch holds a block for
+ * each path, and the result is its last block. */
+static inline void monotone_lanes(int16_t *const *rows, int n_rows, int offset, int n_paths,
+                                  int16_t *scratch) {
+    const int stride = LANES / HALF_LANES;
+    for (int c = 0; c < LANES; c += HALF_LANES) {
+        signed_half_block zero = {0}, *totals = (signed_half_block *)(scratch + c);
+        for (int j = 0; j < n_paths; j++) {
+            totals[j * stride] = zero;
+        }
+        for (int i = 0; i < n_rows; i++) {
+            const signed_half_block *row = (const signed_half_block *)(rows[i] + offset + c);
+            signed_half_block diagonal = zero, left = zero;
+            for (int j = 0; j < n_paths; j++) {
+                signed_half_block above = totals[j * stride];
+                left = larger(left, larger(above, diagonal + row[j * stride]));
+                totals[j * stride] = left;
+                diagonal = above;
+            }
+        }
     }
 }
 

@@ -12,6 +12,7 @@ cdef extern from "distances/_lanes.h" nogil:
     uint64_t columns_with_gain(const overlap_t* row, const overlap_t* price, int width, int gain)
     void subsequence_lanes(mask_row* masks, int length, int width, overlap_t* out)
     void subpath_lanes(mask_row* masks, int length, int width, uint16_t* scratch, overlap_t* out)
+    void monotone_lanes(overlap_t** rows, int n_rows, int offset, int n_paths, overlap_t* scratch)
 
 
 cdef inline int padded(int n) noexcept nogil:

@@ -13,9 +13,10 @@ from sknetpop._encoding import Encoded, Vocabulary
 from sknetpop._flat import Corpus
 from sknetpop._parallel import Monitor, run_tasks
 from sknetpop._parameters import InputTypeError, check_flag, check_n_jobs
-from sknetpop._runtime import Meter
-from sknetpop._typing import FloatArray, Observation, Observations, PathLike
+from sknetpop._runtime import Cancelled, Meter
+from sknetpop._typing import Coded, FloatArray, Observation, Observations, PathLike
 from sknetpop._validation import as_sequence, check_observations, check_path, describe
+from sknetpop.distances._custom import CustomDistance, Distance
 from sknetpop.distances._geometry import Geometry, is_contiguous, steinhaus
 from sknetpop.distances._kernels import fill_distances, fill_path_distances
 
@@ -121,12 +122,15 @@ def pairwise_path_distances(
 
 
 def distance_matrix(
-    rows: Encoded, columns: Encoded, geometry: Geometry, n_jobs: int | None = None
+    rows: Encoded, columns: Encoded, geometry: Distance, n_jobs: int | None = None
 ) -> FloatArray:
     """Compute distances between encoded observations, using symmetry if both are one object."""
     symmetric = rows is columns
-    X = Corpus(rows)
-    kernel = partial(_block, X, X if symmetric else Corpus(columns), symmetric, geometry)
+    if isinstance(geometry, CustomDistance):
+        kernel = partial(_custom_block, rows.to_coded(), columns.to_coded(), symmetric, geometry)
+    else:
+        X = Corpus(rows)
+        kernel = partial(_block, X, X if symmetric else Corpus(columns), symmetric, geometry)
     distances = _stack_blocks(kernel, len(rows), n_jobs)
     if symmetric:
         for start in range(0, len(rows), _ROWS_AT_ONCE):
@@ -155,6 +159,24 @@ def _block(
 ) -> FloatArray:
     out = np.zeros((stop - start, len(Y)))
     fill_distances(X, Y, start, triangle, *geometry, out, Meter(monitor))
+    return out
+
+
+def _custom_block(
+    X: list[Coded],
+    Y: list[Coded],
+    triangle: bool,
+    distance: CustomDistance,
+    start: int,
+    stop: int,
+    monitor: Monitor,
+) -> FloatArray:
+    out = np.zeros((stop - start, len(Y)))
+    for i in range(start, stop):
+        if monitor.should_stop():
+            raise Cancelled
+        for j in range(i if triangle else len(Y)):
+            out[i - start, j] = distance(X[i], Y[j])
     return out
 
 

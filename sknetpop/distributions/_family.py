@@ -1,0 +1,132 @@
+"""A spherical family: a bounded sample space and a distance on it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._parameters import check_integer
+from sknetpop._runtime import Meter
+from sknetpop._typing import Coded, FloatArray, Observation
+from sknetpop._validation import check_observation
+from sknetpop.distances._custom import CustomDistance, Distance
+from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.distributions._space import Space
+from sknetpop.distributions._walker import CallableRuler, Ruler
+
+#: The range of gamma. Beyond it a law is uniform, or a point mass, to within rounding.
+MIN_GAMMA, MAX_GAMMA = 1e-12, 1e12
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The sizes that an observation may have."""
+
+    min_path_length: int
+    max_path_length: int
+    max_paths: int
+
+    @classmethod
+    def checked(cls, min_path_length: Any, max_path_length: Any, max_paths: Any) -> "Bounds":
+        shortest = check_integer(min_path_length, "min_path_length", high=MAX_PATH_LENGTH)
+        longest = check_integer(max_path_length, "max_path_length", high=MAX_PATH_LENGTH)
+        if longest < shortest:
+            raise ValueError(
+                f"max_path_length={longest} is below min_path_length={shortest}, which leaves no "
+                "paths."
+            )
+        return cls(shortest, longest, check_integer(max_paths, "max_paths", high=MAX_PATHS))
+
+    def violation(self, observation: Observation) -> str | None:
+        """Say how ``observation`` breaks the bounds, in words that follow its name."""
+        if len(observation) > self.max_paths:
+            return (
+                f" has {len(observation)} paths, more than max_paths={self.max_paths}. "
+                "Raise max_paths."
+            )
+        for j, path in enumerate(observation):
+            if len(path) > self.max_path_length:
+                return (
+                    f", path {j} has {len(path)} entries, more than "
+                    f"max_path_length={self.max_path_length}. Raise max_path_length."
+                )
+            if len(path) < self.min_path_length:
+                return (
+                    f", path {j} has length {len(path)}, less than "
+                    f"min_path_length={self.min_path_length}. Lower min_path_length, or filter "
+                    "out the short paths."
+                )
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """All that defines an SIS or SIM model, apart from its mode and gamma."""
+
+    vocabulary: Vocabulary
+    bounds: Bounds
+    distance: Distance
+
+    @property
+    def ordered(self) -> bool:
+        return self.distance.ordered
+
+    @property
+    def is_custom(self) -> bool:
+        return isinstance(self.distance, CustomDistance)
+
+    def require_built_in(self, what: str) -> None:
+        if self.is_custom:
+            raise ValueError(
+                f"{what} needs the normalising constant, which is not known for a callable "
+                "distance. Use path_metric='lcs' or 'lsp'."
+            )
+
+    def require_member(self, observation: Observation, name: str) -> None:
+        """Raise unless ``observation`` lies in the sample space."""
+        self.vocabulary.require_known(observation, name)
+        violation = self.bounds.violation(observation)
+        if violation:
+            raise ValueError(name + violation)
+
+    def contains(self, observation: Observation) -> bool:
+        return self.bounds.violation(observation) is None and all(
+            label in self.vocabulary for path in observation for label in path
+        )
+
+    def decode(self, coded: Coded) -> Observation:
+        """Return an observation in labels, with the paths of a multiset in a fixed order."""
+        return self.vocabulary.decode(coded if self.ordered else sorted(coded))
+
+    def code_member(self, observation: Any, name: str) -> Coded:
+        """Check an argument that must be a member of the sample space, and code it."""
+        checked = check_observation(observation, name)
+        self.require_member(checked, name)
+        return self.vocabulary.code(checked)
+
+    def distances(self, observations: list[Observation], modes: list[Coded]) -> FloatArray:
+        """Return the distance of each observation to each mode."""
+        distance, vocabulary = self.distance, self.vocabulary
+        if isinstance(distance, CustomDistance):
+            # The user's function sees unknown labels as they are.
+            vocabulary = vocabulary.extended(observations)
+            distance = replace(distance, vocabulary=vocabulary)
+        return distance_matrix(
+            Encoded.from_coded(modes), vocabulary.encode(observations), distance
+        ).T
+
+    def make_space(self, meter: Meter | None = None) -> Space:
+        return Space(
+            self.ordered,
+            self.distance.contiguous,
+            len(self.vocabulary),
+            self.bounds.min_path_length,
+            self.bounds.max_path_length,
+            self.bounds.max_paths,
+            meter or Meter(),
+        )
+
+    def make_ruler(self, space: Space) -> Ruler:
+        if isinstance(self.distance, CustomDistance):
+            return CallableRuler(space, self.distance)
+        return Ruler(space)

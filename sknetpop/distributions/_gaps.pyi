@@ -1,0 +1,12 @@
+from collections.abc import Sequence
+
+from sknetpop._flat import Corpus
+from sknetpop._runtime import Stream
+from sknetpop._typing import FloatArray
+from sknetpop.distributions._space import Space
+
+class GapFiller:
+    vertices: list[int]
+    def __init__(self, space: Space, modes: Corpus, gammas: Sequence[FloatArray]) -> None: ...
+    def hide_each(self, data: Corpus) -> FloatArray: ...
+    def fill(self, data: Corpus, i: int, stream: Stream) -> FloatArray: ...

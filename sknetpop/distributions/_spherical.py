@@ -1,0 +1,240 @@
+"""The SIS and SIM distributions."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sknetpop._encoding import Vocabulary
+from sknetpop._parameters import check_integer, check_option, check_real
+from sknetpop._random import make_generator
+from sknetpop._typing import FloatArray, Observation, ObservationLike, Observations, Seed
+from sknetpop._validation import check_observations
+from sknetpop.distances._custom import Metric, PathMetric, make_distance
+from sknetpop.distributions._family import MAX_GAMMA, MIN_GAMMA, Bounds, Family
+from sknetpop.distributions._normaliser import LogPartition, log_partition
+from sknetpop.distributions._predictive import Predictive
+from sknetpop.distributions._sampling import BURN_IN, LAG, Sampler
+
+_DOC = """The spherical interaction {kind} distribution.
+
+    An observation is a {kind} of paths. Its probability is in proportion to
+    ``exp(-gamma * d)``, where ``d`` is its {metric} distance to the mode.
+
+    Parameters
+    ----------
+    mode : sequence of paths
+        The likeliest observation.
+    gamma : float
+        The precision. Draws resemble the mode once it is above about ``log(len(vertices)) + 1``.
+    vertices : sequence of labels, or int
+        All labels that an entry can take. An integer ``V`` stands for ``range(V)``.
+    path_metric : {{"lcs", "lsp"}} or callable, default="lcs"
+        The distance between paths. A function gets two tuples of labels, of which the second is
+        empty for the cost of leaving a path unpaired. A function has no known normalising
+        constant, so only ``predict_proba`` and sampling by MCMC work with it.
+    min_path_length : int, default=1
+        The fewest entries in a path.
+    max_path_length : int, default=10
+        The most entries in a path.
+    max_paths : int, default=20
+        The most paths in an observation.
+    metric : callable, optional
+        A distance between two whole observations, to replace the {metric} distance.
+
+    Examples
+    --------
+    >>> from sknetpop.distributions import {name}
+    >>> model = {name}([("home", "work"), ("gym",)], 3.0, ["home", "work", "gym"])
+    >>> round(model.log_partition().value, 2)
+    {log_z}
+    >>> len(model.sample(5, random_state=0))
+    5
+    >>> model.predict_proba([[("home", None), ("gym",)]]).round(3)
+    array([[0.002, 0.995, 0.002]])
+    """
+
+
+class _Spherical:
+    _ordered: ClassVar[bool]
+
+    def __init__(
+        self,
+        mode: ObservationLike,
+        gamma: float,
+        vertices: Any,
+        path_metric: PathMetric = "lcs",
+        min_path_length: int = 1,
+        max_path_length: int = 10,
+        max_paths: int = 20,
+        *,
+        metric: Metric | None = None,
+    ) -> None:
+        vocabulary = Vocabulary.from_vertices(vertices)
+        self._family = Family(
+            vocabulary,
+            Bounds.checked(min_path_length, max_path_length, max_paths),
+            make_distance(self._ordered, path_metric, metric, vocabulary),
+        )
+        self._mode = self._family.code_member(mode, "mode")
+        self._gamma = check_real(gamma, "gamma", low=0, strict=True)
+        self._kernel_gamma = min(max(self._gamma, MIN_GAMMA), MAX_GAMMA)
+        self._log_partitions: dict[float, LogPartition] = {}
+
+    @property
+    def mode(self) -> Observation:
+        """The likeliest observation."""
+        return self._family.vocabulary.decode(self._mode)
+
+    @property
+    def gamma(self) -> float:
+        """The precision."""
+        return self._gamma
+
+    @property
+    def vertices(self) -> list[Any]:
+        """The labels, in the order of the columns of ``predict_proba``."""
+        return list(self._family.vocabulary.labels)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} with {len(self._mode)} paths in its mode, "
+            f"gamma={self._gamma:g} and {len(self._family.vocabulary)} vertices>"
+        )
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        algorithm: str = "auto",
+        burn_in: int = BURN_IN,
+        lag: int = LAG,
+    ) -> list[Observation]:
+        """Draw observations.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many to draw.
+        random_state : int, RandomState or Generator, optional
+            The seed.
+        algorithm : {"auto", "exact", "mcmc"}, default="auto"
+            "exact" gives exact, independent draws by rejection, however long that takes. "mcmc"
+            runs the paper's iMCMC chain from the mode. "auto" is "exact", unless a draw takes over
+            about 0.1 s, as it can for a large mode at a small gamma. It then warns and uses MCMC.
+        burn_in : int, default=50_000
+            With "mcmc", the steps to discard at the start.
+        lag : int, default=500
+            With "mcmc", the steps from one draw to the next.
+
+        Returns
+        -------
+        list of observations
+            The draws. A multiset comes with its paths sorted in the order of ``vertices``.
+        """
+        gammas = np.full(check_integer(n_samples, "n_samples"), self._kernel_gamma)
+        check_option(algorithm, "algorithm", ("auto", "exact", "mcmc"))
+        schedule = check_integer(burn_in, "burn_in", low=0), check_integer(lag, "lag")
+        sampler = Sampler(self._family, make_generator(random_state))
+        if algorithm == "exact":
+            draws = sampler.draw_exactly(self._mode, gammas)
+        elif algorithm == "mcmc" or self._family.is_custom:
+            draws = sampler.draw_by_mcmc(self._mode, gammas, *schedule)
+        else:
+            draws = sampler.draw(self._mode, gammas)
+        return [self._family.decode(draw) for draw in draws]
+
+    def log_partition(self, tol: float = 1e-3, random_state: Seed = None) -> LogPartition:
+        """Compute the log of the normalising constant.
+
+        It is summed exactly where that is quick, and estimated otherwise.
+
+        Parameters
+        ----------
+        tol : float, default=1e-3
+            The standard error to aim for. The effort is limited to about twenty seconds, and a
+            ``ConvergenceWarning`` says if that was not enough.
+        random_state : int, RandomState or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        LogPartition
+            The ``value`` and its ``stderr``.
+        """
+        self._family.require_built_in("This method")
+        tol = check_real(tol, "tol", low=0, strict=True)
+        generator = make_generator(random_state)
+        return log_partition(self._family, self._mode, self._kernel_gamma, tol, generator)
+
+    def logpmf(self, X: Observations, *, tol: float = 1e-3) -> FloatArray:
+        """Compute the log probability of each observation.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Complete observations.
+        tol : float, default=1e-3
+            The standard error of the normalising constant, which is the same in every call.
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+            Minus infinity for an observation outside the bounds or the vertices.
+        """
+        observations = check_observations(X)
+        log_z = self._remembered_log_partition(tol).value
+        distances = self._family.distances(observations, [self._mode])[:, 0]
+        inside = [self._family.contains(observation) for observation in observations]
+        return np.where(inside, -self._gamma * distances - log_z, -np.inf)
+
+    def entropy(self, *, tol: float = 1e-3) -> float:
+        """Compute the entropy, ``log Z + gamma * E[distance]``, which falls as gamma grows.
+
+        Parameters
+        ----------
+        tol : float, default=1e-3
+            The standard error of the normalising constant. That of the entropy is about
+            ``gamma * sd(distance)`` times as large.
+
+        Returns
+        -------
+        float
+            The entropy in nats.
+        """
+        result = self._remembered_log_partition(tol)
+        return result.value + self._gamma * result.mean_distance
+
+    def predict_proba(self, X: Observations) -> FloatArray:
+        """Give the probability of each vertex at each missing entry.
+
+        A way to fill an observation's gaps has probability in proportion to that of the filled
+        observation. Each row sums over the other gaps.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            None, NaN or ``pd.NA`` marks a missing entry.
+
+        Returns
+        -------
+        ndarray of shape (n_missing_entries, n_vertices)
+            The rows are in reading order, and the columns follow ``vertices``.
+        """
+        predictive = Predictive(self._family, [self._mode], [np.array([self._kernel_gamma])])
+        return predictive.gap_proba(check_observations(X, allow_missing=True))
+
+    def _remembered_log_partition(self, tol: float) -> LogPartition:
+        if tol not in self._log_partitions:
+            self._log_partitions[tol] = self.log_partition(tol, random_state=0)
+        return self._log_partitions[tol]
+
+
+class SIS(_Spherical):
+    __doc__ = _DOC.format(name="SIS", kind="sequence", metric="edit", log_z="1.46")
+    _ordered = True
+
+
+class SIM(_Spherical):
+    __doc__ = _DOC.format(name="SIM", kind="multiset", metric="matching", log_z="0.93")
+    _ordered = False

@@ -1,0 +1,18 @@
+from collections.abc import Callable
+
+from sknetpop._typing import Coded
+from sknetpop.distributions._moves import Moves
+from sknetpop.distributions._space import Space
+
+class Ruler:
+    def __init__(self, space: Space) -> None: ...
+
+class CallableRuler(Ruler):
+    def __init__(self, space: Space, function: Callable[[Coded, Coded], float]) -> None: ...
+
+class Walker:
+    moves: Moves
+    entry_move_probability: float
+    n_proposed: int
+    n_accepted: int
+    def __init__(self, moves: Moves, ruler: Ruler) -> None: ...

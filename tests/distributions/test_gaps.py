@@ -1,0 +1,82 @@
+from functools import partial
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sknetpop.distances import edit_distance, lsp_distance, matching_distance
+from sknetpop.distributions import SIM, SIS
+from sknetpop.distributions._predictive import Predictive
+
+paths = st.lists(st.integers(0, 2), min_size=1, max_size=4).map(tuple)
+observations = st.lists(paths, min_size=1, max_size=6)
+families = st.sampled_from([(SIS, edit_distance), (SIM, matching_distance)])
+path_metrics = st.sampled_from(["lcs", "lsp"])
+
+
+def hide(observation, places):
+    counter = iter(range(10**6))
+    return [tuple(None if next(counter) in places else v for v in path) for path in observation]
+
+
+@given(observations, observations, st.sets(st.integers(1, 12), max_size=3), families, path_metrics)
+def test_joint_law_of_gaps(mode, observation, places, pair, path_metric):
+    family, distance = pair
+    gapped = hide(observation, places | {0})
+    expected = oracle.gap_probabilities(
+        gapped, mode, 0.9, 4, partial(distance, path_metric=path_metric)
+    )
+    found = family(mode, 0.9, 4, path_metric).predict_proba([observation, gapped])
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@given(st.lists(observations, min_size=1, max_size=3), observations, families, path_metrics)
+def test_hiding_each_entry_averages_over_the_draws(modes, observation, pair, path_metric):
+    family, distance = pair
+    gammas = [np.linspace(0.5, 2, k + 1) for k in range(len(modes))]
+    measure = partial(distance, path_metric=path_metric)
+    expected = [
+        np.mean(
+            [
+                oracle.gap_probabilities(hide(observation, {place}), mode, gamma, 4, measure)[0]
+                for mode, values in zip(modes, gammas, strict=True)
+                for gamma in values
+            ],
+            axis=0,
+        )
+        for place in range(sum(map(len, observation)))
+    ]
+    predictive = Predictive(family(modes[0], 1, 4, path_metric)._family, modes, gammas)
+    np.testing.assert_allclose(predictive.hidden_proba([observation]), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("path_metric", ["lcs", "lsp"])
+def test_many_gaps_are_sampled_close_to_the_exact_law(path_metric):
+    """With one path wholly hidden, the law is that of the model's draws of this length."""
+    mode, length = [(0, 1, 2, 3, 4, 0, 2, 1, 3, 4)], 10
+    model = SIS(mode, 1.5, 5, path_metric, length, length, 1)
+    draws = np.array(model.sample(20_000, 0))[:, 0]
+    expected = (draws[:, :, None] == np.arange(5)).mean(axis=0)
+    found = model.predict_proba([[(None,) * length]] * 2)
+    np.testing.assert_array_equal(found[:length], found[length:])
+    # 200 runs give standard errors of at most 0.035, and uniform guesses miss by over 0.5.
+    assert np.abs(found[:length] - expected).max() < 0.15 < np.abs(0.2 - expected).max()
+
+
+def test_markers_unknown_labels_and_no_gaps():
+    model = SIM([("a", "b")], 1e6, ["b", "a", "c"])
+    X = [[("a", marker, "never seen")] for marker in (None, np.nan, pd.NA)]
+    assert model.predict_proba(X).tolist() == [[1, 0, 0]] * 3
+    assert model.predict_proba([[("a",)]]).shape == (0, 3)
+
+
+@pytest.mark.parametrize("family", [SIS, SIM])
+def test_callable_distance(family):
+    arguments, X = ([(0, 1, 2), (2, 1)], 1.1, 3), [[(2, None), (None, 1, 7)], [(1,)]]
+    expected = family(*arguments, "lsp").predict_proba(X)
+    np.testing.assert_allclose(family(*arguments, lsp_distance).predict_proba(X), expected)
+    with pytest.raises(ValueError, match="Hide fewer"):
+        family(*arguments, lsp_distance).predict_proba([[(None,) * 20]])
