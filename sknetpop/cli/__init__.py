@@ -1,0 +1,5 @@
+"""The ``sknetpop`` command."""
+
+from sknetpop.cli._main import main
+
+__all__ = ["main"]

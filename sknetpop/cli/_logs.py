@@ -1,0 +1,106 @@
+"""The options that lead from a log to observations, which the subcommands share."""
+
+import argparse
+import sys
+from typing import Any
+
+import pandas as pd
+
+from sknetpop.datasets import make_checkins
+from sknetpop.io import read_checkins
+from sknetpop.preprocessing import CategoryMapper, CheckinSequencer, NeighborhoodSelector
+
+_READING = (
+    *("user", "time", "vertex", "date", "offset", "timezone", "utc", "dayfirst", "time_format"),
+    *("on_missing", "names", "sep", "encoding", "member", "sheet"),
+)
+_CUTTING = (
+    *("period", "gap", "path_id", "day_start", "start", "end", "collapse_repeats"),
+    *("min_path_length", "max_path_length", "min_paths", "max_paths"),
+)
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    switch = argparse.BooleanOptionalAction
+    parser.add_argument(
+        "log",
+        nargs="?",
+        metavar="LOG",
+        help="a check-in log (CSV, TSV, xlsx or Parquet, also compressed), or - for standard "
+        "input; without it, a simulated log",
+    )
+    add = parser.add_argument_group("reading the log", "Usual layouts need none.").add_argument
+    add("--user", metavar="COLUMN", help="who checked in")
+    add("--time", metavar="COLUMN", help="when")
+    add("--vertex", metavar="COLUMN", help="where, such as a venue category")
+    add("--date", metavar="COLUMN", help="the date, if --time holds only times of day")
+    add("--offset", metavar="COLUMN", help="the offset from UTC that makes each time local")
+    add("--timezone", metavar="ZONE", help="the users' time zone, such as America/New_York")
+    add("--utc", action=switch, help="whether times that state no zone are in UTC")
+    add("--dayfirst", action=switch, help="whether 01/02/2024 is in February")
+    add("--time-format", metavar="FORMAT", help="s, ms, us, ns, excel or a strptime format")
+    add("--on-missing", choices=["warn", "raise", "drop"], help="for rows with an empty field")
+    add("--names", type=lambda text: text.split(","), help="column names, for a file with none")
+    add("--sep", help="the separator")
+    add("--encoding", help="the text encoding")
+    add("--member", help="the file to read from a zip archive")
+    add("--sheet", help="the sheet to read from a workbook")
+    add("--categories", metavar="FILE", help="a category tree that merges the vertices")
+    add("--level", type=int, default=1, help="the level of that tree to use (default: 1, the top)")
+
+    add = parser.add_argument_group("cutting it into paths").add_argument
+    add("--period", help="start a path in each period: D (the default), W, M, 6h and so on")
+    add("--gap", help="start a path after a pause this long, such as 30min")
+    add("--path-id", metavar="COLUMN", help="start a path for each value of this column")
+    add("--day-start", type=float, metavar="HOUR", help="the hour at which a day starts")
+    add("--collapse-repeats", action="store_true", help="merge consecutive visits to a vertex")
+
+    add = parser.add_argument_group("filters", "By default nothing is dropped.").add_argument
+    add("--start", metavar="DATE", help="the first day to keep")
+    add("--end", metavar="DATE", help="the last day to keep")
+    add("--min-path-length", type=int, metavar="N", help="drop shorter paths")
+    add("--max-path-length", type=int, metavar="N", help="drop longer paths")
+    add("--min-paths", type=int, metavar="N", help="drop users with fewer paths")
+    add("--max-paths", type=int, metavar="N", help="drop users with more paths")
+
+
+def add_selection_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--neighborhood", type=int, metavar="N", help="keep the N users who are most alike"
+    )
+
+
+def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Collect the options that the user has set, so that the library's defaults serve the rest."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def read_log(args: argparse.Namespace, **overrides: Any) -> pd.DataFrame:
+    if args.log is None:
+        source = make_checkins(random_state=args.seed)
+    else:
+        source = sys.stdin.buffer if args.log == "-" else args.log
+    keep = [] if args.path_id is None else [args.path_id]
+    log = read_checkins(source, keep=keep, **(given(args, _READING) | overrides))
+    if args.categories is not None:
+        log = CategoryMapper(args.categories, level=args.level).fit_transform(log)
+    return log
+
+
+def load_observations(args: argparse.Namespace, metric: str) -> pd.Series:
+    """Read, cut and filter the log, and print what is left after each step."""
+    sequencer = CheckinSequencer(**given(args, _CUTTING))
+    observations = sequencer.fit_transform(read_log(args))
+    for step, left in sequencer.report_.iterrows():
+        name = "A simulated log" if args.log is None else "The log"
+        if step != "log":
+            name = f"After --{step.replace('_', '-')}"
+        print(f"{name}: {left['rows']:,} rows, {left['paths']:,} paths, {left['users']:,} users")
+    if args.neighborhood is not None:
+        selector = NeighborhoodSelector(
+            args.neighborhood, metric=metric, path_metric=args.path_metric, n_jobs=args.n_jobs
+        )
+        observations = selector.fit_transform(observations)
+        print(f"After --neighborhood: {len(observations):,} users")
+    print(flush=True)
+    return observations

@@ -1,0 +1,84 @@
+"""Parse the command line, run a subcommand, and turn its failures into messages."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from sknetpop._version import __version__
+from sknetpop.cli import _fit
+
+_COMMANDS = (_fit,)
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``sknetpop`` command.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments. By default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0, or 2 for bad input, or 130 after Ctrl-C.
+    """
+    parser = argparse.ArgumentParser(
+        prog="sknetpop", description="Model a population of interaction networks."
+    )
+    parser.add_argument("--version", action="version", version=f"sknetpop {__version__}")
+    subparsers = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add_parser(subparsers)
+    args = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the console cannot show must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+    def tell(kind: str, message: object) -> None:
+        print(f"sknetpop: {kind}: {_with_flags(str(message), args)}", file=sys.stderr)
+
+    def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+        tell("warning", message)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = show_warning  # type: ignore[assignment]
+            args.run(args)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except (ValueError, OSError, ImportError) as error:
+        tell("error", error)
+        return _BAD_INPUT
+    except MemoryError as error:
+        tell("error", f"Out of memory. Filter the log, or use a larger machine. {error}".strip())
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        tell("stopped", "interrupted")
+        return _INTERRUPTED
+    return 0
+
+
+def _with_flags(message: str, args: argparse.Namespace) -> str:
+    """Respell the Python arguments that a message names as the flags that set them."""
+
+    def respell(match: re.Match[str]) -> str:
+        name, value = match["name"], match["value"]
+        if not hasattr(args, name) or (value is None and "_" not in name):
+            return match[0]
+        flag = name.replace("_", "-")
+        switches = {"=True": f"--{flag}", "=False": f"--no-{flag}"}
+        return switches.get(value, f"--{flag} {(value or '')[1:]}".strip())
+
+    return re.sub(
+        r"(?<![\w'\"/.-])(?P<name>[a-z_]+)(?![\w'\"/])(?P<value>=[\w'\"-]*)?", respell, message
+    )

@@ -1,0 +1,227 @@
+"""The posterior of gamma given a mode, by adaptive quadrature.
+
+All densities are in log gamma. The nodes lie on a fixed dyadic lattice, so that different modes
+meet the same values of gamma and share the tables cached for them.
+"""
+
+cimport cython
+from cython.operator cimport dereference, preincrement
+from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p
+from libcpp.algorithm cimport upper_bound
+
+cdef enum:
+    LAST = 1 << 29
+
+# How far below its top, in logs, the density is cut off, and no longer refined.
+cdef double CUT_OFF = 16
+cdef double TAIL = 9
+
+
+cdef inline int clamp(long long index) noexcept nogil:
+    return <int> max(<long long> 0, min(index, <long long> LAST))
+
+
+cdef inline double mean_exp(double a, double b) noexcept nogil:
+    """Average exp over the straight line from a to b."""
+    cdef double drop = fabs(a - b)
+    return exp(max(a, b)) * (-expm1(-drop) / drop if drop > 1e-9 else 1)
+
+
+@cython.final
+cdef class GammaPrior:
+    """A density of log gamma, linear in logs between given points. One point fixes gamma."""
+
+    def __init__(self, log_gammas, log_densities, double typical):
+        if not 0 < len(log_gammas) == len(log_densities):
+            raise ValueError("The prior needs one density for each point.")
+        self.log_gammas = log_gammas
+        self.log_densities = log_densities
+        self.is_fixed = len(log_gammas) == 1
+        self.typical = typical
+
+    def __reduce__(self):
+        return GammaPrior, (self.log_gammas, self.log_densities, self.typical)
+
+    def admits(self, double gamma):
+        return gamma == self.typical if self.is_fixed else self.log_density(log(gamma)) > -INFINITY
+
+    cdef double log_density(self, double log_gamma) noexcept nogil:
+        if self.is_fixed:
+            return 0
+        if not self.log_gammas.front() - 1e-12 <= log_gamma <= self.log_gammas.back() + 1e-12:
+            return -INFINITY
+        cdef Py_ssize_t right = upper_bound(
+            self.log_gammas.begin() + 1, self.log_gammas.end() - 1, log_gamma
+        ) - self.log_gammas.begin()
+        cdef double share = (log_gamma - self.log_gammas[right - 1]) / (
+            self.log_gammas[right] - self.log_gammas[right - 1]
+        )
+        return (1 - share) * self.log_densities[right - 1] + share * self.log_densities[right]
+
+
+@cython.final
+cdef class Integrator:
+    """Use ``pose``, then ``approximate``, or ``integrate`` and then ``quantiles``."""
+
+    def __init__(self, Partition partition not None, GammaPrior prior not None, n_observations):
+        self.partition = partition
+        self.prior = prior
+        self.n_observations = n_observations
+        self.spacing = (prior.log_gammas.back() - prior.log_gammas.front()) / LAST
+
+    cdef Peak first_guess(self) noexcept nogil:
+        cdef Peak peak
+        peak.index, peak.step = 0, LAST >> 8
+        if not self.prior.is_fixed:
+            peak.index = clamp(
+                <long long> ((log(self.prior.typical) - self.prior.log_gammas[0]) / self.spacing)
+            )
+        return peak
+
+    cdef double gamma_at(self, double index) noexcept nogil:
+        if self.prior.is_fixed:
+            return self.prior.typical
+        return exp(self.prior.log_gammas[0] + index * self.spacing)
+
+    cdef void pose(self, Curve* curve, double total_distance) noexcept nogil:
+        self.curve = curve
+        self.total_distance = total_distance
+        self.nodes.clear()
+        self.top = -INFINITY
+
+    cdef double approximate(self, Peak* peak) except? -1 nogil:
+        """Return Laplace's approximation of the log integral, starting the search at ``peak``."""
+        if self.prior.is_fixed:
+            return self._density(0)
+        cdef int centre = peak.index // peak.step * peak.step
+        cdef double left, middle, right, bend, shift
+        if peak.step <= centre <= LAST - peak.step:
+            left, right = self._density(centre - peak.step), self._density(centre + peak.step)
+            middle = self._density(centre)
+            bend = 2 * middle - left - right
+            shift = (right - left) / (2 * bend) if bend > 0.05 else INFINITY
+            # The parabola holds while the top is close on the scale of one observation's noise.
+            if fabs(shift) < INFINITY and shift * shift * bend < 1 + 0.3 * self.n_observations:
+                if 0 <= centre + shift * peak.step <= LAST:
+                    peak.index = <int> (centre + shift * peak.step)
+                    middle += shift * shift * bend / 2
+                    return middle + log(2.5 * peak.step * self.spacing) - log(bend) / 2
+        self._climb(peak)
+        return self.top + log(2 * peak.step * self.spacing)
+
+    cdef double integrate(self, Peak* peak, double tolerance) except? -1 nogil:
+        """Return the log integral. Intervals are halved until they sag less than ``tolerance``."""
+        cdef vector[int] edges
+        cdef double total = 0
+        cdef size_t k
+        if self.prior.is_fixed:
+            return self._density(0)
+        self._climb(peak)
+        self._extend(peak[0], -1)
+        self._extend(peak[0], 1)
+        self._list_nodes(edges)
+        self.reference = self.top
+        for k in range(1, edges.size()):
+            total += self._area(edges[k - 1], edges[k], tolerance)
+            if self.top > self.reference + 1:  # A higher peak has come to light between the nodes.
+                return self.integrate(peak, tolerance)
+        return self.reference + log(total * self.spacing)
+
+    cdef int quantiles(self, vector[double]& levels, vector[Node]& out) except -1 nogil:
+        """Invert the distribution function of the last integral at each of ``levels``."""
+        cdef vector[int] edges
+        cdef vector[double] masses
+        cdef Node* a
+        cdef Node* b
+        cdef size_t i, k
+        cdef double share, rise
+        self._list_nodes(edges)
+        out.assign(levels.size(), self.nodes[edges[0]])
+        masses.push_back(0)
+        for k in range(1, edges.size()):
+            masses.push_back(masses.back() + (edges[k] - edges[k - 1]) * mean_exp(
+                self._density(edges[k - 1]) - self.top, self._density(edges[k]) - self.top
+            ))
+        for i in range(levels.size() if edges.size() > 1 else 0):
+            share = levels[i] * masses.back()
+            k = upper_bound(masses.begin() + 1, masses.end() - 1, share) - masses.begin()
+            share = (share - masses[k - 1]) / max(masses[k] - masses[k - 1], 1e-300)
+            a, b = &self.nodes[edges[k - 1]], &self.nodes[edges[k]]
+            rise = max(-600.0, min(b.log_density - a.log_density, 600.0))
+            if fabs(rise) > 1e-9:
+                share = min(log1p(share * expm1(rise)) / rise, 1.0)
+            out[i].gamma = self.gamma_at(edges[k - 1] + share * (edges[k] - edges[k - 1]))
+            share = (out[i].gamma - a.gamma) / (b.gamma - a.gamma) if b.gamma > a.gamma else 0
+            out[i].log_partition = (1 - share) * a.log_partition + share * b.log_partition
+        return 0
+
+    cdef int _list_nodes(self, vector[int]& edges) except -1 nogil:
+        cdef map[int, Node].iterator node = self.nodes.begin()
+        while node != self.nodes.end():
+            edges.push_back(dereference(node).first)
+            preincrement(node)
+        return 0
+
+    cdef double _density(self, int index) except? -1 nogil:
+        cdef Node node
+        if not self.nodes.count(index):
+            node.gamma = self.gamma_at(index)
+            node.log_partition = self.partition.value(self.curve, node.gamma)
+            node.log_density = self.prior.log_density(log(node.gamma))
+            node.log_density -= node.gamma * self.total_distance
+            node.log_density -= self.n_observations * node.log_partition
+            self.nodes[index] = node
+            if node.log_density > self.top:
+                self.top = node.log_density
+                self.top_index = index
+        return self.nodes[index].log_density
+
+    cdef int _climb(self, Peak* peak) except -1 nogil:
+        """Walk uphill with growing steps, then shrink the step to the width of the peak."""
+        cdef int step = peak.step, centre, n_moves = 0
+        cdef bint may_grow = True
+        cdef double lowest
+        self._density(peak.index // step * step)
+        while True:
+            centre = self.top_index
+            lowest = min(self._density(clamp(centre - step)), self._density(clamp(centre + step)))
+            if self.top_index != centre:
+                n_moves += 1
+                if may_grow and n_moves > 1 and step < LAST // 4:
+                    step *= 2
+            elif self.top - lowest > 2.5 and step > 1:
+                step //= 2
+                may_grow = False
+            elif may_grow and self.top - lowest < 0.2 and step < LAST // 32:
+                step *= 2
+            else:
+                break
+        peak.index, peak.step = centre, step
+        return 0
+
+    cdef int _extend(self, Peak peak, int direction) except -1 nogil:
+        cdef double value = self._density(peak.index), before
+        cdef int end = LAST if direction > 0 else 0
+        while peak.index != end and value > self.top - CUT_OFF:
+            peak.index = clamp(peak.index + direction * peak.step)
+            before, value = value, self._density(peak.index)
+            if peak.step < LAST // 4 and (fabs(before - value) < 0.3 or value < self.top - 5):
+                peak.step *= 2
+        return 0
+
+    cdef double _area(self, int left, int right, double tolerance) except -1 nogil:
+        """Integrate exp(density - reference) over an interval, in units of the lattice."""
+        cdef int middle = left + (right - left) // 2
+        cdef double a = self._density(left) - self.reference
+        cdef double b = self._density(right) - self.reference
+        if middle == left or max(a, b) < -TAIL:
+            return (right - left) * mean_exp(a, b)
+        cdef double m = self._density(middle) - self.reference, sag = m - (a + b) / 2
+        if m > 1:
+            return 0
+        if fabs(sag) * exp(max(max(a, b), m) / 2) > tolerance:
+            return self._area(left, middle, tolerance) + self._area(middle, right, tolerance)
+        # On a parabola each half sags a quarter as much, and by two thirds of that on average.
+        return exp(min(sag, 3.0) / 6) * (
+            (middle - left) * mean_exp(a, m) + (right - middle) * mean_exp(m, b)
+        )

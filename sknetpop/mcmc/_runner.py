@@ -1,0 +1,120 @@
+"""Run the chains of any sampler in parallel, with a progress bar."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from tqdm import tqdm
+
+from sknetpop._parallel import Monitor, run_tasks
+from sknetpop._parameters import InputTypeError
+from sknetpop._random import spawn_seeds
+from sknetpop._typing import Seed
+
+_SECONDS_BEFORE_BAR = 3
+
+
+class Sampler(Protocol):
+    """A Markov chain's transition. It keeps nothing between calls, and threads may share it.
+
+    Both methods report each finished iteration to the monitor.
+    """
+
+    block_size: int
+
+    def warm_up(
+        self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
+    ) -> Any:
+        """Start chain number ``index``, tune it, and return its state."""
+
+    def sample(
+        self, state: Any, n_draws: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[Any, Any]:
+        """Return the new state and a block of draws."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """All that a chain has drawn, and all that is needed to continue it."""
+
+    index: int
+    generator_state: dict[str, Any]
+    state: Any = None
+    blocks: tuple[Any, ...] = ()
+    n_draws: int = 0
+
+
+def check_verbose(verbose: Any) -> None:
+    if not (isinstance(verbose, int | np.integer | np.bool_) or verbose == "auto"):
+        raise InputTypeError(f"verbose must be 'auto', True or False, got {verbose!r}.")
+
+
+def new_chains(n_chains: int, random_state: Seed) -> list[Chain]:
+    seeds = spawn_seeds(random_state, n_chains)
+    return [Chain(index, dict(np.random.PCG64(seed).state)) for index, seed in enumerate(seeds)]
+
+
+def run_chains(
+    sampler: Sampler,
+    chains: list[Chain],
+    n_warmup: int,
+    n_draws: int,
+    *,
+    n_jobs: int | None = None,
+    verbose: bool | int | str = False,
+    on_block: Callable[[list[Chain]], None] | None = None,
+) -> list[Chain]:
+    """Continue each chain until it has ``n_draws``, after a warm-up if it is new.
+
+    ``on_block``, if given, gets the chains after their warm-up and after each block of draws. It
+    makes them wait for one another, and does not change the result.
+    """
+
+    def progress(some: list[Chain]) -> int:
+        return sum(chain.n_draws + n_warmup for chain in some if chain.state is not None)
+
+    start = min(chain.n_draws for chain in chains)
+    stops = [*range(start, n_draws, sampler.block_size)] if on_block else []
+    with tqdm(
+        desc="Sampling",
+        initial=progress(chains),
+        total=len(chains) * (n_warmup + n_draws),
+        disable=not verbose,
+        delay=_SECONDS_BEFORE_BAR if verbose == "auto" else 0,
+        leave=verbose != "auto",
+        miniters=0,
+    ) as bar:
+        for stop in [*stops, n_draws]:
+            tasks = [(sampler, chain, n_warmup, stop) for chain in chains]
+            chains = list(chains)
+            monitor = Monitor(bar.update)
+            for k, chain in enumerate(run_tasks(_continue, tasks, n_jobs, monitor)):
+                chains[k] = chain
+                # Workers in other processes cannot report as they go.
+                monitor.advance(max(0, progress(chains) - bar.n))
+            if on_block:
+                on_block(chains)
+    return chains
+
+
+def _continue(
+    sampler: Sampler, chain: Chain, n_warmup: int, n_draws: int, monitor: Monitor
+) -> Chain:
+    bits = np.random.PCG64(0)
+    bits.state = chain.generator_state  # type: ignore[assignment]
+    generator = np.random.Generator(bits)
+    state, blocks = chain.state, list(chain.blocks)
+    if state is None:
+        state = sampler.warm_up(chain.index, n_warmup, generator, monitor)
+    for done in range(chain.n_draws, n_draws, sampler.block_size):
+        size = min(sampler.block_size, n_draws - done)
+        state, block = sampler.sample(state, size, generator, monitor)
+        blocks.append(block)
+    return replace(
+        chain,
+        generator_state=dict(bits.state),
+        state=state,
+        blocks=tuple(blocks),
+        n_draws=max(n_draws, chain.n_draws),
+    )

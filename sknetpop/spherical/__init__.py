@@ -1,0 +1,5 @@
+"""Bayesian estimators of the spherical models: a typical observation, and the spread round it."""
+
+from sknetpop.spherical._estimator import SIMEstimator, SISEstimator
+
+__all__ = ["SIMEstimator", "SISEstimator"]

@@ -1,0 +1,95 @@
+"""The convergence figures of a spherical fit, and what to change when they are poor."""
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from sknetpop._encoding import Encoded
+from sknetpop.distances._custom import Distance
+from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.mcmc._convergence import MIN_DRAWS, effective_sample_size, r_hat
+from sknetpop.mcmc._trace import Trace
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+_MIN_AGREEMENT = 0.7
+_MAX_MODE_PROBABILITY_ERROR = 0.1
+_MAX_GAMMA_SHIFT = 0.3
+
+
+def diagnose(trace: Trace, distance: Distance, n_observations: int, is_exchange: bool) -> Bunch:
+    """Return the contents of ``diagnostics_``."""
+    counts = trace.mode_counts
+    # A mode is not a number. Its distances to the chains' favourites are, and tell them apart.
+    favourites = [trace.modes[k] for k in np.unique(counts.argmax(axis=1))]
+    distances = distance_matrix(
+        Encoded.from_coded(favourites), Encoded.from_coded(trace.modes), distance
+    )
+    series = [row[trace.mode_indices] for row in distances]
+    found = Bunch(
+        gamma_r_hat=r_hat(trace.gammas),
+        gamma_ess=effective_sample_size(trace.gammas),
+        gamma_tail_ess=effective_sample_size(trace.gammas, "tail"),
+        mode_r_hat=max(map(r_hat, series)),
+        mode_ess=min(map(effective_sample_size, series)),
+        mode_agreement=float(1 - np.ptp(counts, axis=0).max() / trace.gammas.shape[1]),
+        n_distinct_modes=len(trace.modes),
+        acceptance_rates=trace.acceptance_rates,
+        log_partition_error=float(np.sqrt(np.mean(trace.log_partition_errors**2))),
+        mode_probability_error=trace.mode_probability_error,
+    )
+    found.problems = _mixing_problems(found, trace.gammas.shape[1], is_exchange)
+    if is_exchange:
+        found.problems += _stall_problems(trace)
+    else:
+        found.problems += _partition_problems(found, n_observations)
+    found.converged = not found.problems
+    return found
+
+
+def _mixing_problems(found: Bunch, n_draws: int, is_exchange: bool) -> list[str]:
+    if n_draws < MIN_DRAWS:
+        return [f"Convergence cannot be judged from {n_draws} draws a chain. Raise n_draws."]
+    if found.mode_agreement < _MIN_AGREEMENT:
+        remedy = "Use algorithm='auto' if you can, or raise" if is_exchange else "Raise"
+        return [
+            f"The chains disagree on the mode (agreement {found.mode_agreement:.2f}), so some are "
+            f"in a local optimum. {remedy} n_warmup, and compare the chains in mode_draws_."
+        ]
+    problems = []
+    for name, key in [("gamma", "gamma"), ("the mode", "mode")]:
+        if found[f"{key}_r_hat"] > MAX_R_HAT:
+            problems.append(
+                f"R-hat of {name} is {found[f'{key}_r_hat']:.2f}, above {MAX_R_HAT}. Raise "
+                "n_warmup and n_draws."
+            )
+        elif found[f"{key}_ess"] < MIN_ESS:
+            problems.append(
+                f"The effective sample size of {name} is {found[f'{key}_ess']:.0f}, below "
+                f"{MIN_ESS}. Raise n_draws."
+            )
+    return problems
+
+
+def _stall_problems(trace: Trace) -> list[str]:
+    n_still = np.count_nonzero(np.ptp(trace.mode_indices, axis=1) == 0)
+    if n_still == 0:
+        return []
+    return [
+        f"The mode never moved in {n_still} of {len(trace.mode_indices)} chains after the warm-up. "
+        "The posterior may sit on one mode, but the exchange algorithm also stalls like this when "
+        "the model fits imperfectly. Check with algorithm='auto', or try other starts through "
+        "exchange_params['init']."
+    ]
+
+
+def _partition_problems(found: Bunch, n_observations: int) -> list[str]:
+    if found.mode_probability_error > _MAX_MODE_PROBABILITY_ERROR:
+        effect = f"the probability of a mode by {found.mode_probability_error:.2f}"
+    elif (shift := found.log_partition_error * np.sqrt(n_observations)) > _MAX_GAMMA_SHIFT:
+        effect = f"gamma by {shift:.1f} posterior standard deviations"
+    else:
+        return []
+    return [
+        f"The normalising constants have a standard error of {found.log_partition_error:.2g}, "
+        f"which can move {effect}. Raise partition_effort."
+    ]

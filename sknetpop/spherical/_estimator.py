@@ -1,0 +1,267 @@
+"""SISEstimator and SIMEstimator."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import logsumexp
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._missing import PathEstimator
+from sknetpop._parameters import check_integer, check_n_jobs, check_option, check_real
+from sknetpop._random import make_generator
+from sknetpop._typing import FloatArray, Observation, ObservationLike, Observations, Seed
+from sknetpop._validation import check_observation, check_observations, observation_names
+from sknetpop.distances._custom import Metric, PathMetric, make_distance
+from sknetpop.distances._frechet import sample_frechet_mean
+from sknetpop.distributions._family import MAX_GAMMA, Family
+from sknetpop.distributions._normaliser import log_partitions
+from sknetpop.distributions._predictive import Predictive
+from sknetpop.distributions._sampling import Sampler
+from sknetpop.mcmc._collapsed import CollapsedSampler
+from sknetpop.mcmc._exchange import ExchangeSampler, ExchangeSettings
+from sknetpop.mcmc._prior import tabulate_prior
+from sknetpop.mcmc._problem import Problem
+from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
+from sknetpop.mcmc._trace import Trace
+from sknetpop.spherical._convergence import diagnose
+from sknetpop.spherical._defaults import declared_bounds, default_gamma_prior, infer_bounds
+from sknetpop.spherical._docs import ESTIMATOR_DOC
+from sknetpop.spherical._report import Report, describe_convergence, describe_fit
+
+_OBSERVATIONS_AT_ONCE = 500
+
+
+class _SphericalEstimator(PathEstimator):
+    _ordered: ClassVar[bool]
+
+    def __init__(
+        self,
+        path_metric: PathMetric = "lcs",
+        vertices: Any = None,
+        min_path_length: int = 1,
+        max_path_length: int | None = None,
+        max_paths: int | None = None,
+        prior_mode: ObservationLike | None = None,
+        prior_precision: float = 0.1,
+        gamma_prior: Any = None,
+        algorithm: str = "auto",
+        n_chains: int = 4,
+        n_draws: int = 500,
+        n_warmup: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = "auto",
+        *,
+        metric: Metric | None = None,
+        partition_effort: float = 1.0,
+        exchange_params: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.path_metric = path_metric
+        self.vertices = vertices
+        self.min_path_length = min_path_length
+        self.max_path_length = max_path_length
+        self.max_paths = max_paths
+        self.prior_mode = prior_mode
+        self.prior_precision = prior_precision
+        self.gamma_prior = gamma_prior
+        self.algorithm = algorithm
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.metric = metric
+        self.partition_effort = partition_effort
+        self.exchange_params = exchange_params
+
+    def fit(self, X: Observations, y: Any = None) -> "_SphericalEstimator":
+        """Draw the mode and gamma from their posterior.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Complete observations, each a sequence of paths.
+        y : ignored
+            Present for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        n_warmup = check_integer(self.n_warmup, "n_warmup", low=0)
+        n_draws = check_integer(self.n_draws, "n_draws")
+        effort = check_real(self.partition_effort, "partition_effort", low=0, strict=True)
+        check_verbose(self.verbose)
+        chains = new_chains(check_integer(self.n_chains, "n_chains"), self.random_state)
+
+        observations = check_observations(X)
+        family = self._make_family(observations)
+        for observation, name in zip(observations, observation_names(X), strict=True):
+            family.require_member(observation, name)
+        settings = self._exchange_settings(family)
+        problem = self._make_problem(family, observations)
+
+        sampler = (
+            ExchangeSampler(problem, settings) if settings else CollapsedSampler(problem, effort)
+        )
+        chains = run_chains(
+            sampler, chains, n_warmup, n_draws, n_jobs=self.n_jobs, verbose=self.verbose
+        )
+        self._set_results(problem, chains, settings is not None)
+        if not self.diagnostics_.converged:
+            warnings.warn(" ".join(self.diagnostics_.problems), ConvergenceWarning, stacklevel=2)
+        return self
+
+    def _make_family(self, observations: list[Observation]) -> Family:
+        if self.vertices is None:
+            # The prior's mode may hold a vertex that the sample happens to lack.
+            prior = (
+                []
+                if self.prior_mode is None
+                else [check_observation(self.prior_mode, "prior_mode")]
+            )
+            vocabulary = Vocabulary.learn(observations + prior)
+        else:
+            vocabulary = Vocabulary.from_vertices(self.vertices)
+        return Family(
+            vocabulary,
+            infer_bounds(observations, self.min_path_length, self.max_path_length, self.max_paths),
+            make_distance(self._ordered, self.path_metric, self.metric, vocabulary),
+        )
+
+    def _exchange_settings(self, family: Family) -> ExchangeSettings | None:
+        algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
+        settings = ExchangeSettings.from_params(self.exchange_params, family)
+        return settings if algorithm == "exchange" or family.is_custom else None
+
+    def _make_problem(self, family: Family, observations: list[Observation]) -> Problem:
+        gamma_prior = self.gamma_prior
+        if gamma_prior is None:
+            gamma_prior = default_gamma_prior(len(family.vocabulary))
+        return Problem.from_data(
+            family,
+            [family.vocabulary.code(observation) for observation in observations],
+            None if self.prior_mode is None else family.code_member(self.prior_mode, "prior_mode"),
+            check_real(self.prior_precision, "prior_precision", low=0, high=MAX_GAMMA),
+            tabulate_prior(gamma_prior),
+            check_n_jobs(self.n_jobs),
+        )
+
+    def _set_results(self, problem: Problem, chains: list[Chain], is_exchange: bool) -> None:
+        family, trace = problem.family, Trace.from_chains(chains)
+        shares = trace.mode_counts.sum(axis=0) / trace.gammas.size
+        centre = sample_frechet_mean(
+            Encoded.from_coded(trace.modes), family.distance, weights=shares, n_jobs=self.n_jobs
+        )
+        modes = [family.decode(mode) for mode in trace.modes]
+        self._problem, self._chains, self._trace = problem, chains, trace
+        self._set_vocabulary(family.vocabulary)
+        self.mode_ = modes[centre]
+        self.mode_probability_ = float(shares[centre])
+        self.mode_draws_ = [[list(modes[k]) for k in row] for row in trace.mode_indices]
+        self.gamma_draws_ = trace.gammas.copy()
+        self.gamma_ = float(trace.gammas.mean() if np.ptp(trace.gammas) else trace.gammas[0, 0])
+        self.max_path_length_ = family.bounds.max_path_length
+        self.max_paths_ = family.bounds.max_paths
+        self.prior_mode_ = family.decode(problem.prior_mode)
+        self.n_observations_ = problem.n_observations
+        self.diagnostics_ = diagnose(trace, family.distance, problem.n_observations, is_exchange)
+
+    def _predictive(self) -> Predictive:
+        trace = self._trace
+        return Predictive(self._problem.family, trace.modes, trace.by_mode(trace.gammas))
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        return self._predictive().gap_proba(observations)
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        return self._predictive().hidden_proba(observations)
+
+    def score_samples(self, X: Observations) -> FloatArray:
+        """Compute the log posterior predictive probability of each observation.
+
+        An observation that breaks a bound set by the user has probability 0. One with a new label,
+        or beyond a bound that was only inferred from the training data, is scored by its distance
+        like any other, so that held-out scores stay finite.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Complete observations.
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+            The log probabilities, which are normalised over the sample space.
+        """
+        check_is_fitted(self)
+        observations = check_observations(X)
+        family, trace = self._problem.family, self._trace
+        family.require_built_in("score_samples")
+        log_z = trace.log_partitions
+        if np.isnan(log_z).any():
+            log_z = log_partitions(family, trace.modes, trace.mode_indices, trace.gammas)
+        scores = np.empty(len(observations))
+        for start in range(0, len(observations), _OBSERVATIONS_AT_ONCE):
+            batch = slice(start, start + _OBSERVATIONS_AT_ONCE)
+            distances = family.distances(observations[batch], trace.modes)[:, trace.mode_indices]
+            scores[batch] = logsumexp(-trace.gammas * distances - log_z, axis=(1, 2))
+        declared = declared_bounds(self.min_path_length, self.max_path_length, self.max_paths)
+        scores[[declared.violation(x) is not None for x in observations]] = -np.inf
+        return scores - np.log(trace.gammas.size)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:
+        """Draw observations from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many to draw. Each has a posterior draw of the mode and gamma of its own.
+        random_state : int, RandomState or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        list of observations
+            The draws, exact on the same terms as in :meth:`sknetpop.distributions.SIS.sample`.
+        """
+        check_is_fitted(self)
+        family, trace = self._problem.family, self._trace
+        generator = make_generator(random_state)
+        chosen = generator.integers(trace.gammas.size, size=check_integer(n_samples, "n_samples"))
+        draws = Sampler(family, generator).draw_each(
+            trace.modes, trace.mode_indices.ravel()[chosen], trace.gammas.ravel()[chosen]
+        )
+        return [family.decode(draw) for draw in draws]
+
+    def summary(self) -> str:
+        """Describe the posterior and the convergence of the chains.
+
+        Returns
+        -------
+        str
+            A report to print.
+        """
+        check_is_fitted(self)
+        name = "user's"
+        if not self._problem.family.is_custom:
+            path_metric = "LSP" if self._problem.family.distance.contiguous else "LCS"
+            name = f"{'edit' if self._ordered else 'matching'}/{path_metric}"
+        sections = [describe_fit(self, self._ordered, name), describe_convergence(self)]
+        return Report("\n\n".join("\n".join(lines) for lines in sections))
+
+
+class SISEstimator(_SphericalEstimator):
+    __doc__ = ESTIMATOR_DOC.format(name="SIS", kind="sequence", metric="edit")
+    _ordered = True
+
+
+class SIMEstimator(_SphericalEstimator):
+    __doc__ = ESTIMATOR_DOC.format(name="SIM", kind="multiset", metric="matching")
+    _ordered = False

@@ -1,0 +1,74 @@
+"""The text of ``summary()``."""
+
+import textwrap
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sknetpop._typing import Observation
+
+
+class Report(str):
+    """Text that a console or a notebook shows as it is, without quotes."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def format_observation(observation: Observation, ordered: bool) -> list[str]:
+    """Return a line for each path: numbered in a sequence, and counted in a multiset."""
+    if ordered:
+        rows = [(f"{j}.", path) for j, path in enumerate(observation, 1)]
+    else:
+        rows = [(f"{count} x", path) for path, count in Counter(observation).most_common()]
+    width = max(len(mark) for mark, _ in rows)
+    return [f"  {mark:>{width}} {' -> '.join(map(str, path))}" for mark, path in rows]
+
+
+def paragraph(text: str) -> list[str]:
+    return textwrap.wrap(text, 88, subsequent_indent="  ")
+
+
+def describe_fit(model: Any, ordered: bool, distance_name: str) -> list[str]:
+    """Return the lines on the posterior of a fitted estimator."""
+    draws = model.gamma_draws_
+    low, high = np.quantile(draws, [0.025, 0.975])
+    gamma = f"gamma: {model.gamma_:.3f}"
+    if np.ptp(draws):
+        gamma += f" (sd {draws.std():.3f}, 95% interval {low:.3f} to {high:.3f})"
+    else:
+        gamma += " (the same in every draw)"
+    return [
+        f"{'SIS' if ordered else 'SIM'} model of {model.n_observations_:,} observations on "
+        f"{len(model.vertices_):,} vertices, with the {distance_name} distance",
+        f"Sample space: up to {model.max_paths_} paths of {model.min_path_length} to "
+        f"{model.max_path_length_} entries",
+        "",
+        f"Mode (posterior probability {model.mode_probability_:.2f}):",
+        *format_observation(model.mode_, ordered),
+        "",
+        gamma,
+    ]
+
+
+def describe_convergence(model: Any) -> list[str]:
+    """Return the lines on the chains of a fitted estimator."""
+    found = model.diagnostics_
+    n_chains, n_draws = model.gamma_draws_.shape
+    rates = ", ".join(f"{move} {rate:.1%}" for move, rate in found.acceptance_rates.items())
+    lines = [
+        f"Diagnostics ({n_chains} x {n_draws:,} draws):",
+        f"  gamma: R-hat {found.gamma_r_hat:.3f}, ESS {found.gamma_ess:,.0f}",
+        f"  mode: R-hat {found.mode_r_hat:.3f}, ESS {found.mode_ess:,.0f}, agreement between "
+        f"chains {found.mode_agreement:.2f}, {found.n_distinct_modes:,} distinct",
+        *paragraph(f"  acceptance: {rates or 'no move was possible'}"),
+    ]
+    if not np.isnan(found.log_partition_error):
+        lines.append(f"  standard error of log Z: {found.log_partition_error:.2g}")
+    lines.append(
+        "The chains have converged." if found.converged else "The chains have NOT converged."
+    )
+    return lines + [line for problem in found.problems for line in paragraph(f"- {problem}")]

@@ -1,0 +1,173 @@
+"""One contract for every estimator on paths. scikit-learn's own checks skip ragged input."""
+
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_checks
+
+import sknetpop
+from sknetpop import SIMEstimator, SISEstimator
+from sknetpop.datasets import make_checkins
+from sknetpop.distributions import SIS
+from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
+
+QUICK = {"n_chains": 2, "n_draws": 150, "n_warmup": 20, "random_state": 0}
+# Each estimator, with a parameter to search over.
+CASES = [
+    (SISEstimator(**QUICK), {"path_metric": ["lcs", "lsp"]}),
+    (SIMEstimator(**QUICK), {"path_metric": ["lcs", "lsp"]}),
+]
+PLACES = ["cafe", "gym", "home", "work"]
+X = SIS([("gym", "cafe"), ("home", "work", "home")], 3.2, PLACES).sample(24, random_state=0)
+GAPPED = [[("gym", None), ("home", "work", None)], [("gym",)], [(np.nan, "work", "home")]]
+
+
+@pytest.fixture(params=CASES, ids=lambda case: type(case[0]).__name__, scope="module")
+def case(request):
+    return request.param
+
+
+@pytest.fixture
+def estimator(case):
+    return clone(case[0])
+
+
+@pytest.fixture(scope="module")
+def fitted(case):
+    return clone(case[0]).fit(X)
+
+
+def test_every_exported_estimator_is_covered():
+    exported = [getattr(sknetpop, name) for name in sknetpop.__all__]
+    classes = {x for x in exported if isinstance(x, type) and issubclass(x, BaseEstimator)}
+    assert classes == {type(estimator) for estimator, _ in CASES}
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_no_attributes_set_in_init",
+        "check_parameters_default_constructible",
+        "check_get_params_invariance",
+        "check_set_params",
+        "check_estimator_repr",
+    ],
+)
+def test_common_checks_that_need_no_data(estimator, check):
+    assert getattr(estimator_checks, check)(type(estimator).__name__, estimator) is None
+
+
+def test_fit_changes_neither_data_nor_parameters(estimator):
+    data, parameters = copy.deepcopy(X), copy.deepcopy(estimator.get_params())
+    assert estimator.fit(data) is estimator
+    assert (data, estimator.get_params()) == (X, parameters)
+    added = set(vars(estimator)) - set(parameters)
+    assert all(name.startswith("_") or name.endswith("_") for name in added)
+
+
+@pytest.mark.parametrize("method", ["predict", "predict_proba", "score", "score_samples", "sample"])
+def test_unfitted(estimator, method):
+    if not hasattr(estimator, method):
+        assert not hasattr(estimator, "score_samples")
+        return
+    with pytest.raises(NotFittedError):
+        getattr(estimator, method)(1 if method == "sample" else X)
+
+
+def test_pickling_cloning_and_refitting(fitted):
+    expected = fitted.predict_proba(GAPPED)
+    refitted = clone(fitted).fit([[(1, 2), (2, 1, 1)]] * 9).fit(X)
+    for other in (pickle.loads(pickle.dumps(fitted)), copy.deepcopy(fitted), refitted):
+        np.testing.assert_array_equal(other.predict_proba(GAPPED), expected)
+
+
+def test_containers_are_interchangeable(estimator, fitted):
+    array = np.empty(len(X), dtype=object)
+    array[:] = [[np.array(path) for path in x] for x in X]
+    for data in (tuple(X), array, pd.Series(X, index=np.arange(len(X))[::-1])):
+        assert estimator.fit(data).score(data) == fitted.score(X)
+
+
+def test_predictions(fitted):
+    proba = fitted.predict_proba(GAPPED)
+    assert list(fitted.vertices_) == PLACES
+    assert proba.shape == (3, 4)
+    np.testing.assert_allclose(proba.sum(axis=1), 1)
+    np.testing.assert_allclose(proba[2:], fitted.predict_proba(GAPPED[2:]))
+    a, b, c = fitted.vertices_[proba.round(12).argmax(axis=1)]
+    expected = [[("gym", a), ("home", "work", b)], [("gym",)], [(c, "work", "home")]]
+    assert fitted.predict(GAPPED) == expected
+    series = fitted.predict(pd.Series(GAPPED, index=list("xyz")))
+    assert series.to_dict() == dict(zip("xyz", expected, strict=True))
+    assert fitted.predict(X) == X
+    assert fitted.predict_proba(X).shape == (0, 4)
+
+
+def test_score_hides_each_entry_so_that_it_cannot_inform_itself(fitted):
+    held_out = [*X[:4], [("gym", "new place", "cafe"), ("gym", "gym"), ("gym", "gym"), ("cafe",)]]
+    credits = []
+    for x in held_out:
+        for j, path in enumerate(x):
+            for k, truth in enumerate(path):
+                gapped = [*x[:j], (*path[:k], None, *path[k + 1 :]), *x[j + 1 :]]
+                [proba] = fitted.predict_proba([gapped])
+                best = list(fitted.vertices_[np.isclose(proba, proba.max(), rtol=1e-9, atol=0)])
+                credits.append((truth in best) / len(best))
+    assert fitted.score(held_out) == pytest.approx(np.mean(credits))
+    assert fitted.score([[("new place",)]]) == 0
+
+
+def test_likelihood(fitted):
+    if not hasattr(fitted, "score_samples"):
+        assert not hasattr(fitted, "sample")
+        return
+    draws = fitted.sample(5, random_state=0)
+    assert draws == fitted.sample(5, random_state=0)
+    scores = fitted.score_samples([*X[:3], [("new place", "gym")]])
+    assert scores.shape == (4,)
+    assert np.all(np.isfinite(scores) & (scores < 0))
+
+
+def test_model_selection(case, estimator):
+    search = GridSearchCV(estimator, case[1], cv=2, error_score="raise").fit(X)
+    scores = cross_val_score(search.best_estimator_, X, cv=2, error_score="raise")
+    assert scores.mean() == pytest.approx(search.best_score_)
+    assert 0.25 < search.best_score_ <= 1
+    assert len(search.predict(GAPPED)) == 3
+
+
+def test_pipeline_on_a_raw_log(estimator):
+    log = make_checkins(40, gamma=4.2, random_state=0)
+    pipeline = make_pipeline(CheckinSequencer(), NeighborhoodSelector(16), estimator)
+    scores = cross_val_score(
+        pipeline, log, groups=log["user"], cv=GroupKFold(2), error_score="raise"
+    )
+    assert np.all((scores > 1 / 7) & (scores <= 1))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ([], "X is empty"),
+        (None, "X is the NoneType"),
+        ([[("a",)], []], "Observation 1 is empty"),
+        ([[("a",), ()]], "Observation 0, path 1 is an empty path"),
+        ([(0, 1), (1, 2)], r"pass a single observation as \[observation\]"),
+        ([[("a", "b"), "cd"]], "Observation 0, path 1 is the string 'cd'"),
+        ([[("a", None)]], "Observation 0, path 0, entry 1 is missing"),
+        ([[[["a"]]]], "not hashable"),
+        ([{("a",)}], "Observation 0 is the set"),
+        (pd.DataFrame({"user": [1]}), "CheckinSequencer"),
+    ],
+)
+def test_bad_data(estimator, fitted, data, message):
+    for method in (estimator.fit, fitted.score):
+        with pytest.raises(ValueError, match=message):
+            method(data)
