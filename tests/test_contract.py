@@ -145,6 +145,9 @@ def test_model_selection(case, estimator):
 
 def test_pipeline_on_a_raw_log(estimator):
     log = make_checkins(40, gamma=4.2, random_state=0)
+    if "n_draws" in estimator.get_params():
+        # The days of this log are in random order, which leaves a sequence's mode diffuse.
+        estimator.set_params(n_warmup=200, n_draws=1000, n_jobs=2)
     pipeline = make_pipeline(CheckinSequencer(), NeighborhoodSelector(16), estimator)
     scores = cross_val_score(
         pipeline, log, groups=log["user"], cv=GroupKFold(2), error_score="raise"

@@ -13,13 +13,15 @@ from sknetpop._runtime cimport spend
 
 cdef enum:
     # A cell of the state is one byte.
-    MAX_LENGTH = 120
+    MAX_LENGTH = 255
     OTHER = -1
 
 
 cdef void read_letter(
-    Paths& groups, bint contiguous, vertex_t letter, const char* old, char* new
+    Paths& groups, bint contiguous, vertex_t letter, string& before, string& after
 ) noexcept nogil:
+    cdef const unsigned char* old = <const unsigned char*> before.data()
+    cdef unsigned char* new = <unsigned char*> &after[0]
     cdef int g, k, diagonal, best
     cdef Path path
     for g in range(n_paths(groups)):
@@ -69,9 +71,9 @@ cdef int find_class(
     if not ids.count(overlaps):
         members.top = members.total = members.shortest = 0
         for g in range(n_paths(groups)):
-            members.overlaps.push_back(overlaps[g])
-            members.top = max(members.top, <int> overlaps[g])
-            members.total += overlaps[g]
+            members.overlaps.push_back(<unsigned char> overlaps[g])
+            members.top = max(members.top, members.overlaps[g])
+            members.total += members.overlaps[g]
         ids[overlaps] = <int> classes.size()
         classes.push_back(members)
     return ids[overlaps]
@@ -105,7 +107,7 @@ cdef int classify_paths(
         n_reached = states.size()
         for s in range(n_expanded, n_reached):
             for a in range(letters.size()):
-                read_letter(groups, space.contiguous, letters[a], states[s].data(), &state[0])
+                read_letter(groups, space.contiguous, letters[a], states[s], state)
                 if not state_ids.count(state):
                     state_ids[state] = <int> states.size()
                     states.push_back(state)

@@ -11,8 +11,8 @@ from sknetpop._typing import Coded, FloatArray, IntArray
 from sknetpop.distributions import _kernels
 from sknetpop.distributions._family import Family
 
-# In the meter's units: about twenty seconds.
-_MAX_WORK = 2e10
+# In the meter's units: up to half a minute.
+_MAX_WORK = 1e10
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from sknetpop.distributions._space cimport Space
 cdef struct Anchor:
     # What the draws at one gamma say about the gap log Z - log(envelope's total) near it.
     double gamma
+    double log_envelope
     bint tracks_mode
     bint annealed
     double work

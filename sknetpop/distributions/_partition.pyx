@@ -33,8 +33,18 @@ cdef inline double reaches_away(Anchor* anchor, double gamma) noexcept nogil:
     return fabs(gamma - anchor.gamma) / anchor.reach
 
 
+cdef inline bint is_closing_in(Anchor* anchor, double gamma) noexcept nogil:
+    """Tell whether the mode holds much of the anchor's law, and still more at ``gamma``."""
+    return gamma > anchor.gamma and anchor.log_envelope < 1
+
+
 cdef inline double log_precision(Anchor* anchor, double gamma) noexcept nogil:
-    """Reweighting draws to another gamma multiplies their variance by exp(reaches ** 2)."""
+    """Reweighting draws to another gamma multiplies their variance by exp(reaches ** 2).
+
+    Towards a larger gamma the factor is also at most Z.
+    """
+    if is_closing_in(anchor, gamma):
+        return -2 * log(anchor.error) - min(reaches_away(anchor, gamma) ** 2, anchor.log_envelope)
     return -2 * log(anchor.error) - reaches_away(anchor, gamma) ** 2
 
 
@@ -43,7 +53,11 @@ cdef double gap_at(Anchor* anchor, double gamma) noexcept nogil:
     cdef double shift = gamma - anchor.gamma, near = max(-anchor.reach, min(shift, anchor.reach))
     cdef double* gap = anchor.gap
     cdef double value = gap[0] + near * (gap[1] + near * (gap[2] / 2 + near * gap[3] / 6))
-    value += (shift - near) * (gap[1] + near * (gap[2] + near * gap[3] / 2))
+    if is_closing_in(anchor, gamma):
+        # All that the envelope has in excess lies at a distance of at least 1.
+        value *= exp(near - shift)
+    else:
+        value += (shift - near) * (gap[1] + near * (gap[2] + near * gap[3] / 2))
     return min(value, max(0.0, gap[0]))
 
 
@@ -154,7 +168,7 @@ cdef class Partition:
         cdef Anchor* anchor = nearest_anchor(curve, gamma)
         if anchor == NULL:
             memset(&fresh, 0, sizeof(Anchor))
-            self.envelope.tightest(gamma)
+            fresh.log_envelope = self.envelope.tightest(gamma)
             fresh.gamma, fresh.tracks_mode = gamma, self.envelope.tracks_mode
             self._sample(&fresh, FIRST_DRAWS)
             curve.anchors.push_back(fresh)

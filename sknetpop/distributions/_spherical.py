@@ -152,7 +152,7 @@ class _Spherical:
         Parameters
         ----------
         tol : float, default=1e-3
-            The standard error to aim for. The effort is limited to about twenty seconds, and a
+            The standard error to aim for. The effort is limited to about half a minute, and a
             ``ConvergenceWarning`` says if that was not enough.
         random_state : int, RandomState or Generator, optional
             The seed.
@@ -231,10 +231,10 @@ class _Spherical:
 
 
 class SIS(_Spherical):
-    __doc__ = _DOC.format(name="SIS", kind="sequence", metric="edit", log_z="1.46")
+    __doc__ = _DOC.format(name="SIS", kind="sequence", metric="edit", log_z="1.24")
     _ordered = True
 
 
 class SIM(_Spherical):
-    __doc__ = _DOC.format(name="SIM", kind="multiset", metric="matching", log_z="0.93")
+    __doc__ = _DOC.format(name="SIM", kind="multiset", metric="matching", log_z="0.91")
     _ordered = False

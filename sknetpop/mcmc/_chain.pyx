@@ -172,6 +172,7 @@ cdef class ModeChain:
         levels.push_back(0.5)
         levels.push_back(0.05)
         levels.push_back(0.95)
+        levels.push_back(0.002)
         self.posterior.settle(candidate)
         cdef Curve* curve = &candidate.shared.curve
         while not curve.is_exact and self.posterior.allowance > 0:
@@ -180,8 +181,8 @@ cdef class ModeChain:
             self.posterior.integrator.quantiles(levels, nodes)
             worst = 0
             for k in range(nodes.size()):
-                # The tails hold few draws, so twice the error is allowed there.
-                error = error_at(curve, nodes[k].gamma) / (2 if k else 1)
+                # The tails hold few draws, so more error is allowed there.
+                error = error_at(curve, nodes[k].gamma) / (1 if k == 0 else 2 if k < 3 else 8)
                 if k == 0 and not is_resolved(curve, nodes[k].gamma):
                     error = INFINITY
                 if error > worst:

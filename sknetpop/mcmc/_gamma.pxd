@@ -39,6 +39,7 @@ cdef class Integrator:
     cdef double top
     cdef int top_index
     cdef double reference
+    cdef double usual_width
 
     cdef Peak first_guess(self) noexcept nogil
     cdef double gamma_at(self, double index) noexcept nogil
@@ -49,5 +50,6 @@ cdef class Integrator:
     cdef int _list_nodes(self, vector[int]& edges) except -1 nogil
     cdef double _density(self, int index) except? -1 nogil
     cdef int _climb(self, Peak* peak) except -1 nogil
+    cdef double _widening(self, double width) noexcept nogil
     cdef int _extend(self, Peak peak, int direction) except -1 nogil
     cdef double _area(self, int left, int right, double tolerance) except -1 nogil

@@ -117,6 +117,7 @@ cdef class Integrator:
         if self.prior.is_fixed:
             return self._density(0)
         self._climb(peak)
+        self.usual_width = 8.0 * peak.step
         self._extend(peak[0], -1)
         self._extend(peak[0], 1)
         self._list_nodes(edges)
@@ -199,10 +200,14 @@ cdef class Integrator:
         peak.index, peak.step = centre, step
         return 0
 
+    cdef double _widening(self, double width) noexcept nogil:
+        """A low density still matters where it is far wider than the peak, as beside a pole."""
+        return log(width / self.usual_width) if width > self.usual_width else 0
+
     cdef int _extend(self, Peak peak, int direction) except -1 nogil:
         cdef double value = self._density(peak.index), before
         cdef int end = LAST if direction > 0 else 0
-        while peak.index != end and value > self.top - CUT_OFF:
+        while peak.index != end and value + self._widening(peak.step) > self.top - CUT_OFF:
             peak.index = clamp(peak.index + direction * peak.step)
             before, value = value, self._density(peak.index)
             if peak.step < LAST // 4 and (fabs(before - value) < 0.3 or value < self.top - 5):
@@ -214,12 +219,13 @@ cdef class Integrator:
         cdef int middle = left + (right - left) // 2
         cdef double a = self._density(left) - self.reference
         cdef double b = self._density(right) - self.reference
-        if middle == left or max(a, b) < -TAIL:
+        cdef double widening = self._widening(right - left)
+        if middle == left or max(a, b) + widening < -TAIL:
             return (right - left) * mean_exp(a, b)
         cdef double m = self._density(middle) - self.reference, sag = m - (a + b) / 2
         if m > 1:
             return 0
-        if fabs(sag) * exp(max(max(a, b), m) / 2) > tolerance:
+        if fabs(sag) * exp((max(max(a, b), m) + widening) / 2) > tolerance:
             return self._area(left, middle, tolerance) + self._area(middle, right, tolerance)
         # On a parabola each half sags a quarter as much, and by two thirds of that on average.
         return exp(min(sag, 3.0) / 6) * (

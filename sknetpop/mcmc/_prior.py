@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sknetpop._parameters import InputTypeError, check_real
+from sknetpop._typing import FloatArray
 from sknetpop.distributions._family import MAX_GAMMA
 from sknetpop.mcmc._gamma import GammaPrior
 
@@ -13,6 +14,8 @@ _LOWEST = 1e-6
 # The table reaches at least this far, since data can carry gamma deep into a prior's tail.
 _HIGHEST = 1e3
 _MAX_MASS_OUTSIDE = 0.01
+# The share of the support, in logs, over which a pole at either end is levelled.
+_POLE_WIDTH = 1e-6
 
 
 def tabulate_prior(prior: Any) -> GammaPrior:
@@ -45,12 +48,8 @@ def tabulate_prior(prior: Any) -> GammaPrior:
 
     low = max(low, _LOWEST)
     high = min(high, MAX_GAMMA, np.fmax(prior.isf(1e-12), _HIGHEST))
-    tails = np.geomspace(1e-12, 1e-3, 128)
     with np.errstate(all="ignore"):
-        quantiles = [prior.ppf(tails), prior.ppf(np.linspace(0, 1, 1025)), prior.isf(tails)]
-        gammas = np.concatenate([np.geomspace(low, high, 4097), *quantiles])
-        log_gammas = np.unique(np.log(gammas[(low <= gammas) & (gammas <= high)]))
-        log_densities = prior.logpdf(np.clip(np.exp(log_gammas), low, high)) + log_gammas
+        log_gammas, log_densities = _evaluate(prior, low, high)
     usable = np.flatnonzero(np.isfinite(log_densities))
     if len(usable) < 2:
         raise ValueError("gamma_prior is too narrow to tabulate. Pass a number to fix gamma.")
@@ -59,3 +58,21 @@ def tabulate_prior(prior: Any) -> GammaPrior:
     span = span[log_densities[span] < np.inf]
     typical = float(np.clip(prior.ppf(0.5), *np.exp(log_gammas[span[[0, -1]]])))
     return GammaPrior(log_gammas[span], np.maximum(log_densities[span], -1e15), typical)
+
+
+def _evaluate(prior: Any, low: float, high: float) -> tuple[FloatArray, FloatArray]:
+    """Return values of log gamma that are dense where the law has its mass, and their densities."""
+    tails = np.geomspace(1e-12, 1e-3, 128)
+    quantiles = [prior.ppf(tails), prior.ppf(np.linspace(0, 1, 1025)), prior.isf(tails)]
+    offsets = (high / low) ** np.geomspace(_POLE_WIDTH, 1e-3, 64)
+    gammas = np.concatenate(
+        [np.geomspace(low, high, 4097), low * offsets, high / offsets, *quantiles]
+    )
+    gammas = np.unique(gammas[(low <= gammas) & (gammas <= high)])
+    log_densities = prior.logpdf(gammas) + np.log(gammas)
+    for end, edge in [(low, low * offsets[0]), (high, high / offsets[0])]:
+        if prior.logpdf(end) > prior.logpdf(edge) + 1:
+            mean = abs(prior.cdf(edge) - prior.cdf(end)) / np.log(offsets[0])
+            log_densities[np.abs(gammas - end) <= abs(edge - end)] = np.log(mean)
+    log_gammas, first = np.unique(np.log(gammas), return_index=True)
+    return log_gammas, log_densities[first]

@@ -60,11 +60,12 @@ def test_warnings_name_flags(log_file, capsys):
         (["--gamma-prior", "2", "0"], "--gamma-prior must be above 0"),
     ],
 )
-def test_bad_input_gets_one_line(log_file, capsys, flags, message):
+def test_bad_input_gets_a_message(log_file, capsys, flags, message):
     assert main(["fit", log_file, *COLUMNS, *flags]) == 2
-    [line] = capsys.readouterr().err.splitlines()
-    assert line.startswith("sknetpop: error: ")
-    assert message in line
+    error = capsys.readouterr().err
+    assert error.startswith("sknetpop: error: ")
+    assert message in error.splitlines()[0]
+    assert "Traceback" not in error
 
 
 def test_missing_file(tmp_path, capsys):

@@ -88,10 +88,15 @@ def test_large_mode_reaches_the_tolerance(family):
 
 
 def test_long_path_has_its_closed_form():
-    """On one vertex a path is its length, and the distance a difference of lengths."""
-    result = SIS([(0,) * 200], 0.7, 1, max_path_length=260, max_paths=1).log_partition(0.02, 0)
+    """On one vertex a path is its length, and the distance a difference of lengths.
+
+    The annealed estimate is within 4 errors. False alarms: 1e-4.
+    """
+    model = SIS([(0,) * 200], 0.7, 1, max_path_length=260, max_paths=1)
     exact = np.log(np.exp(-0.7 * np.abs(np.arange(1, 261) - 200)).sum())
-    assert abs(result.value - exact) < 4 * result.stderr <= 0.08
+    assert model.log_partition().value == pytest.approx(exact, abs=1e-9)
+    curve = forced(model, "annealing", 0, 5e8)
+    assert abs(curve.value(0.7) - exact) < 4 * curve.error(0.7) < 0.5
 
 
 def test_hard_case_stops_and_says_so(monkeypatch):

@@ -48,7 +48,8 @@ def test_gamma_keeps_to_its_prior(prior):
 
 
 @pytest.mark.parametrize(
-    "prior", [None, stats.halfcauchy(), stats.gamma(0.5), stats.beta(0.5, 0.5, 1, 6)]
+    "prior",
+    [None, stats.halfcauchy(), stats.gamma(0.5), stats.beta(0.5, 0.5, 1, 6), stats.beta(2, 0.3)],
 )
 def test_identical_observations_leave_gamma_to_its_prior(prior):
     """On a space of one observation the posterior is the prior. False alarms: 1e-4."""
@@ -56,6 +57,16 @@ def test_identical_observations_leave_gamma_to_its_prior(prior):
     draws = model.fit([[("a",)]] * 3).gamma_draws_.ravel()
     cdf = (prior or stats.gamma(2)).cdf
     assert stats.kstest(draws, cdf).pvalue > 1e-4 > stats.kstest(1.5 * draws, cdf).pvalue
+
+
+@pytest.mark.parametrize(("family", "estimator"), [(SIS, SISEstimator), (SIM, SIMEstimator)])
+@pytest.mark.parametrize("gamma", [9.0, 30.0])
+def test_near_copies_of_a_large_mode_converge(family, estimator, gamma):
+    """Gamma's posterior is then wide, and log Z must be precise across all of it."""
+    [mode] = Hollywood(-0.3, 6).sample(1, random_state=1)
+    model = estimator(vertices=20, random_state=0).fit(family(mode, gamma, 20).sample(30, 0))
+    assert sorted(model.mode_) == sorted(mode)
+    assert model.diagnostics_.log_partition_error < 0.02
 
 
 def test_bounds_get_headroom_unless_the_data_are_cut_off():
