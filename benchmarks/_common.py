@@ -1,0 +1,93 @@
+"""What the benchmarks share: the paper's settings, the real log, timers and a table of targets."""
+
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
+
+from sknetpop.distributions import Hollywood
+from sknetpop.io import read_checkins
+from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
+
+RESULTS = Path(__file__).parent / "results"
+REAL_LOG = Path(__file__).parents[2] / "shared" / "data" / "nyc_checkins.csv.gz"
+
+#: Section 5 of Bolt, Lunagomez and Nemeth: the sample space, and the priors.
+N_VERTICES = 20
+PAPER_SPACE = {"vertices": N_VERTICES, "max_path_length": 10, "max_paths": 20}
+PAPER_PRIORS = {"prior_precision": 0.1, "gamma_prior": stats.uniform(0.5, 6.5)}
+#: Their section 6.
+REAL_MODEL = {
+    "path_metric": "lsp",
+    "max_path_length": 15,
+    "max_paths": 30,
+    "prior_precision": 3.0,
+    "gamma_prior": stats.gamma(5, scale=1 / 1.67),
+}
+
+
+def paper_mode(random_state: Any = 0, alpha: float = -0.3) -> list[tuple]:
+    return Hollywood(alpha, -alpha * N_VERTICES).sample(1, random_state)[0]
+
+
+def real_users(vertex: str = "top_category", **window: str) -> pd.Series:
+    """Return the users with ten days of two or more check-ins, in the paper's month."""
+    if not REAL_LOG.exists():
+        sys.exit(f"This benchmark needs the New York check-ins at {REAL_LOG}.")
+    log = read_checkins(REAL_LOG, user="user_id", time="local_time", vertex=vertex)
+    window = window or {"start": "2012-04-12", "end": "2012-05-12"}
+    return CheckinSequencer(**window, min_path_length=2, min_paths=10).fit_transform(log)
+
+
+def real_neighborhood() -> pd.Series:
+    return NeighborhoodSelector(100, path_metric="lsp").fit_transform(real_users())
+
+
+def timed(task: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """Return the least time that ``task`` takes, in seconds, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = task()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def fit_quietly(model: Any, X: Any) -> Any:
+    """Fit without a bar or a warning, since the benchmarks report ``diagnostics_`` themselves."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return model.set_params(verbose=False).fit(X)
+
+
+def in_fresh_process(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    """Return ``function(*args)`` and the peak memory, in MB, of a process that ran only that."""
+    context = multiprocessing.get_context("forkserver")
+    with ProcessPoolExecutor(1, mp_context=context) as pool:
+        return pool.submit(_with_peak_memory, function, *args).result()
+
+
+def _with_peak_memory(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    result = function(*args)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+class Targets:
+    """Prints each target as met or missed, and gives the script's exit status."""
+
+    def __init__(self) -> None:
+        self.status = 0
+
+    def check(self, text: str, met: bool) -> None:
+        print(f"{'met   ' if met else 'MISSED'} {text}", flush=True)
+        self.status |= not met
