@@ -1,0 +1,147 @@
+"""Time each job beside its peer, in one run. It needs two idle cores, Cython and RapidFuzz."""
+
+import argparse
+import importlib
+import sys
+import tempfile
+from collections.abc import Iterator
+from itertools import chain, combinations, pairwise
+
+import numpy as np
+import pyximport
+from _common import (
+    PAPER_PRIORS,
+    PAPER_SPACE,
+    REAL_MODEL,
+    Targets,
+    fit_quietly,
+    paper_mode,
+    real_neighborhood,
+    real_users,
+    timed,
+)
+from rapidfuzz.distance import Indel
+from rapidfuzz.process import cdist
+from scipy.optimize import linear_sum_assignment
+
+from sknetpop import SIMEstimator, SISEstimator
+from sknetpop.distances import matching_distance, pairwise_distances, pairwise_path_distances
+from sknetpop.distributions import SIS
+
+GAMMAS = (3.5, 4.0, 4.9)
+PAPER_ITERATIONS, TIMED_ITERATIONS = 50_000, 100
+
+#: What was compared, the peer's figure, ours, and the least ratio between them.
+Row = tuple[str, float, float, float]
+
+
+def section_5_1(gamma: float, n_jobs: int, **options: object) -> tuple[float, SISEstimator]:
+    X = SIS(paper_mode(), gamma, 20).sample(100, 0)
+    model = SISEstimator(**PAPER_SPACE, **PAPER_PRIORS, n_jobs=n_jobs, random_state=0, **options)
+    return timed(lambda: fit_quietly(model, X), 1 if options else 3)
+
+
+def against_the_paper() -> Iterator[Row]:
+    """The peer runs 100 iterations from the truth, and its time is scaled to 50,000."""
+    with tempfile.TemporaryDirectory() as folder:
+        pyximport.install(build_dir=folder)
+        plain = importlib.import_module("_plain_scheme")
+    for gamma in GAMMAS:
+        X = SIS(paper_mode(), gamma, 20).sample(100, 0)
+        seconds, _ = timed(lambda X=X, g=gamma: plain.run(X, paper_mode(), g, TIMED_ITERATIONS))
+        seconds *= PAPER_ITERATIONS / TIMED_ITERATIONS
+        for n_jobs in (1, 2):
+            ours, model = section_5_1(gamma, n_jobs)
+            ess = model.diagnostics_.gamma_ess
+            if ess < 1000 or model.mode_ != paper_mode():
+                sys.exit(f"The fit at gamma {gamma} missed the mode, or has an ESS of {ess:.0f}.")
+            yield f"fit at gamma {gamma}, {n_jobs} cores, ESS {ess:.0f}", seconds, ours, 2000
+
+
+def against_exchange() -> Iterator[Row]:
+    """The exchange chains start at the truth, with a short warm-up, which flatters them."""
+    for gamma in GAMMAS:
+        params = {"init": paper_mode(), "gamma_init": gamma, "thin": 1, "aux_burn_in": 3000}
+        options = {"algorithm": "exchange", "exchange_params": params, "n_warmup": 50}
+        runs = section_5_1(gamma, 2, **options), section_5_1(gamma, 2)
+        theirs, ours = (1000 * t / model.diagnostics_.gamma_ess for t, model in runs)
+        yield f"seconds for an ESS of 1,000 at gamma {gamma}", theirs, ours, 100
+
+
+def as_strings(paths: list[tuple]) -> list[str]:
+    """RapidFuzz is fastest on strings. Converting is not counted in its time."""
+    codes: dict[object, str] = {}
+    return ["".join(codes.setdefault(v, chr(65 + len(codes))) for v in path) for path in paths]
+
+
+def peer_matrix(strings: list[str], counts: list[int]) -> np.ndarray:
+    lengths = np.array(list(map(len, strings)), dtype=np.int32)
+    savings = (
+        lengths[:, None] + lengths - cdist(strings, strings, scorer=Indel.distance, dtype="i4")
+    )
+    spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))]
+    sizes = [lengths[span].sum() for span in spans]
+    out = np.zeros((len(spans), len(spans)))
+    for i, j in combinations(range(len(spans)), 2):
+        block = savings[spans[i], spans[j]]
+        saved = block[linear_sum_assignment(block, maximize=True)].sum()
+        out[i, j] = out[j, i] = sizes[i] + sizes[j] - saved
+    return out
+
+
+def distances() -> Iterator[Row]:
+    X = real_users()
+    paths = list(chain.from_iterable(X))
+    strings = as_strings(paths)
+    theirs, expected = timed(lambda: peer_matrix(strings, list(map(len, X))), 3)
+    ours, found = timed(lambda: pairwise_distances(X, metric="matching"), 9)
+    np.testing.assert_array_equal(found, expected)
+    yield "310 x 310 matching/LCS", theirs, ours, 10
+    theirs, expected = timed(lambda: cdist(strings, strings, scorer=Indel.distance), 9)
+    ours, found = timed(lambda: pairwise_path_distances(paths), 9)
+    np.testing.assert_array_equal(found, expected)
+    yield f"LCS among {len(paths):,} paths", theirs, ours, 1
+
+
+def peer_score(X: list, mode: list, vertices: list) -> float:
+    credits = []
+    for x in X:
+        for j, path in enumerate(x):
+            for k, truth in enumerate(path):
+                filled = [[*x[:j], (*path[:k], v, *path[k + 1 :]), *x[j + 1 :]] for v in vertices]
+                d = np.array([matching_distance(y, mode, "lsp") for y in filled])
+                credits.append((d[vertices.index(truth)] == d.min()) / np.sum(d == d.min()))
+    return float(np.mean(credits))
+
+
+def score() -> Iterator[Row]:
+    X = real_neighborhood()
+    model = fit_quietly(SIMEstimator(**REAL_MODEL, min_path_length=2, random_state=0), X)
+    theirs, expected = timed(lambda: peer_score(X, model.mode_, list(model.vertices_)))
+    ours, found = timed(lambda: model.score(X), 9)
+    np.testing.assert_allclose(found, expected)
+    yield "score on the 100 real users", theirs, ours, 20
+
+
+def two_cores() -> Iterator[Row]:
+    for gamma in GAMMAS:
+        one, two = (section_5_1(gamma, n_jobs)[0] for n_jobs in (1, 2))
+        yield f"four chains on two cores at gamma {gamma}", one, two, 1.8
+
+
+def main() -> int:
+    jobs = {
+        f.__name__: f for f in (against_the_paper, against_exchange, distances, score, two_cores)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=jobs, default=list(jobs))
+    targets = Targets()
+    for name in parser.parse_args().only:
+        for text, theirs, ours, least in jobs[name]():
+            figures = f"peer {theirs:.4g} s, ours {ours:.3g} s, {theirs / ours:,.2f} times"
+            targets.check(f"{text}: {figures} (target {least:,})", theirs / ours >= least)
+    return targets.status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
