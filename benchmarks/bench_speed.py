@@ -124,8 +124,10 @@ def score() -> Iterator[Row]:
 
 
 def two_cores() -> Iterator[Row]:
+    """The two settings take turns, so that a busy spell of the machine slows both."""
     for gamma in GAMMAS:
-        one, two = (section_5_1(gamma, n_jobs)[0] for n_jobs in (1, 2))
+        turns = [[section_5_1(gamma, n_jobs)[0] for n_jobs in (1, 2)] for _ in range(3)]
+        one, two = np.min(turns, axis=0)
         yield f"four chains on two cores at gamma {gamma}", one, two, 1.8
 
 

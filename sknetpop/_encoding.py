@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain, pairwise, repeat
 from numbers import Integral
 from typing import Any
 
@@ -166,8 +166,11 @@ class Vocabulary:
         get, unknown = self._codes.get, len(self)
         return tuple(tuple([get(label, unknown) for label in path]) for path in observation)
 
-    def encode(self, observations: Iterable[Observation]) -> Encoded:
-        return Encoded.from_coded([self.code(observation) for observation in observations])
+    def encode(self, observations: Sequence[Observation]) -> Encoded:
+        paths = list(chain.from_iterable(observations))
+        codes = map(self._codes.get, chain.from_iterable(paths), repeat(len(self)))
+        entries = np.fromiter(codes, dtype=np.int32)
+        return Encoded(entries, _offsets(map(len, paths)), _offsets(map(len, observations)))
 
     def decode(self, coded: Iterable[Iterable[int]]) -> Observation:
         labels = self.labels

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -104,10 +105,22 @@ def check_observation(
             f"{name} has {len(paths):,} paths, over the limit of {MAX_PATHS:,} for one "
             "observation. Split it, or keep a shorter period."
         )
+    if _are_plain(paths):
+        return list(map(tuple, paths))
     return [
         check_path(path, f"{name}, path {j}", allow_missing=allow_missing, hint=hint)
         for j, path in enumerate(paths)
     ]
+
+
+def _are_plain(paths: Sequence[Any]) -> bool:
+    """Pass the usual, valid case with no Python loop."""
+    return (
+        {list, tuple}.issuperset(map(type, paths))
+        and all(paths)
+        and max(map(len, paths), default=0) <= MAX_PATH_LENGTH
+        and _PLAIN_LABELS.issuperset(map(type, chain.from_iterable(paths)))
+    )
 
 
 def observation_names(X: Observations, name: str = "X") -> Iterator[str]:

@@ -13,6 +13,7 @@ from sknetpop.distances._overlap cimport Common, PathBank, Table, find_common
 
 cdef enum:
     PATTERNS_AT_ONCE = 1024
+    PATHS_IN_A_BANK = 256
 
 
 def observation_distance(x, y, bint ordered, bint contiguous):
@@ -64,22 +65,49 @@ def fill_distances(
 ):
     """Write the distances from ``X[first_row + i]`` to all of ``Y`` into ``out[i]``.
 
-    With ``triangle``, only the cells below the diagonal of the whole matrix are written.
+    With ``triangle``, ``X`` is ``Y`` and only one of each two mirrored cells is written: that
+    whose row has fewer paths, since rows then compete less for columns. Several observations of
+    ``Y`` share a bank, which fills its lanes.
     """
     cdef PathBank bank = PathBank(contiguous, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
     cdef Table table
-    cdef Py_ssize_t i, j
-    cdef int size
-    if not 0 <= first_row <= len(X) - out.shape[0] or out.shape[1] != len(Y):
+    cdef Paths chunk
+    cdef Paths* x
+    cdef Paths* y
+    cdef Py_ssize_t i, j, k, start = 0, stop = 0, n = len(Y)
+    if not 0 <= first_row <= len(X) - out.shape[0] or out.shape[1] != n or (
+        triangle and len(X) != n
+    ):
         raise ValueError("The output block does not match the observations.")
+    counts = [n_paths(Y.observations[j]) for j in range(n)]
+    cdef vector[Py_ssize_t] order = sorted(range(n), key=counts.__getitem__)
+    cdef vector[Py_ssize_t] rank = vector[Py_ssize_t](n)
     with nogil:
-        for i in range(out.shape[0]):
-            bank.load(X.observations[first_row + i])
-            size = n_entries(X.observations[first_row + i])
-            for j in range(min(first_row + i, out.shape[1]) if triangle else out.shape[1]):
-                bank.tabulate(Y.observations[j], &table)
-                out[i, j] = size + n_entries(Y.observations[j]) - 2 * matcher.total(table)
+        for k in range(n):
+            rank[order[k]] = k
+        while stop < n:
+            clear(chunk)
+            start = stop
+            while stop < n and n_paths(chunk) < PATHS_IN_A_BANK:
+                y = &Y.observations[order[stop]]
+                for j in range(n_paths(y[0])):
+                    append(chunk, path_at(y[0], j))
+                stop += 1
+            bank.load(chunk)
+            for i in range(out.shape[0]):
+                if triangle and rank[first_row + i] >= stop - 1:
+                    continue
+                x = &X.observations[first_row + i]
+                bank.tabulate(x[0], &table)
+                for k in range(start, stop):
+                    y = &Y.observations[order[k]]
+                    table.n_columns = n_paths(y[0])
+                    if not triangle or k > rank[first_row + i]:
+                        out[i, order[k]] = (
+                            n_entries(x[0]) + n_entries(y[0]) - 2 * matcher.total(table)
+                        )
+                    table.offset += table.n_columns
 
 
 def fill_path_distances(

@@ -99,8 +99,8 @@ cdef class PathBank:
     cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil:
         """Make a table with a row for each text. It is valid until the next call."""
         cdef int i, n_rows = n_paths(texts)
-        if self.cells.size() < <size_t> n_rows * self.width:
-            self.cells.resize(<size_t> n_rows * self.width)
+        if self.cells.size() < <size_t> n_rows * self.width + LANES:
+            self.cells.resize(<size_t> n_rows * self.width + LANES)
         if <int> self.rows.size() < n_rows:
             self.rows.resize(n_rows)
         for i in range(n_rows):

@@ -22,6 +22,8 @@ from sknetpop.distances._kernels import fill_distances, fill_path_distances
 
 _BLOCKS_PER_WORKER = 4
 _ROWS_AT_ONCE = 256
+# With fewer pairs of entries than this, starting workers takes longer than the job.
+_LEAST_PARALLEL_WORK = 10**8
 
 
 def pairwise_distances(
@@ -131,11 +133,14 @@ def distance_matrix(
     else:
         X = Corpus(rows)
         kernel = partial(_block, X, X if symmetric else Corpus(columns), symmetric, geometry)
+        if len(rows.entries) * len(columns.entries) < _LEAST_PARALLEL_WORK:
+            n_jobs = 1
     distances = _stack_blocks(kernel, len(rows), n_jobs)
     if symmetric:
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             stop = start + _ROWS_AT_ONCE
-            distances[:stop, start:stop] += distances[start:stop, :stop].T.copy()
+            both = distances[start:stop, :stop] + distances[:stop, start:stop].T
+            distances[start:stop, :stop], distances[:stop, start:stop] = both, both.T
     return distances
 
 

@@ -126,7 +126,8 @@ def test_many_vertices_and_many_paths():
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
-def test_workers_give_the_serial_result(backend):
+def test_workers_give_the_serial_result(backend, monkeypatch):
+    monkeypatch.setattr("sknetpop.distances._pairwise._LEAST_PARALLEL_WORK", 0)
     rng = np.random.default_rng(0)
     X = [random_paths(rng, 5, 6, 4) for _ in range(300)]
     with parallel_config(backend=backend):
