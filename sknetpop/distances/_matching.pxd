@@ -29,6 +29,7 @@ cdef class Matcher:
     cdef int _monotone_pairs(self, Table table) except -1 nogil
     cdef int _assign(self, Table table) except -1 nogil
     cdef void _add_narrow(self, Table table, int root, uint64_t tight) noexcept nogil
+    cdef bint _take_free_column(self, Table table, int row) noexcept nogil
     cdef int _add_wide(self, Table table, int root) except -1 nogil
     cdef void _augment(self, int column) noexcept nogil
     cdef void _release(self, int row) noexcept nogil

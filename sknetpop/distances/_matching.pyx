@@ -99,7 +99,8 @@ cdef class Matcher:
             if gain == 0:
                 continue
             if width > WORD_BITS or gain > SMALL_GAIN:
-                self._add_wide(table, row)
+                if not self._take_free_column(table, row):
+                    self._add_wide(table, row)
                 continue
             tight = columns_with_gain(row_of(table, row), self.price.data(), width, gain)
             if tight & self.unowned:
@@ -156,6 +157,27 @@ cdef class Matcher:
             tight = ~seen & columns_with_gain(
                 row_of(table, row), self.price.data(), width, self.profit[row]
             )
+
+    cdef bint _take_free_column(self, Table table, int row) noexcept nogil:
+        """Match a row of a wide table at once, if one of its best columns has no owner."""
+        cdef int width = padded(table.n_columns), start = 0, column
+        cdef uint64_t tight
+        while start < width:
+            tight = columns_with_gain(
+                row_of(table, row) + start,
+                self.price.data() + start,
+                min(width - start, <int> WORD_BITS),
+                self.profit[row],
+            )
+            while tight:
+                column = start + lowest_bit(tight)
+                tight &= tight - 1
+                if self.owner[column] < 0:
+                    self.via[column] = row
+                    self._augment(column)
+                    return True
+            start += WORD_BITS
+        return False
 
     cdef int _add_wide(self, Table table, int root) except -1 nogil:
         """Add a row by a shortest augmenting path, for tables of any size and any overlaps."""
