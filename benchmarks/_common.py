@@ -66,7 +66,7 @@ def fit_quietly(model: Any, X: Any) -> Any:
     """Fit without a bar or a warning, since the benchmarks report ``diagnostics_`` themselves."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return model.set_params(verbose=False).fit(X)
+        return model.set_params(**{"verbose": False} if hasattr(model, "verbose") else {}).fit(X)
 
 
 def in_fresh_process(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:

@@ -130,6 +130,13 @@ class Model:
 
 
 @KINDS
+def test_imcmc_edit_entries_on_short_paths(ordered):
+    """One short path takes all edits, so that its length limits how many can be deletions."""
+    model = Model(ordered, bounds=(1, 4, 1), prior_mode=((0, 1),), n_observations=0)
+    assert model.passes(partial(model.walk, entry_share=1), two_sample_test, n_samples=2000)
+
+
+@KINDS
 @pytest.mark.parametrize("contiguous", [False, True], ids=["lcs", "lsp"])
 @pytest.mark.parametrize("entry_share", [1, 0], ids=["edit_entries", "edit_paths"])
 def test_imcmc(ordered, contiguous, entry_share):
