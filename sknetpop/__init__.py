@@ -10,6 +10,17 @@ except ImportError as error:
     ) from error
 
 from sknetpop._version import __version__
+from sknetpop.baselines import CER, SNF, FrechetMean, MajorityVote, MarkovBaseline, RoundedMean
 from sknetpop.spherical import SIMEstimator, SISEstimator
 
-__all__ = ["SIMEstimator", "SISEstimator", "__version__"]
+__all__ = [
+    "CER",
+    "SNF",
+    "FrechetMean",
+    "MajorityVote",
+    "MarkovBaseline",
+    "RoundedMean",
+    "SIMEstimator",
+    "SISEstimator",
+    "__version__",
+]

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from sknetpop._limits import MAX_VERTICES
 from sknetpop._parameters import InputTypeError, check_integer
-from sknetpop._typing import Coded, IntArray, Observation
-from sknetpop._validation import as_sequence, check_label, describe
+from sknetpop._storage import stored
+from sknetpop._typing import Coded, IntArray, Observation, Observations
+from sknetpop._validation import as_sequence, check_label, describe, observation_names
 
 #: The code of a missing entry.
 GAP = -1
@@ -22,6 +23,7 @@ def _offsets(sizes: Iterable[int]) -> NDArray[np.int64]:
     return np.cumsum(np.fromiter(chain([0], sizes), dtype=np.int64))
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Encoded:
     """Observations as flat arrays.
@@ -81,6 +83,15 @@ def _gather(offsets: IntArray, indices: Any) -> tuple[IntArray, NDArray[np.int64
     return np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], sizes), gathered
 
 
+def _check_count(n_vertices: int) -> None:
+    if n_vertices > MAX_VERTICES:
+        raise ValueError(
+            f"There are {n_vertices:,} vertices, over the limit of {MAX_VERTICES:,}. Merge them "
+            "into categories, for instance with CategoryMapper."
+        )
+
+
+@stored
 class Vocabulary:
     """Vertex labels and their codes ``0, ..., len(self) - 1``.
 
@@ -90,11 +101,7 @@ class Vocabulary:
 
     def __init__(self, labels: Iterable[Hashable]) -> None:
         self.labels = list(labels)
-        if len(self.labels) > MAX_VERTICES:
-            raise ValueError(
-                f"There are {len(self.labels):,} vertices, over the limit of {MAX_VERTICES:,}. "
-                "Merge them into categories, for instance with CategoryMapper."
-            )
+        _check_count(len(self.labels))
         self._codes: dict[Hashable, int] = {label: code for code, label in enumerate(self.labels)}
         self._codes[None] = GAP
 
@@ -125,6 +132,7 @@ class Vocabulary:
             )
         if len(items) == 0:
             raise ValueError("vertices is empty. At least one vertex is needed.")
+        _check_count(len(items))
         labels: dict[Hashable, None] = {}
         for k, item in enumerate(items):
             label = check_label(item, f"vertices[{k}]")
@@ -134,6 +142,18 @@ class Vocabulary:
                 raise ValueError(f"vertices[{k}] repeats the label {label!r}.")
             labels[label] = None
         return cls(labels)
+
+    @classmethod
+    def for_data(
+        cls, observations: list[Observation], vertices: Any, X: Observations
+    ) -> "Vocabulary":
+        """Learn the labels, or check them against ``vertices``. ``X`` names places in errors."""
+        if vertices is None:
+            return cls.learn(observations)
+        vocabulary = cls.from_vertices(vertices)
+        for observation, name in zip(observations, observation_names(X), strict=True):
+            vocabulary.require_known(observation, name)
+        return vocabulary
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -5,5 +5,7 @@ MAX_PATH_LENGTH = 10_000
 #: Matching two observations of this size takes a table of 200 MB.
 MAX_PATHS = 10_000
 MAX_VERTICES = 1_000_000
+#: Models of a sample of graphs keep a value for each pair of vertices.
+MAX_GRAPH_VERTICES = 3_000
 #: Reading a log of this many rows takes about 10 GB.
 MAX_ROWS = 50_000_000

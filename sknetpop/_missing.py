@@ -1,10 +1,12 @@
 """What ``predict``, ``predict_proba`` and ``score`` mean for every estimator on paths."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -13,6 +15,7 @@ from sknetpop._typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._validation import check_observations, like_input
 
 _CELLS_AT_ONCE = 1 << 21
+_MAX_LISTED_FILLINGS = 100_000
 # Probabilities that differ by rounding alone are tied.
 _TIE_TOLERANCE = 1e-9
 
@@ -22,6 +25,52 @@ def fill_gaps(observation: Observation, labels: Iterator[Hashable]) -> Observati
     return [
         tuple([next(labels) if label is None else label for label in path]) for path in observation
     ]
+
+
+def hide_each(observation: Observation) -> list[Observation]:
+    """Return a copy for each entry, in which that entry is a gap."""
+    return [
+        [*observation[:j], (*path[:k], None, *path[k + 1 :]), *observation[j + 1 :]]
+        for j, path in enumerate(observation)
+        for k in range(len(path))
+    ]
+
+
+def gap_proba_by_listing(
+    observation: Observation,
+    labels: list[Hashable],
+    distances: Callable[[list[Observation]], FloatArray],
+    gammas: list[FloatArray],
+) -> FloatArray:
+    """Try every filling, since a callable distance offers no short cut.
+
+    ``distances`` gives a column for each mode, and ``gammas`` holds the draws that go with each.
+    """
+    n_gaps = sum(path.count(None) for path in observation)
+    if len(labels) ** n_gaps > _MAX_LISTED_FILLINGS:
+        raise ValueError(
+            f"An observation has {n_gaps} gaps and so {len(labels)}**{n_gaps} fillings. With a "
+            f"callable distance each is tried, up to {_MAX_LISTED_FILLINGS:,}. Hide fewer "
+            "entries at a time, or use a built-in distance."
+        )
+    proba = np.zeros((n_gaps, len(labels)))
+    if n_gaps == 0:
+        return proba
+    fillings = np.array(list(product(range(len(labels)), repeat=n_gaps)))
+    filled = [fill_gaps(observation, (labels[v] for v in row)) for row in fillings]
+    joint = np.zeros(len(fillings))
+    for column, draws in zip(distances(filled).T, gammas, strict=True):
+        values, index, counts = np.unique(column, return_inverse=True, return_counts=True)
+        shares = softmax(np.log(counts) - np.outer(draws, values), axis=1).sum(axis=0)
+        joint += (shares / counts)[index]
+    for gap in range(n_gaps):
+        proba[gap] = np.bincount(fillings[:, gap], joint / joint.sum(), len(labels))
+    return proba
+
+
+def likeliest(proba: FloatArray) -> IntArray:
+    """Return each row's likeliest code, and the first of any that are tied."""
+    return (proba >= proba.max(axis=1, keepdims=True) * (1 - _TIE_TOLERANCE)).argmax(axis=1)
 
 
 def true_proba(proba: FloatArray, truth: IntArray) -> FloatArray:
@@ -48,6 +97,10 @@ class PathEstimator(BaseEstimator, metaclass=ABCMeta):
         self._vocabulary = vocabulary
         self.vertices_ = vocabulary.to_array()
 
+    def _check_paths(self, X: Observations, allow_missing: bool = False) -> list[Observation]:
+        check_is_fitted(self)
+        return check_observations(X, allow_missing=allow_missing)
+
     @abstractmethod
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         """Return a row of probabilities for each gap, in reading order."""
@@ -58,8 +111,7 @@ class PathEstimator(BaseEstimator, metaclass=ABCMeta):
 
     def _hide_each_entry(self, X: Observations) -> Iterator[tuple[FloatArray, IntArray]]:
         """Yield ``_hidden_proba`` and the true codes, for a few observations at a time."""
-        check_is_fitted(self)
-        observations = check_observations(X)
+        observations = self._check_paths(X)
         start, n_cells = 0, 0
         for stop, observation in enumerate(observations, 1):
             n_cells += sum(map(len, observation)) * len(self._vocabulary)
@@ -83,8 +135,8 @@ class PathEstimator(BaseEstimator, metaclass=ABCMeta):
         ndarray of shape (n_missing_entries, n_vertices)
             The rows are in reading order, and the columns follow ``vertices_``.
         """
-        check_is_fitted(self)
-        return self._gap_proba(check_observations(X, allow_missing=True))
+        observations = self._check_paths(X, allow_missing=True)
+        return self._gap_proba(observations)
 
     def predict(self, X: Observations) -> Observations:
         """Fill each missing entry with its likeliest vertex.
@@ -99,10 +151,8 @@ class PathEstimator(BaseEstimator, metaclass=ABCMeta):
         list or Series of observations
             A Series if ``X`` is one. A tie goes to the vertex that comes first in ``vertices_``.
         """
-        check_is_fitted(self)
-        observations = check_observations(X, allow_missing=True)
-        proba = self._gap_proba(observations)
-        best = (proba >= proba.max(axis=1, keepdims=True) * (1 - _TIE_TOLERANCE)).argmax(axis=1)
+        observations = self._check_paths(X, allow_missing=True)
+        best = likeliest(self._gap_proba(observations))
         labels = (self._vocabulary.labels[code] for code in best)
         return like_input([fill_gaps(observation, labels) for observation in observations], X)
 

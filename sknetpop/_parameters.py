@@ -42,6 +42,14 @@ def check_real(
     return number
 
 
+def check_pair(value: Any, name: str) -> tuple[float, float]:
+    """Return the two positive parameters of a prior."""
+    if np.shape(value) != (2,):
+        raise InputTypeError(f"{name} must be a pair of positive numbers, got {value!r}.")
+    first, second = (check_real(x, f"Each value of {name}", low=0, strict=True) for x in value)
+    return first, second
+
+
 def check_option(value: Any, name: str, options: Collection[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:

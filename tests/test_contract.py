@@ -16,6 +16,7 @@ import sknetpop
 from sknetpop import SIMEstimator, SISEstimator
 from sknetpop.datasets import make_checkins
 from sknetpop.distributions import SIS
+from sknetpop.persistence import load_model, save_model
 from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
 
 QUICK = {"n_chains": 2, "n_draws": 150, "n_warmup": 20, "random_state": 0}
@@ -23,6 +24,13 @@ QUICK = {"n_chains": 2, "n_draws": 150, "n_warmup": 20, "random_state": 0}
 CASES = [
     (SISEstimator(**QUICK), {"path_metric": ["lcs", "lsp"]}),
     (SIMEstimator(**QUICK), {"path_metric": ["lcs", "lsp"]}),
+    (sknetpop.FrechetMean(search=True, random_state=0), {"power": [1, 2]}),
+    (sknetpop.MajorityVote(), {"directed": [True, False]}),
+    (sknetpop.RoundedMean(), {"directed": [True, False]}),
+    (sknetpop.CER(random_state=0), {"prior_alpha": [0.1, 0.5]}),
+    (sknetpop.SNF(random_state=0), {"prior_precision": [0.1, 1]}),
+    (sknetpop.MarkovBaseline(), {"order": [0, 1]}),
+    (sknetpop.MarkovBaseline(adapt=True), {"order": [0, 1]}),
 ]
 PLACES = ["cafe", "gym", "home", "work"]
 X = SIS([("gym", "cafe"), ("home", "work", "home")], 3.2, PLACES).sample(24, random_state=0)
@@ -81,10 +89,13 @@ def test_unfitted(estimator, method):
         getattr(estimator, method)(1 if method == "sample" else X)
 
 
-def test_pickling_cloning_and_refitting(fitted):
+def test_pickling_saving_cloning_and_refitting(fitted, tmp_path):
     expected = fitted.predict_proba(GAPPED)
     refitted = clone(fitted).fit([[(1, 2), (2, 1, 1)]] * 9).fit(X)
-    for other in (pickle.loads(pickle.dumps(fitted)), copy.deepcopy(fitted), refitted):
+    save_model(fitted, tmp_path / "model")
+    loaded = load_model(tmp_path / "model")
+    assert (repr(loaded), set(vars(loaded))) == (repr(fitted), set(vars(fitted)))
+    for other in (pickle.loads(pickle.dumps(fitted)), copy.deepcopy(fitted), loaded, refitted):
         np.testing.assert_array_equal(other.predict_proba(GAPPED), expected)
 
 
@@ -124,12 +135,14 @@ def test_score_hides_each_entry_so_that_it_cannot_inform_itself(fitted):
     assert fitted.score([[("new place",)]]) == 0
 
 
+@pytest.mark.filterwarnings("ignore:Left out 1 step")
 def test_likelihood(fitted):
     if not hasattr(fitted, "score_samples"):
         assert not hasattr(fitted, "sample")
         return
     draws = fitted.sample(5, random_state=0)
-    assert draws == fitted.sample(5, random_state=0)
+    np.testing.assert_equal(draws, fitted.sample(5, random_state=0))
+    assert np.isfinite(fitted.score_samples(draws)).all()
     scores = fitted.score_samples([*X[:3], [("new place", "gym")]])
     assert scores.shape == (4,)
     assert np.all(np.isfinite(scores) & (scores < 0))
@@ -145,7 +158,7 @@ def test_model_selection(case, estimator):
 
 def test_pipeline_on_a_raw_log(estimator):
     log = make_checkins(40, gamma=4.2, random_state=0)
-    if "n_draws" in estimator.get_params():
+    if "n_warmup" in estimator.get_params():
         # The days of this log are in random order, which leaves a sequence's mode diffuse.
         estimator.set_params(n_warmup=200, n_draws=1000, n_jobs=2)
     pipeline = make_pipeline(CheckinSequencer(), NeighborhoodSelector(16), estimator)

@@ -4,15 +4,19 @@ import argparse
 from typing import Any
 
 from scipy import stats
+from sklearn.pipeline import make_pipeline
 
 from sknetpop._parameters import check_real
-from sknetpop.cli._logs import add_log_options, add_selection_option, given, load_observations
+from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
+from sknetpop.cli._outputs import check_targets, write_fit_figure
+from sknetpop.persistence import save_model
 from sknetpop.spherical import SIMEstimator, SISEstimator
 
 # Filters on the log also bound the model, which then expects nothing that was filtered out.
 _MODEL = (
     *("path_metric", "min_path_length", "max_path_length", "max_paths", "prior_precision"),
     *("algorithm", "n_chains", "n_draws", "n_warmup", "partition_effort", "n_jobs"),
+    "checkpoint",
 )
 
 
@@ -21,8 +25,12 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser("fit", help=summary, description=summary.capitalize() + ".")
     parser.set_defaults(run=run)
     add_log_options(parser)
-    add_selection_option(parser)
+    add_filter_options(parser)
     add_run_options(parser)
+    add = parser.add_argument_group("files to write").add_argument
+    add("--plot", metavar="FILE", help="a figure of the mode, the chains and the checks")
+    add("--save", metavar="FILE", help="the fitted model, for the predict command")
+    add("--checkpoint", metavar="FILE", help="the chains as they grow, to resume a killed fit")
     add = parser.add_argument_group("the model").add_argument
     add(
         "--model",
@@ -61,5 +69,11 @@ def run(args: argparse.Namespace) -> None:
     if args.gamma_prior is not None:
         shape, rate = (check_real(x, "gamma_prior", low=0, strict=True) for x in args.gamma_prior)
         model.set_params(gamma_prior=stats.gamma(shape, scale=1 / rate))
-    model.fit(load_observations(args, "edit" if args.model == "sis" else "matching"))
-    print(model.summary())
+    check_targets(args, "plot", "save", "checkpoint")
+    observations, steps = load_observations(args, "edit" if args.model == "sis" else "matching")
+    model.fit(observations)
+    if args.save is not None:
+        save_model(make_pipeline(*steps, model), args.save)
+    print(model.summary(), flush=True)
+    if args.plot is not None:
+        write_fit_figure(model, observations, args.plot)

@@ -14,20 +14,19 @@ _READING = (
     *("user", "time", "vertex", "date", "offset", "timezone", "utc", "dayfirst", "time_format"),
     *("on_missing", "names", "sep", "encoding", "member", "sheet"),
 )
-_CUTTING = (
-    *("period", "gap", "path_id", "day_start", "start", "end", "collapse_repeats"),
-    *("min_path_length", "max_path_length", "min_paths", "max_paths"),
-)
+CUTTING = ("period", "gap", "path_id", "day_start", "collapse_repeats")
+_FILTERS = ("start", "end", "min_path_length", "max_path_length", "min_paths", "max_paths")
 
 
-def add_log_options(parser: argparse.ArgumentParser) -> None:
+def add_log_options(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    """Add the log, and the options to read it and cut it into paths."""
     switch = argparse.BooleanOptionalAction
     parser.add_argument(
         "log",
-        nargs="?",
+        nargs=None if required else "?",
         metavar="LOG",
         help="a check-in log (CSV, TSV, xlsx or Parquet, also compressed), or - for standard "
-        "input; without it, a simulated log",
+        + ("input" if required else "input; without it, a simulated log"),
     )
     add = parser.add_argument_group("reading the log", "Usual layouts need none.").add_argument
     add("--user", metavar="COLUMN", help="who checked in")
@@ -53,8 +52,10 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     add("--gap", help="start a path after a pause this long, such as 30min")
     add("--path-id", metavar="COLUMN", help="start a path for each value of this column")
     add("--day-start", type=float, metavar="HOUR", help="the hour at which a day starts")
-    add("--collapse-repeats", action="store_true", help="merge consecutive visits to a vertex")
+    add("--collapse-repeats", action=switch, help="merge consecutive visits to a vertex")
 
+
+def add_filter_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("filters", "By default nothing is dropped.").add_argument
     add("--start", metavar="DATE", help="the first day to keep")
     add("--end", metavar="DATE", help="the last day to keep")
@@ -62,12 +63,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     add("--max-path-length", type=int, metavar="N", help="drop longer paths")
     add("--min-paths", type=int, metavar="N", help="drop users with fewer paths")
     add("--max-paths", type=int, metavar="N", help="drop users with more paths")
-
-
-def add_selection_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--neighborhood", type=int, metavar="N", help="keep the N users who are most alike"
-    )
+    add("--neighborhood", type=int, metavar="N", help="then keep the N users who are most alike")
 
 
 def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -75,22 +71,27 @@ def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def read_log(args: argparse.Namespace, **overrides: Any) -> pd.DataFrame:
-    if args.log is None:
-        source = make_checkins(random_state=args.seed)
-    else:
-        source = sys.stdin.buffer if args.log == "-" else args.log
+def read_log(source: Any, args: argparse.Namespace, **overrides: Any) -> pd.DataFrame:
+    source = sys.stdin.buffer if args.log == "-" else source
     keep = [] if args.path_id is None else [args.path_id]
-    log = read_checkins(source, keep=keep, **(given(args, _READING) | overrides))
-    if args.categories is not None:
-        log = CategoryMapper(args.categories, level=args.level).fit_transform(log)
-    return log
+    return read_checkins(source, keep=keep, **(given(args, _READING) | overrides))
 
 
-def load_observations(args: argparse.Namespace, metric: str) -> pd.Series:
-    """Read, cut and filter the log, and print what is left after each step."""
-    sequencer = CheckinSequencer(**given(args, _CUTTING))
-    observations = sequencer.fit_transform(read_log(args))
+def make_mappers(args: argparse.Namespace) -> list[CategoryMapper]:
+    return [] if args.categories is None else [CategoryMapper(args.categories, level=args.level)]
+
+
+def load_observations(args: argparse.Namespace, metric: str) -> tuple[pd.Series, list[Any]]:
+    """Read, cut and filter the log, and print what is left after each step.
+
+    Return the observations, and the fitted steps that a new log must pass through.
+    """
+    log = read_log(make_checkins(random_state=args.seed) if args.log is None else args.log, args)
+    mappers = make_mappers(args)
+    for mapper in mappers:
+        log = mapper.fit_transform(log)
+    sequencer = CheckinSequencer(**given(args, CUTTING + _FILTERS))
+    observations = sequencer.fit_transform(log)
     for step, left in sequencer.report_.iterrows():
         name = "A simulated log" if args.log is None else "The log"
         if step != "log":
@@ -103,4 +104,6 @@ def load_observations(args: argparse.Namespace, metric: str) -> pd.Series:
         observations = selector.fit_transform(observations)
         print(f"After --neighborhood: {len(observations):,} users")
     print(flush=True)
-    return observations
+    # Filters choose the training data. They would make a prediction skip rows.
+    defaults = CheckinSequencer().get_params()
+    return observations, [*mappers, sequencer.set_params(**{k: defaults[k] for k in _FILTERS})]

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sknetpop._version import __version__
-from sknetpop.cli import _fit
+from sknetpop.cli import _compare, _fit, _predict
 
-_COMMANDS = (_fit,)
+_COMMANDS = (_fit, _compare, _predict)
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 
 

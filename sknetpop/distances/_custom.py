@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sknetpop._encoding import Vocabulary
+from sknetpop._storage import stored
 from sknetpop._typing import Coded, Observation, Path
 from sknetpop.distances._geometry import Geometry, is_contiguous
 
@@ -19,6 +20,7 @@ Metric: TypeAlias = Callable[[Observation, Observation], float]
 _MAX_REMEMBERED = 200_000
 
 
+@stored
 @dataclass(eq=False)
 class CustomDistance:
     """A user's distance between observations, or the edit or matching distance built on one
@@ -29,6 +31,7 @@ class CustomDistance:
     between_paths: bool
     vocabulary: Vocabulary
     contiguous = False
+    _not_stored = ("_remembered",)
     _remembered: dict[tuple[Path, Path], float] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:

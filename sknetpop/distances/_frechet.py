@@ -1,14 +1,23 @@
-"""The sample member with the least total distance to the others."""
+"""The observation with the least total distance to a sample: among its members, or among all."""
 
 import numpy as np
 
 from sknetpop._encoding import Encoded
-from sknetpop._typing import FloatArray
+from sknetpop._flat import Corpus
+from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._parallel import Monitor
+from sknetpop._runtime import Meter, Stream
+from sknetpop._typing import Coded, FloatArray
 from sknetpop.distances._custom import CustomDistance, Distance
+from sknetpop.distances._geometry import Geometry
+from sknetpop.distances._median import MedianSearch
 from sknetpop.distances._pairwise import distance_matrix
 
 #: Up to this many distinct observations, every pair is compared.
 EXACT_SIZE, EXACT_CUSTOM_SIZE = 1000, 150
+N_KICKS = 30
+# In pairs of entries, of the data and the mean.
+_KICK_BUDGET = 30_000_000
 _FIRST_ROUND = 64
 _CELLS_AT_ONCE = 1 << 20
 
@@ -45,6 +54,26 @@ def sample_frechet_mean(
             start, stop = stop, 2 * stop
         return int(candidates[0])
     return int(np.argmin(_totals(data, data, weights, geometry, power, n_jobs)))
+
+
+def search_frechet_mean(
+    data: Encoded,
+    start: Coded,
+    weights: FloatArray,
+    geometry: Geometry,
+    power: float,
+    min_path_length: int,
+    n_kicks: int,
+    generator: np.random.Generator,
+    monitor: Monitor | None = None,
+) -> Coded:
+    """Search all observations from ``start``. Large data get fewer than ``n_kicks`` restarts."""
+    bounds = min_path_length, MAX_PATH_LENGTH, MAX_PATHS
+    search = MedianSearch(
+        Corpus(data), weights, power, geometry, bounds, Stream(generator), Meter(monitor)
+    )
+    affordable = _KICK_BUDGET // (len(data.entries) * sum(map(len, start)))
+    return search.run(start, min(n_kicks, affordable))[0]
 
 
 def _totals(

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sknetpop._parameters import check_option
+from sknetpop._storage import stored
 
 
+@stored
 class Geometry(NamedTuple):
     """One of the four built-in distances between observations."""
 

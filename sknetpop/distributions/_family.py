@@ -7,6 +7,7 @@ from sknetpop._encoding import Encoded, Vocabulary
 from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._parameters import check_integer
 from sknetpop._runtime import Meter
+from sknetpop._storage import stored
 from sknetpop._typing import Coded, FloatArray, Observation
 from sknetpop._validation import check_observation
 from sknetpop.distances._custom import CustomDistance, Distance
@@ -18,6 +19,7 @@ from sknetpop.distributions._walker import CallableRuler, Ruler
 MIN_GAMMA, MAX_GAMMA = 1e-12, 1e12
 
 
+@stored
 @dataclass(frozen=True)
 class Bounds:
     """The sizes that an observation may have."""
@@ -59,6 +61,7 @@ class Bounds:
         return None
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Family:
     """All that defines an SIS or SIM model, apart from its mode and gamma."""

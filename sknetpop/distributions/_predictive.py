@@ -1,19 +1,16 @@
 """Probabilities of missing entries under equally weighted draws of the mode and gamma."""
 
-from itertools import product
+from functools import partial
 
 import numpy as np
-from scipy.special import softmax
 
 from sknetpop._encoding import Encoded
 from sknetpop._flat import Corpus
-from sknetpop._missing import fill_gaps
+from sknetpop._missing import gap_proba_by_listing, hide_each
 from sknetpop._runtime import Stream
 from sknetpop._typing import Coded, FloatArray, Observation
 from sknetpop.distributions._family import Family
 from sknetpop.distributions._gaps import GapFiller
-
-_MAX_CUSTOM_FILLINGS = 100_000
 
 
 class Predictive:
@@ -42,7 +39,7 @@ class Predictive:
     def hidden_proba(self, observations: list[Observation]) -> FloatArray:
         """Return a row for each entry, with the probabilities when it alone is hidden."""
         if self._family.is_custom:
-            return self.gap_proba([gapped for x in observations for gapped in _hide_each(x)])
+            return self.gap_proba([gapped for x in observations for gapped in hide_each(x)])
         filler = self._make_filler()
         data = Corpus(self._family.vocabulary.encode(observations))
         return self._expand(filler.hide_each(data), filler.vertices)
@@ -59,34 +56,6 @@ class Predictive:
         return proba
 
     def _by_listing(self, observation: Observation) -> FloatArray:
-        """Try every filling, since a callable distance offers no short cut."""
+        distances = partial(self._family.distances, modes=self._modes)
         labels = self._family.vocabulary.labels
-        n_gaps = sum(path.count(None) for path in observation)
-        if len(labels) ** n_gaps > _MAX_CUSTOM_FILLINGS:
-            raise ValueError(
-                f"An observation has {n_gaps} gaps and so {len(labels)}**{n_gaps} fillings. With a "
-                f"callable distance each is tried, up to {_MAX_CUSTOM_FILLINGS:,}. Hide fewer "
-                "entries at a time, or use path_metric='lcs' or 'lsp'."
-            )
-        proba = np.zeros((n_gaps, len(labels)))
-        if n_gaps == 0:
-            return proba
-        fillings = np.array(list(product(range(len(labels)), repeat=n_gaps)))
-        filled = [fill_gaps(observation, (labels[v] for v in row)) for row in fillings]
-        distances = self._family.distances(filled, self._modes)
-        joint = np.zeros(len(fillings))
-        for column, gammas in zip(distances.T, self._gammas, strict=True):
-            values, index, counts = np.unique(column, return_inverse=True, return_counts=True)
-            shares = softmax(np.log(counts) - np.outer(gammas, values), axis=1).sum(axis=0)
-            joint += (shares / counts)[index]
-        for gap in range(n_gaps):
-            proba[gap] = np.bincount(fillings[:, gap], joint / joint.sum(), len(labels))
-        return proba
-
-
-def _hide_each(observation: Observation) -> list[Observation]:
-    return [
-        [*observation[:j], (*path[:k], None, *path[k + 1 :]), *observation[j + 1 :]]
-        for j, path in enumerate(observation)
-        for k in range(len(path))
-    ]
+        return gap_proba_by_listing(observation, labels, distances, self._gammas)

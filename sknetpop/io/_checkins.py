@@ -71,9 +71,10 @@ def read_checkins(
     time_format : str, optional
         ``"s"``, ``"ms"``, ``"us"`` or ``"ns"`` for Unix times, ``"excel"`` for a spreadsheet's day
         numbers, or a :func:`~time.strptime` format, whose ``%z`` gives times in UTC.
-    on_missing : {"warn", "raise", "drop"}, default="warn"
+    on_missing : {"warn", "raise", "drop", "keep"}, default="warn"
         What to do about rows with an empty user, time or vertex: drop them with a
-        :class:`DataWarning`, raise, or drop them quietly.
+        :class:`DataWarning`, raise, or drop them quietly. "keep" keeps the rows that lack only
+        a vertex, as gaps to predict, and warns of the others.
     names : list of str, optional
         The names of all columns, for a file with no header.
     sep : str, optional
@@ -110,7 +111,7 @@ def read_checkins(
     0  007 2024-04-30 08:00:00   Home
     1  007 2024-04-30 12:30:00   Food
     """
-    check_option(on_missing, "on_missing", ("warn", "raise", "drop"))
+    check_option(on_missing, "on_missing", ("warn", "raise", "drop", "keep"))
     zone = check_timezone(timezone)
     utc = None if utc is None else check_flag(utc, "utc")
     dayfirst = None if dayfirst is None else check_flag(dayfirst, "dayfirst")
@@ -127,6 +128,8 @@ def read_checkins(
     if not np.isnat(times.written).all():
         times = localize(times, roles.time, utc, zone, offsets)
     empty = {"user": users.codes < 0, "time": np.isnat(times.written), "vertex": vertices.codes < 0}
+    if on_missing == "keep":
+        empty["vertex"] &= empty["user"] | empty["time"]
     rows, n_dropped = _complete_rows(empty, table.index, on_missing)
     moments = times.written if times.utc is None else times.utc
     rows = rows[stable_order(users.take(rows).ranks(), moments[rows])]

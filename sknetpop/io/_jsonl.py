@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._parameters import InputTypeError
+from sknetpop._storage._atomic import replace_atomically
 from sknetpop._typing import Observation, Observations
 from sknetpop._validation import check_observation, check_observations, describe, observation_names
-from sknetpop.io._atomic import replace_atomically
 from sknetpop.io._labels import label_text
 from sknetpop.io._notices import warn
 from sknetpop.io._series import observation_series, user_ids

@@ -8,6 +8,7 @@ from scipy.special import softmax
 from sknetpop._flat import Corpus
 from sknetpop._parallel import Monitor
 from sknetpop._runtime import Meter, Stream
+from sknetpop._storage import stored
 from sknetpop._typing import Coded, FloatArray
 from sknetpop.distributions._moves import Moves
 from sknetpop.mcmc._chain import ModeChain
@@ -31,6 +32,7 @@ _POLISH_ALLOWANCE = 1e9
 _LEAST_ITERATION_WORK, _MOST_ITERATION_WORK = 5e5, 1.5e6
 
 
+@stored
 @dataclass(frozen=True)
 class CollapsedState:
     """Where a chain stands, and how it is tuned."""

@@ -4,14 +4,19 @@ They follow Vehtari, Gelman, Simpson, Carpenter and Buerkner, "Rank-normalizatio
 localization: an improved R-hat for assessing convergence of MCMC".
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special, stats
+from sklearn.utils import Bunch
 
 from sknetpop._parameters import check_option
 from sknetpop._typing import FloatArray
 
 MIN_DRAWS = 4
+MAX_R_HAT = 1.05
+MIN_ESS = 100
 
 
 def r_hat(draws: ArrayLike) -> float:
@@ -75,6 +80,37 @@ def effective_sample_size(draws: ArrayLike, kind: str = "bulk") -> float:
     if kind == "bulk":
         return _plain_ess(_normal_scores(_split(chains)))
     return min(_plain_ess(_split(1.0 * (chains <= q))) for q in np.quantile(chains, [0.05, 0.95]))
+
+
+def judge(draws: Mapping[str, ArrayLike]) -> Bunch:
+    """Return the R-hat and ESS of each named quantity, and what to change if they are poor."""
+    found = Bunch(
+        r_hat={name: r_hat(values) for name, values in draws.items()},
+        ess={name: effective_sample_size(values) for name, values in draws.items()},
+    )
+    n_draws = min((np.shape(values)[1] for values in draws.values()), default=MIN_DRAWS)
+    found.problems = mixing_problems(found.r_hat, found.ess, n_draws)
+    found.converged = not found.problems
+    return found
+
+
+def mixing_problems(r_hats: dict[str, float], sizes: dict[str, float], n_draws: int) -> list[str]:
+    """Say which quantities have mixed poorly, the worst three at most."""
+    if n_draws < MIN_DRAWS:
+        return [f"Convergence cannot be judged from {n_draws} draws a chain. Raise n_draws."]
+    problems = []
+    for name in sorted(r_hats, key=r_hats.__getitem__, reverse=True):
+        if r_hats[name] > MAX_R_HAT:
+            problems.append(
+                f"R-hat of {name} is {r_hats[name]:.2f}, above {MAX_R_HAT}. Raise n_warmup and "
+                "n_draws."
+            )
+        elif sizes[name] < MIN_ESS:
+            problems.append(
+                f"The effective sample size of {name} is {sizes[name]:.0f}, below {MIN_ESS}. "
+                "Raise n_draws."
+            )
+    return problems[:3]
 
 
 def _check_draws(draws: ArrayLike) -> FloatArray:

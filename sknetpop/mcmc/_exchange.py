@@ -9,6 +9,7 @@ import numpy as np
 from sknetpop._parallel import Monitor
 from sknetpop._parameters import InputTypeError, check_integer, check_real
 from sknetpop._runtime import Meter, Stream
+from sknetpop._storage import stored
 from sknetpop._typing import Coded
 from sknetpop.distributions._family import Family
 from sknetpop.distributions._moves import Insertions, Moves
@@ -66,6 +67,7 @@ class ExchangeSettings:
         return cls(**checked)
 
 
+@stored
 @dataclass(frozen=True)
 class ExchangeState:
     """Where a chain stands, and how it is tuned."""

@@ -20,9 +20,14 @@ _POLE_WIDTH = 1e-6
 
 def tabulate_prior(prior: Any) -> GammaPrior:
     """Accept a frozen continuous ``scipy.stats`` law, or a number that fixes gamma."""
+    return GammaPrior(*prior_table(prior))
+
+
+def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
+    """Return values of log gamma, their log densities, and a typical gamma."""
     if isinstance(prior, Real):
         gamma = check_real(prior, "gamma_prior", low=_LOWEST, high=MAX_GAMMA)
-        return GammaPrior([np.log(gamma)], [0.0], gamma)
+        return np.log([gamma]), np.zeros(1), gamma
     if not all(hasattr(prior, name) for name in ("logpdf", "cdf", "ppf", "isf", "support")):
         raise InputTypeError(
             "gamma_prior must be a number or a frozen continuous law from scipy.stats, such as "
@@ -57,7 +62,7 @@ def tabulate_prior(prior: Any) -> GammaPrior:
     span = np.arange(usable[0], usable[-1] + 1)
     span = span[log_densities[span] < np.inf]
     typical = float(np.clip(prior.ppf(0.5), *np.exp(log_gammas[span[[0, -1]]])))
-    return GammaPrior(log_gammas[span], np.maximum(log_densities[span], -1e15), typical)
+    return log_gammas[span], np.maximum(log_densities[span], -1e15), typical
 
 
 def _evaluate(prior: Any, low: float, high: float) -> tuple[FloatArray, FloatArray]:

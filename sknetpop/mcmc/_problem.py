@@ -7,6 +7,7 @@ import numpy as np
 
 from sknetpop._encoding import Encoded
 from sknetpop._flat import Corpus
+from sknetpop._storage import stored
 from sknetpop._typing import Coded, FloatArray, IntArray
 from sknetpop.distances._frechet import sample_frechet_mean
 from sknetpop.distributions._family import Family
@@ -59,6 +60,7 @@ class Problem:
         return self.observations[index]
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Consecutive draws of one chain. Draw ``t`` has the mode ``modes[mode_indices[t]]``.

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from sknetpop._parallel import Monitor, run_tasks
 from sknetpop._parameters import InputTypeError
 from sknetpop._random import spawn_seeds
+from sknetpop._storage import stored
 from sknetpop._typing import Seed
 
 _SECONDS_BEFORE_BAR = 3
@@ -34,6 +35,7 @@ class Sampler(Protocol):
         """Return the new state and a block of draws."""
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Chain:
     """All that a chain has drawn, and all that is needed to continue it."""
@@ -67,7 +69,7 @@ def run_chains(
 ) -> list[Chain]:
     """Continue each chain until it has ``n_draws``, after a warm-up if it is new.
 
-    ``on_block``, if given, gets the chains after their warm-up and after each block of draws. It
+    ``on_block``, if given, gets the chains whenever one ends its warm-up or a block of draws. It
     makes them wait for one another, and does not change the result.
     """
 
@@ -93,8 +95,8 @@ def run_chains(
                 chains[k] = chain
                 # Workers in other processes cannot report as they go.
                 monitor.advance(max(0, progress(chains) - bar.n))
-            if on_block:
-                on_block(chains)
+                if on_block:
+                    on_block(chains)
     return chains
 
 

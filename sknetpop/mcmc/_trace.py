@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sknetpop._storage import stored
 from sknetpop._typing import Coded, FloatArray, IntArray
 from sknetpop.mcmc._problem import Draws
 from sknetpop.mcmc._runner import Chain
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Trace:
     """The fields of ``Draws``, with a row for each chain."""

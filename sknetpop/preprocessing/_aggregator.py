@@ -8,8 +8,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._encoding import Encoded, Vocabulary
 from sknetpop._parameters import check_flag
+from sknetpop._storage import stored
 from sknetpop._typing import IntArray, Observations
-from sknetpop._validation import check_observations, observation_names
+from sknetpop._validation import check_observations
 from sknetpop.io._notices import counted, warn
 from sknetpop.preprocessing._base import RaggedTransformer
 
@@ -17,6 +18,7 @@ from sknetpop.preprocessing._base import RaggedTransformer
 _MAX_DENSE_CELLS = 500_000_000
 
 
+@stored
 class GraphAggregator(RaggedTransformer):
     """Turn each observation into the graph of its steps from one vertex to the next.
 
@@ -68,13 +70,7 @@ class GraphAggregator(RaggedTransformer):
         """Learn the vertices of the observations ``X``, or check them against ``vertices``."""
         for name in ("multigraph", "directed", "self_loops", "sparse_output"):
             check_flag(getattr(self, name), name)
-        observations = check_observations(X)
-        if self.vertices is None:
-            vocabulary = Vocabulary.learn(observations)
-        else:
-            vocabulary = Vocabulary.from_vertices(self.vertices)
-            for observation, name in zip(observations, observation_names(X), strict=True):
-                vocabulary.require_known(observation, name)
+        vocabulary = Vocabulary.for_data(check_observations(X), self.vertices, X)
         self._vocabulary, self.vertices_ = vocabulary, vocabulary.to_array()
         return self
 

@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._parameters import InputTypeError, check_integer, check_option
+from sknetpop._storage import stored
 from sknetpop._typing import Observation, Observations
 from sknetpop._validation import check_label, check_observations, describe, like_input
 from sknetpop.io._frames import require_columns
@@ -20,6 +21,7 @@ from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._tree import CategoryTree
 
 
+@stored
 class CategoryMapper(RaggedTransformer):
     """Replace each vertex of a log, or of observations, by its category.
 
@@ -61,9 +63,9 @@ class CategoryMapper(RaggedTransformer):
         """Load the mapping, and count the vertices of ``X`` that it lacks."""
         check_option(self.on_unknown, "on_unknown", ("warn", "keep", "drop", "raise"))
         level = check_integer(self.level, "level")
-        self._lookup: _Table | CategoryTree
+        self._lookup: CategoryTable | CategoryTree
         if isinstance(self.mapping, Mapping | pd.Series):
-            self._lookup = _Table(self.mapping)
+            self._lookup = CategoryTable(self.mapping)
         elif isinstance(self.mapping, str | os.PathLike | pd.DataFrame):
             self._lookup = CategoryTree(self.mapping, level)
         else:
@@ -118,7 +120,8 @@ class CategoryMapper(RaggedTransformer):
         return categories, unknown
 
 
-class _Table:
+@stored
+class CategoryTable:
     """A dict in which 7 and "7" find each other, since a log's ids may be read as either."""
 
     def __init__(self, mapping: Any) -> None:

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._encoding import Encoded, Vocabulary
 from sknetpop._parameters import check_flag, check_integer, check_n_jobs
+from sknetpop._storage import stored
 from sknetpop._typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._validation import check_observations
 from sknetpop.distances._geometry import Geometry, steinhaus
@@ -19,6 +20,7 @@ from sknetpop.preprocessing._base import RaggedTransformer
 _DISTANCES_AT_ONCE = 1 << 20
 
 
+@stored
 class NeighborhoodSelector(RaggedTransformer):
     """Keep the tightest neighbourhood of a population, and so leave out its outliers.
 

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._parameters import check_flag, check_integer, check_real
+from sknetpop._storage import stored
 from sknetpop.io._frames import require_columns, require_filled
 from sknetpop.io._notices import check_row_count, listing
 from sknetpop.io._ordering import rank_labels
@@ -24,6 +25,7 @@ from sknetpop.preprocessing._cutting import Paths, Rows
 _READ_IT = "Read the log with sknetpop.io.read_checkins"
 
 
+@stored
 class CheckinSequencer(RaggedTransformer):
     """Cut a log into paths, and gather each user's paths into one observation.
 
@@ -121,7 +123,8 @@ class CheckinSequencer(RaggedTransformer):
         ----------
         X : DataFrame
             The columns ``user``, ``time`` and ``vertex``. If no setting needs the calendar or a
-            duration, ``time`` may hold numbers, or be left out to keep the order of the rows.
+            duration, ``time`` may hold numbers, or be left out to keep the order of the rows. A
+            missing vertex becomes a gap, which ``fit`` would refuse.
 
         Returns
         -------
@@ -129,13 +132,18 @@ class CheckinSequencer(RaggedTransformer):
             For each user, in sorted order, a list of tuples of vertices.
         """
         check_is_fitted(self)
-        return self._sequence(X)[0]
+        return self._sequence(X, allow_gaps=True)[0]
 
-    def _sequence(self, log: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+    def _sequence(
+        self, log: pd.DataFrame, allow_gaps: bool = False
+    ) -> tuple[pd.Series, pd.DataFrame]:
         self._check_settings()
-        self._check_log(log)
+        self._check_log(log, allow_gaps)
         owners, users = rank_labels(log["user"])
         codes, vertices = pd.factorize(log["vertex"])
+        # Each gap gets a code of its own, since two in a row need not be a repeat.
+        n_gaps = np.count_nonzero(codes < 0)
+        codes[codes < 0] = len(vertices) + np.arange(n_gaps)
         local, moments = self._read_times(log)
         rows = Rows(owners, codes, moments, self._groups(log, local))
 
@@ -145,7 +153,7 @@ class CheckinSequencer(RaggedTransformer):
             if len(paths.starts) == 0:
                 raise ValueError(self._explain_empty(totals, local))
         _check_limits(paths, users)
-        labels = np.fromiter(vertices.tolist(), dtype=object)
+        labels = np.fromiter(vertices.tolist() + [None] * n_gaps, dtype=object)
         entries = labels[paths.entries]
         return nest(entries, paths.starts, paths.stops, paths.owners, users), _report(totals)
 
@@ -173,10 +181,10 @@ class CheckinSequencer(RaggedTransformer):
         if check_date(self.start, "start") > check_date(self.end, "end"):
             raise ValueError(f"start={self.start!r} is after end={self.end!r}.")
 
-    def _check_log(self, log: pd.DataFrame) -> None:
+    def _check_log(self, log: pd.DataFrame, allow_gaps: bool) -> None:
         require_columns(log, ["user", "vertex"], "X", f"{_READ_IT}.")
         check_row_count(len(log), "X")
-        columns: list[Hashable] = ["user", "vertex"]
+        columns: list[Hashable] = ["user"] if allow_gaps else ["user", "vertex"]
         if self._needs_clock or "time" in log:
             columns.append("time")
             require_columns(log, columns, "X", f"{_READ_IT}.")

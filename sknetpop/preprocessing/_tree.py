@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+from sknetpop._storage import stored
 from sknetpop.io._labels import label_text, read_labels
 from sknetpop.io._layout import FULL_FIT, Layout, Schema, name_key, trimmed
 from sknetpop.io._notices import listing
@@ -52,6 +53,7 @@ def _loose(name: str) -> str:
     return " ".join(name.casefold().replace("&", " and ").split())
 
 
+@stored
 class CategoryTree:
     """The ancestor at one level of each category, looked up by id or by name."""
 

@@ -6,11 +6,9 @@ from sklearn.utils import Bunch
 from sknetpop._encoding import Encoded
 from sknetpop.distances._custom import Distance
 from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.mcmc._convergence import MIN_DRAWS, effective_sample_size, r_hat
+from sknetpop.mcmc._convergence import MIN_DRAWS, effective_sample_size, mixing_problems, r_hat
 from sknetpop.mcmc._trace import Trace
 
-MAX_R_HAT = 1.05
-MIN_ESS = 100
 _MIN_AGREEMENT = 0.7
 _MAX_MODE_PROBABILITY_ERROR = 0.1
 _MAX_GAMMA_SHIFT = 0.3
@@ -47,27 +45,14 @@ def diagnose(trace: Trace, distance: Distance, n_observations: int, is_exchange:
 
 
 def _mixing_problems(found: Bunch, n_draws: int, is_exchange: bool) -> list[str]:
-    if n_draws < MIN_DRAWS:
-        return [f"Convergence cannot be judged from {n_draws} draws a chain. Raise n_draws."]
-    if found.mode_agreement < _MIN_AGREEMENT:
+    if n_draws >= MIN_DRAWS and found.mode_agreement < _MIN_AGREEMENT:
         remedy = "Use algorithm='auto' if you can, or raise" if is_exchange else "Raise"
         return [
             f"The chains disagree on the mode (agreement {found.mode_agreement:.2f}), so some are "
             f"in a local optimum. {remedy} n_warmup, and compare the chains in mode_draws_."
         ]
-    problems = []
-    for name, key in [("gamma", "gamma"), ("the mode", "mode")]:
-        if found[f"{key}_r_hat"] > MAX_R_HAT:
-            problems.append(
-                f"R-hat of {name} is {found[f'{key}_r_hat']:.2f}, above {MAX_R_HAT}. Raise "
-                "n_warmup and n_draws."
-            )
-        elif found[f"{key}_ess"] < MIN_ESS:
-            problems.append(
-                f"The effective sample size of {name} is {found[f'{key}_ess']:.0f}, below "
-                f"{MIN_ESS}. Raise n_draws."
-            )
-    return problems
+    r_hats = {"gamma": found.gamma_r_hat, "the mode": found.mode_r_hat}
+    return mixing_problems(r_hats, {"gamma": found.gamma_ess, "the mode": found.mode_ess}, n_draws)
 
 
 def _stall_problems(trace: Trace) -> list[str]:

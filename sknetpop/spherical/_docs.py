@@ -40,12 +40,7 @@ ESTIMATOR_DOC = """Bayesian fit of the spherical interaction {kind} model.
         The iterations that tune each chain before the draws. With "auto", a search for the best
         mode comes first, which is repeated from new starts for every further 200. At 0 there is
         no search.
-    n_jobs : int, optional
-        The number of joblib workers. The result does not depend on it.
-    random_state : int, RandomState or Generator, optional
-        The seed.
-    verbose : "auto" or bool, default="auto"
-        Whether to show a progress bar. "auto" shows it once a fit has run for three seconds.
+    {run}
     metric : callable, optional
         A distance between two whole observations, to replace the {metric} distance. It runs on the
         exchange algorithm.

@@ -1,18 +1,18 @@
 """SISEstimator and SIMEstimator."""
 
-import warnings
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import logsumexp
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._encoding import Encoded, Vocabulary
 from sknetpop._missing import PathEstimator
 from sknetpop._parameters import check_integer, check_n_jobs, check_option, check_real
 from sknetpop._random import make_generator
+from sknetpop._storage import stored
 from sknetpop._typing import FloatArray, Observation, ObservationLike, Observations, Seed
 from sknetpop._validation import check_observation, check_observations, observation_names
 from sknetpop.distances._custom import Metric, PathMetric, make_distance
@@ -21,21 +21,23 @@ from sknetpop.distributions._family import MAX_GAMMA, Family
 from sknetpop.distributions._normaliser import log_partitions
 from sknetpop.distributions._predictive import Predictive
 from sknetpop.distributions._sampling import Sampler
+from sknetpop.mcmc._checks import PredictiveCheck, compare_with_draws
 from sknetpop.mcmc._collapsed import CollapsedSampler
+from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
 from sknetpop.mcmc._exchange import ExchangeSampler, ExchangeSettings
 from sknetpop.mcmc._prior import tabulate_prior
 from sknetpop.mcmc._problem import Problem
-from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
+from sknetpop.mcmc._runner import Chain
 from sknetpop.mcmc._trace import Trace
 from sknetpop.spherical._convergence import diagnose
 from sknetpop.spherical._defaults import declared_bounds, default_gamma_prior, infer_bounds
 from sknetpop.spherical._docs import ESTIMATOR_DOC
-from sknetpop.spherical._report import Report, describe_convergence, describe_fit
+from sknetpop.spherical._report import summarise
 
 _OBSERVATIONS_AT_ONCE = 500
 
 
-class _SphericalEstimator(PathEstimator):
+class _SphericalEstimator(PathEstimator, ChainEstimator):
     _ordered: ClassVar[bool]
 
     def __init__(
@@ -56,6 +58,8 @@ class _SphericalEstimator(PathEstimator):
         random_state: Seed = None,
         verbose: bool | str = "auto",
         *,
+        warm_start: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
         metric: Metric | None = None,
         partition_effort: float = 1.0,
         exchange_params: Mapping[str, Any] | None = None,
@@ -75,6 +79,8 @@ class _SphericalEstimator(PathEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
         self.metric = metric
         self.partition_effort = partition_effort
         self.exchange_params = exchange_params
@@ -94,11 +100,8 @@ class _SphericalEstimator(PathEstimator):
         self
             The fitted estimator.
         """
-        n_warmup = check_integer(self.n_warmup, "n_warmup", low=0)
-        n_draws = check_integer(self.n_draws, "n_draws")
+        self._check_schedule()
         effort = check_real(self.partition_effort, "partition_effort", low=0, strict=True)
-        check_verbose(self.verbose)
-        chains = new_chains(check_integer(self.n_chains, "n_chains"), self.random_state)
 
         observations = check_observations(X)
         family = self._make_family(observations)
@@ -110,12 +113,10 @@ class _SphericalEstimator(PathEstimator):
         sampler = (
             ExchangeSampler(problem, settings) if settings else CollapsedSampler(problem, effort)
         )
-        chains = run_chains(
-            sampler, chains, n_warmup, n_draws, n_jobs=self.n_jobs, verbose=self.verbose
-        )
+        data = family.vocabulary, Encoded.from_coded(problem.observations), problem.weights
+        chains = self._run_chains(sampler, data)
         self._set_results(problem, chains, settings is not None)
-        if not self.diagnostics_.converged:
-            warnings.warn(" ".join(self.diagnostics_.problems), ConvergenceWarning, stacklevel=2)
+        warn_of(self.diagnostics_.problems)
         return self
 
     def _make_family(self, observations: list[Observation]) -> Family:
@@ -160,7 +161,8 @@ class _SphericalEstimator(PathEstimator):
             Encoded.from_coded(trace.modes), family.distance, weights=shares, n_jobs=self.n_jobs
         )
         modes = [family.decode(mode) for mode in trace.modes]
-        self._problem, self._chains, self._trace = problem, chains, trace
+        self._family, self._trace = family, trace
+        self._data, self._counts = Encoded.from_coded(problem.observations), problem.weights
         self._set_vocabulary(family.vocabulary)
         self.mode_ = modes[centre]
         self.mode_probability_ = float(shares[centre])
@@ -175,7 +177,7 @@ class _SphericalEstimator(PathEstimator):
 
     def _predictive(self) -> Predictive:
         trace = self._trace
-        return Predictive(self._problem.family, trace.modes, trace.by_mode(trace.gammas))
+        return Predictive(self._family, trace.modes, trace.by_mode(trace.gammas))
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().gap_proba(observations)
@@ -202,7 +204,7 @@ class _SphericalEstimator(PathEstimator):
         """
         check_is_fitted(self)
         observations = check_observations(X)
-        family, trace = self._problem.family, self._trace
+        family, trace = self._family, self._trace
         family.require_built_in("score_samples")
         log_z = trace.log_partitions
         if np.isnan(log_z).any():
@@ -232,7 +234,7 @@ class _SphericalEstimator(PathEstimator):
             The draws, exact on the same terms as in :meth:`sknetpop.distributions.SIS.sample`.
         """
         check_is_fitted(self)
-        family, trace = self._problem.family, self._trace
+        family, trace = self._family, self._trace
         generator = make_generator(random_state)
         chosen = generator.integers(trace.gammas.size, size=check_integer(n_samples, "n_samples"))
         draws = Sampler(family, generator).draw_each(
@@ -240,8 +242,37 @@ class _SphericalEstimator(PathEstimator):
         )
         return [family.decode(draw) for draw in draws]
 
+    def _training_data(self) -> Encoded:
+        return self._data.take(np.repeat(np.arange(len(self._data)), self._counts.astype(int)))
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        modes, indices = Encoded.from_coded(self._trace.modes), self._trace.mode_indices
+        distances = self._family.distances([self.mode_], self._trace.modes)[0]
+        return {
+            "gamma": self.gamma_draws_,
+            "mode_distance": distances[indices],
+            "mode_paths": modes.path_counts[indices],
+            "mode_entries": modes.sizes[indices],
+        }
+
+    def _check_against(
+        self, X: list[Observation] | None, n_samples: int, level: float, rng: np.random.Generator
+    ) -> PredictiveCheck:
+        family = self._family
+        if X is None:
+            X = list(map(family.decode, self._training_data().to_coded()))
+        mode = family.vocabulary.code(self.mode_)
+        real, fake = (
+            (family.vocabulary.encode(sample), family.distances(sample, [mode])[:, 0])
+            for sample in (X, self.sample(n_samples, rng))
+        )
+        return compare_with_draws(real, fake, level, rng)
+
     def summary(self) -> str:
-        """Describe the posterior and the convergence of the chains.
+        """Describe the posterior, the convergence of the chains, and whether the model fits.
+
+        It runs :func:`~sknetpop.diagnostics.predictive_check` and searches for the Fréchet median
+        of the data, with fixed seeds. Both are left out for a callable distance.
 
         Returns
         -------
@@ -249,19 +280,16 @@ class _SphericalEstimator(PathEstimator):
             A report to print.
         """
         check_is_fitted(self)
-        name = "user's"
-        if not self._problem.family.is_custom:
-            path_metric = "LSP" if self._problem.family.distance.contiguous else "LCS"
-            name = f"{'edit' if self._ordered else 'matching'}/{path_metric}"
-        sections = [describe_fit(self, self._ordered, name), describe_convergence(self)]
-        return Report("\n\n".join("\n".join(lines) for lines in sections))
+        return summarise(self)
 
 
+@stored
 class SISEstimator(_SphericalEstimator):
-    __doc__ = ESTIMATOR_DOC.format(name="SIS", kind="sequence", metric="edit")
+    __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC, name="SIS", kind="sequence", metric="edit")
     _ordered = True
 
 
+@stored
 class SIMEstimator(_SphericalEstimator):
-    __doc__ = ESTIMATOR_DOC.format(name="SIM", kind="multiset", metric="matching")
+    __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC, name="SIM", kind="multiset", metric="matching")
     _ordered = False

@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sknetpop._encoding import Encoded
 from sknetpop._typing import Observation
+from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
+from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.mcmc._checks import LEVEL, N_SAMPLES
 
 
 class Report(str):
@@ -32,8 +36,57 @@ def paragraph(text: str) -> list[str]:
     return textwrap.wrap(text, 88, subsequent_indent="  ")
 
 
-def describe_fit(model: Any, ordered: bool, distance_name: str) -> list[str]:
+def summarise(model: Any) -> Report:
+    """Return the whole report on a fitted estimator."""
+    family = model._family
+    if family.is_custom:
+        unchecked = "The fit was not checked, which is slow for a callable. Use predictive_check."
+        sections = [describe_fit(model, "user's"), describe_convergence(model), [unchecked]]
+    else:
+        path_metric = "LSP" if family.distance.contiguous else "LCS"
+        sections = [
+            describe_fit(model, f"{'edit' if family.ordered else 'matching'}/{path_metric}"),
+            describe_median(model),
+            describe_convergence(model),
+            describe_check(model),
+        ]
+    return Report("\n\n".join("\n".join(lines) for lines in sections))
+
+
+def describe_median(model: Any) -> list[str]:
+    """Return the lines on the Fréchet median, which assumes no model."""
+    family, data, counts = model._family, model._data, model._counts
+    mode = family.vocabulary.code(model.mode_)
+    best = sample_frechet_mean(data, family.distance, weights=counts, power=1)
+    options = counts, family.distance, 1, family.bounds.min_path_length
+    candidates = [mode] + [
+        search_frechet_mean(data, start, *options, n_kicks, np.random.default_rng(0))
+        for start, n_kicks in [(mode, 0), (data.take([best]).to_coded()[0], N_KICKS)]
+    ]
+    means = distance_matrix(Encoded.from_coded(candidates), data, family.distance) @ counts
+    means /= counts.sum()
+    if means.argmin() == 0:
+        return [f"Fréchet median: the same as the mode (mean distance to the data {means[0]:.2f})"]
+    return [
+        f"Fréchet median (mean distance to the data {means.min():.2f}, and the mode's "
+        f"{means[0]:.2f}):",
+        *format_observation(family.decode(candidates[means.argmin()]), family.ordered),
+    ]
+
+
+def describe_check(model: Any) -> list[str]:
+    """Return the lines on the predictive check."""
+    check = model._check_against(None, N_SAMPLES, LEVEL, np.random.default_rng(0))
+    advice = (
+        "So the mode need not look typical, and predictions can be poor. Read the Fréchet median "
+        "instead, and try other models with model_selection.compare, or `sknetpop compare`."
+    )
+    return paragraph(check.verdict if check.passed else f"{check.verdict} {advice}")
+
+
+def describe_fit(model: Any, distance_name: str) -> list[str]:
     """Return the lines on the posterior of a fitted estimator."""
+    ordered = model._family.ordered
     draws = model.gamma_draws_
     low, high = np.quantile(draws, [0.025, 0.975])
     gamma = f"gamma: {model.gamma_:.3f}"

@@ -9,14 +9,20 @@ from pathlib import Path
 from typing import IO
 
 
-@contextmanager
-def replace_atomically(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Yield a new file that takes the place of ``path`` once it is safely on disk."""
+def check_target(path: str | os.PathLike[str]) -> Path:
+    """Return the full path of a file that can be created or replaced."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise ValueError(f"{target} is a folder or a device. Give the path of a file.")
+    return target
+
+
+@contextmanager
+def replace_atomically(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Yield a new file that takes the place of ``path`` once it is safely on disk."""
+    target = check_target(path)
     # A rename is only atomic within one file system, so the draft sits beside its target.
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:

@@ -1,0 +1,17 @@
+"""Reach the estimator inside a pipeline or a parameter search."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+
+def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """Return the innermost estimator, and ``X`` as the steps before it leave it."""
+    if hasattr(model, "best_estimator_"):
+        return unwrap(model.best_estimator_, X)
+    if not isinstance(model, Pipeline):
+        return model, X
+    if X is not None and len(model) > 1:
+        for _, step in model.steps[:-1]:
+            X = X if step in (None, "passthrough") else step.transform(X)
+    return unwrap(model[-1], X)

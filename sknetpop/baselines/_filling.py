@@ -1,0 +1,53 @@
+"""Probabilities of missing entries from log weights, and from laws on steps."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax, softmax
+
+from sknetpop._encoding import Encoded
+from sknetpop._flat import Corpus
+from sknetpop._runtime import Meter, Stream
+from sknetpop._typing import FloatArray, IntArray
+from sknetpop.baselines._steps import StepLaw, StepSolver
+
+_CELLS_FOR_TUNING = 500_000
+
+
+def hidden_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:
+    """Hide each entry in turn, and average over the laws."""
+    corpus = Corpus(data)
+    return _normalised(softmax(StepSolver(x, Meter()).hide_each(corpus), axis=1) for x in laws)
+
+
+def gap_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:
+    """Fill each observation's gaps jointly, and average over the laws."""
+    corpus = Corpus(data)
+
+    def under(k: int, law: StepLaw) -> FloatArray:
+        # Sampling stands in for a sum here. A fixed seed makes it a function of the observation.
+        solver = StepSolver(law, Meter())
+        rows = [solver.fill(corpus, i, Stream(np.random.default_rng(k))) for i in range(len(data))]
+        return _normalised([np.concatenate(rows)])
+
+    return _normalised(under(k, law) for k, law in enumerate(laws))
+
+
+def _normalised(terms: Iterable[FloatArray]) -> FloatArray:
+    total = np.asarray(sum(terms))
+    return total / total.sum(axis=1, keepdims=True)
+
+
+def thin_out(data: Encoded, n_vertices: int) -> Encoded:
+    """Return evenly spaced observations that are enough to tune one number."""
+    return data.take(slice(None, None, 1 + n_vertices * len(data.entries) // _CELLS_FOR_TUNING))
+
+
+def fit_sharpness(logits: FloatArray, truth: IntArray) -> float:
+    """Return the factor on ``logits`` that best predicts the true codes, from 0.01 to 8."""
+
+    def loss(factor: float) -> float:
+        return -log_softmax(factor * logits, axis=1)[np.arange(len(truth)), truth].sum()
+
+    return float(minimize_scalar(loss, bounds=(0.01, 8), options={"xatol": 1e-3}).x)

@@ -1,0 +1,176 @@
+"""FrechetMean."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._missing import PathEstimator
+from sknetpop._parallel import Monitor, run_tasks
+from sknetpop._parameters import check_flag, check_integer, check_n_jobs, check_real
+from sknetpop._random import spawn_seeds
+from sknetpop._storage import stored
+from sknetpop._typing import Coded, FloatArray, Observation, Observations, Seed
+from sknetpop._validation import check_observations, observation_names
+from sknetpop.baselines._filling import fit_sharpness, thin_out
+from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
+from sknetpop.distances._geometry import Geometry
+from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.distributions._family import Bounds, Family
+from sknetpop.distributions._predictive import Predictive
+
+
+@stored
+class FrechetMean(PathEstimator):
+    """The observation with the least total distance, to a power, from the sample.
+
+    It assumes no model. A gap is filled so as to come closest to the mean.
+
+    Parameters
+    ----------
+    metric : {"matching", "edit"}, default="matching"
+        The distance between observations. "edit" keeps the order of the paths.
+    path_metric : {"lcs", "lsp"}, default="lcs"
+        The distance between paths.
+    power : float, default=2
+        2 gives the mean, and 1 the median.
+    search : bool, default=False
+        Look among all possible observations, by a local search with restarts. Otherwise take the
+        best member of the sample. Above 1,000 observations that is found by successive halving,
+        which can return one that is nearly the best.
+    n_bootstrap : int, default=0
+        The number of resamples behind ``path_support_``.
+    min_path_length : int, default=1
+        The fewest entries in a path, of the data and of the mean.
+    vertices : sequence of labels, or int, optional
+        All labels that an entry can take. By default those in the training data.
+    n_jobs : int, optional
+        The number of joblib workers. The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        The seed of the search and the resamples.
+
+    Attributes
+    ----------
+    mean_ : list of tuples
+        The mean or median.
+    total_distance_ : float
+        The sum of its distances to the observations.
+    variance_ : float
+        The Fréchet variance: the average of those distances to the ``power``.
+    sample_index_ : int
+        The position in ``X`` of the best member of the sample.
+    path_support_ : ndarray of shape (len(mean_),), or None
+        The share of resamples whose mean holds each path. For the second copy of a path, the share
+        that holds it twice, and so on.
+    sharpness_ : float
+        A filling of gaps has the weight ``exp(-sharpness_ * distance)``. This value predicts the
+        training entries best.
+    vertices_ : ndarray
+        The labels, in the order of the columns of ``predict_proba``.
+
+    Examples
+    --------
+    >>> from sknetpop import FrechetMean
+    >>> X = [[("a", "b", "x")], [("y", "a", "b")], [("a", "z", "b")]]
+    >>> model = FrechetMean(search=True, random_state=0).fit(X)
+    >>> model.mean_, model.variance_
+    ([('a', 'b')], 1.0)
+    """
+
+    def __init__(
+        self,
+        metric: str = "matching",
+        path_metric: str = "lcs",
+        *,
+        power: float = 2,
+        search: bool = False,
+        n_bootstrap: int = 0,
+        min_path_length: int = 1,
+        vertices: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.metric = metric
+        self.path_metric = path_metric
+        self.power = power
+        self.search = search
+        self.n_bootstrap = n_bootstrap
+        self.min_path_length = min_path_length
+        self.vertices = vertices
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Observations, y: Any = None) -> "FrechetMean":
+        """Find the mean of the complete observations ``X``. ``y`` is ignored."""
+        geometry = Geometry.from_names(self.metric, self.path_metric)
+        power = check_real(self.power, "power", low=0, high=10, strict=True)
+        search, n_jobs = check_flag(self.search, "search"), check_n_jobs(self.n_jobs)
+        n_bootstrap = check_integer(self.n_bootstrap, "n_bootstrap", low=0, high=10**6)
+        seed, *seeds = spawn_seeds(self.random_state, 1 + n_bootstrap)
+        observations = check_observations(X)
+        vocabulary = Vocabulary.for_data(observations, self.vertices, X)
+        bounds = Bounds.checked(self.min_path_length, MAX_PATH_LENGTH, MAX_PATHS)
+        family = Family(vocabulary, bounds, geometry)
+        for observation, name in zip(observations, observation_names(X), strict=True):
+            family.require_member(observation, name)
+
+        data = vocabulary.encode(observations)
+        self.sample_index_ = sample_frechet_mean(data, geometry, power=power, n_jobs=n_jobs)
+        mean = vocabulary.code(observations[self.sample_index_])
+        if search:
+            options = np.ones(len(data)), geometry, power, bounds.min_path_length
+            mean = search_frechet_mean(data, mean, *options, N_KICKS, np.random.default_rng(seed))
+        self._family = family
+        self._set_vocabulary(vocabulary)
+        self.mean_ = family.decode(mean) if search else list(observations[self.sample_index_])
+        distances = distance_matrix(Encoded.from_coded([mean]), data, geometry)
+        self.total_distance_ = float(distances.sum())
+        self.variance_ = float(np.mean(distances**power))
+
+        tasks = [(data, geometry, power, bounds.min_path_length, search, seed) for seed in seeds]
+        replicates = list(run_tasks(_resampled_mean, tasks, n_jobs))
+        self.path_support_ = _support(vocabulary.code(self.mean_), replicates) if seeds else None
+
+        few = thin_out(data, len(vocabulary))
+        self.sharpness_ = 1.0
+        logits = np.log(self._hidden_proba(list(map(vocabulary.decode, few.to_coded()))) + 1e-300)
+        self.sharpness_ = fit_sharpness(logits, few.entries)
+        return self
+
+    def _predictive(self) -> Predictive:
+        mean = self._vocabulary.code(self.mean_)
+        return Predictive(self._family, [mean], [np.array([self.sharpness_])])
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        return self._predictive().gap_proba(observations)
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        return self._predictive().hidden_proba(observations)
+
+
+def _resampled_mean(
+    data: Encoded,
+    geometry: Geometry,
+    power: float,
+    min_path_length: int,
+    search: bool,
+    seed: np.random.SeedSequence,
+    monitor: Monitor,
+) -> Coded:
+    generator = np.random.default_rng(seed)
+    chosen, counts = np.unique(generator.integers(len(data), size=len(data)), return_counts=True)
+    data, weights = data.take(chosen), counts.astype(float)
+    best = sample_frechet_mean(data, geometry, weights=weights, power=power)
+    [mean] = data.take([best]).to_coded()
+    if not search:
+        return mean
+    options = weights, geometry, power, min_path_length
+    return search_frechet_mean(data, mean, *options, N_KICKS // 10, generator, monitor)
+
+
+def _support(mean: Coded, replicates: list[Coded]) -> FloatArray:
+    counts = [Counter(replicate) for replicate in replicates]
+    copies = [(path, mean[: j + 1].count(path)) for j, path in enumerate(mean)]
+    return np.mean([[count[path] >= copy for path, copy in copies] for count in counts], axis=0)

@@ -1,0 +1,200 @@
+"""MarkovBaseline."""
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._encoding import GAP, Encoded, Vocabulary
+from sknetpop._flat import Corpus
+from sknetpop._missing import PathEstimator, true_proba
+from sknetpop._parameters import check_flag, check_integer, check_real
+from sknetpop._random import make_generator
+from sknetpop._runtime import Meter, Stream
+from sknetpop._storage import stored
+from sknetpop._typing import FloatArray, Observation, Observations, Seed
+from sknetpop._validation import check_observations
+from sknetpop.baselines._filling import gap_proba, hidden_proba, thin_out
+from sknetpop.baselines._steps import MarkovLaw, StepSolver
+from sknetpop.distributions._sizes import SizeLaw
+
+
+@stored
+class MarkovBaseline(PathEstimator):
+    """Paths as a Markov chain on the vertices, which each observation may adapt to itself.
+
+    A missing entry is predicted from both of its neighbours. The number of paths and their
+    lengths have smoothed empirical laws.
+
+    Parameters
+    ----------
+    order : {0, 1}, default=1
+        With 0 the entries are independent. With 1 each depends on the one before.
+    adapt : bool, default=False
+        Give each observation a chain of its own, with the population's as a Dirichlet prior. The
+        rest of an observation then informs its missing entries.
+    prior_weight : float, optional
+        With ``adapt``, how many steps from a vertex the population's chain is worth. By default
+        the value that predicts hidden entries best, in two-fold cross-validation.
+    smoothing : float, default=0.5
+        The count added for each vertex, so that every step is possible.
+    vertices : sequence of labels, or int, optional
+        All labels that an entry can take. By default those in the training data.
+
+    Attributes
+    ----------
+    prior_weight_ : float
+        The weight that was used. It is infinite without ``adapt``.
+    vertices_ : ndarray
+        The labels, in the order of the columns of ``predict_proba``.
+
+    Examples
+    --------
+    >>> from sknetpop import MarkovBaseline
+    >>> X = [[("home", "work")] * 5] * 6 + [[("home", "gym")] * 5] * 2
+    >>> gapped = [[("home", "gym"), ("home", None)]]
+    >>> MarkovBaseline().fit(X).predict(gapped)
+    [[('home', 'gym'), ('home', 'work')]]
+    >>> MarkovBaseline(adapt=True).fit(X).predict(gapped)
+    [[('home', 'gym'), ('home', 'gym')]]
+    """
+
+    def __init__(
+        self,
+        order: int = 1,
+        adapt: bool = False,
+        *,
+        prior_weight: float | None = None,
+        smoothing: float = 0.5,
+        vertices: Any = None,
+    ) -> None:
+        self.order = order
+        self.adapt = adapt
+        self.prior_weight = prior_weight
+        self.smoothing = smoothing
+        self.vertices = vertices
+
+    def fit(self, X: Observations, y: Any = None) -> "MarkovBaseline":
+        """Count the steps of the complete observations ``X``. ``y`` is ignored."""
+        self._order = check_integer(self.order, "order", low=0, high=1)
+        smoothing = check_real(self.smoothing, "smoothing", low=1e-12, high=1e12)
+        weight = self.prior_weight
+        if weight is not None:
+            weight = check_real(weight, "prior_weight", low=1e-12)
+        adapt = check_flag(self.adapt, "adapt")
+        observations = check_observations(X)
+        vocabulary = Vocabulary.for_data(observations, self.vertices, X)
+        data, size = vocabulary.encode(observations), len(vocabulary)
+
+        self._seen, self._shares, self._base = _tables(data, size, self._order, smoothing)
+        self._n_paths, self._lengths = map(SizeLaw.learn, (data.path_counts, data.path_lengths))
+        if adapt and weight is None:
+            weight = _best_weight(data, size, self._order, smoothing)
+        self.prior_weight_ = weight if adapt and weight else np.inf
+        self._set_vocabulary(vocabulary)
+        return self
+
+    def _law(self) -> MarkovLaw:
+        return MarkovLaw(self._seen, self._shares, self._base, self.prior_weight_, self._order)
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        return hidden_proba([self._law()], self._vocabulary.encode(observations))
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        if self.prior_weight_ < np.inf:
+            return gap_proba([self._law()], self._vocabulary.encode(observations))
+        size, rows = len(self._vocabulary), []
+        for path in (path for x in observations for path in self._vocabulary.code(x)):
+            padded, position = (size + 1, *path, GAP), 1
+            for is_gap, run in groupby(path, GAP.__eq__):
+                length = len(list(run))
+                if is_gap:
+                    rows += self._fill_run(padded[position - 1], length, padded[position + length])
+                position += length
+        return np.reshape(rows, (-1, size))
+
+    def _fill_run(self, before: int, length: int, after: int) -> list[FloatArray]:
+        """Run the forward-backward recursion over consecutive gaps. A path's end is a gap."""
+        size = len(self._vocabulary)
+        ahead, behind = np.zeros(size + 2), np.zeros(size + 1)
+        ahead[before] = behind[slice(size) if after == GAP else after] = 1
+        rows = []
+        for _ in range(length):
+            if not self._order:
+                ahead = np.append(np.zeros(size + 1), 1)
+            rows.append((ahead @ self._seen + (ahead @ self._shares) * self._base)[:size])
+            ahead = np.append(rows[-1], [0, 0])
+        for row in reversed(rows if self._order else []):
+            behind = (self._seen @ behind + self._shares * (self._base @ behind))[:size]
+            row *= behind
+            behind = np.append(behind / behind.max(), 0)
+        return [row / row.sum() for row in rows]
+
+    def score_samples(self, X: Observations) -> FloatArray:
+        """Compute the log probability of each observation, as a sequence of paths.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Complete observations. A new label is scored as a vertex that was never visited.
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+            The log probabilities.
+        """
+        check_is_fitted(self)
+        data = self._vocabulary.encode(check_observations(X))
+        lengths = self._lengths.logpmf(data.path_lengths)
+        return (
+            StepSolver(self._law(), Meter()).log_weights(Corpus(data))
+            + np.add.reduceat(lengths, data.observation_offsets[:-1])
+            + self._n_paths.logpmf(data.path_counts)
+        )
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:
+        """Draw ``n_samples`` independent observations, with the seed ``random_state``."""
+        check_is_fitted(self)
+        generator = make_generator(random_state)
+        counts = self._n_paths.draw(check_integer(n_samples, "n_samples"), generator)
+        paths = [(GAP,) * length for length in self._lengths.draw(counts.sum(), generator)]
+        blanks = Encoded.from_coded([paths[a:b] for a, b in pairwise([0, *counts.cumsum()])])
+        draws = StepSolver(self._law(), Meter()).draw(Corpus(blanks), Stream(generator))
+        return [self._vocabulary.decode(draw) for draw in draws]
+
+
+def _tables(data: Encoded, size: int, order: int, smoothing: float) -> tuple[Any, ...]:
+    """Return the first three arguments of ``MarkovLaw``.
+
+    A row and a column stand for unknown labels, and the last row for the start of a path.
+    """
+    tails = np.roll(data.entries, 1)
+    tails[data.path_offsets[:-1] if order else slice(None)] = size + 1
+    shape = size + 2, size + 1
+    counts = sparse.csr_array((np.ones(len(tails)), (tails, data.entries)), shape=shape)
+    base = (order * counts.sum(axis=0) + smoothing) / (order * len(tails) + size * smoothing)
+    totals = counts.sum(axis=1) + size * smoothing
+    seen = sparse.csr_array(counts.multiply(1 / totals[:, None])).sorted_indices()
+    return seen, size * smoothing / totals, base
+
+
+def _best_weight(data: Encoded, size: int, order: int, smoothing: float) -> float:
+    """Find the weight that best predicts hidden entries of each half from the other half."""
+    halves = [data.take(slice(k, None, 2)) for k in (0, 1)] if len(data) > 1 else [data, data]
+    folds = [
+        (_tables(train, size, order, smoothing), thin_out(test, size))
+        for train, test in (halves, halves[::-1])
+    ]
+
+    def loss(log_weight: float) -> float:
+        total = 0.0
+        for (seen, shares, base), test in folds:
+            proba = hidden_proba([MarkovLaw(seen, shares, base, np.exp(log_weight), order)], test)
+            total -= np.log(true_proba(proba, test.entries)).sum()
+        return total
+
+    best = minimize_scalar(loss, bounds=np.log([0.05, 1e5]), options={"xatol": 0.01})
+    return float(np.exp(best.x))

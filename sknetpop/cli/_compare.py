@@ -1,0 +1,114 @@
+"""``sknetpop compare``: cross-validate every estimator on a log."""
+
+import argparse
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold
+
+import sknetpop
+from sknetpop._encoding import Vocabulary
+from sknetpop._limits import MAX_GRAPH_VERTICES
+from sknetpop._parameters import check_integer
+from sknetpop.cli._fit import add_run_options
+from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
+from sknetpop.cli._outputs import check_targets, new_figure, write_csv, write_figure
+from sknetpop.model_selection import compare
+
+_SCORES = {"accuracy": 3, "top_k_accuracy": 3, "log_loss": 3, "log_likelihood": 1}
+
+
+def all_estimators() -> dict[str, Any]:
+    return {
+        "SIM": sknetpop.SIMEstimator(),
+        "SIS": sknetpop.SISEstimator(),
+        "FrechetMean": sknetpop.FrechetMean(),
+        "MajorityVote": sknetpop.MajorityVote(),
+        "RoundedMean": sknetpop.RoundedMean(),
+        "CER": sknetpop.CER(),
+        "SNF": sknetpop.SNF(),
+        "Frequency": sknetpop.MarkovBaseline(order=0),
+        "Markov": sknetpop.MarkovBaseline(),
+        "AdaptiveMarkov": sknetpop.MarkovBaseline(adapt=True),
+    }
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "find which model best predicts the entries of users that it has not seen"
+    parser = subparsers.add_parser("compare", help=summary, description=summary.capitalize() + ".")
+    parser.set_defaults(run=run)
+    add_log_options(parser)
+    add_filter_options(parser)
+    add_run_options(parser)
+    names = {name.lower(): name for name in all_estimators()}
+    add = parser.add_argument_group("the comparison").add_argument
+    add(
+        "--models",
+        nargs="+",
+        type=lambda text: names.get(text.lower(), text),
+        choices=list(names.values()),
+        metavar="NAME",
+        help=f"some of {', '.join(names.values())} (default: all)",
+    )
+    add("--cv", type=int, default=5, metavar="N", help="the number of folds (default: 5)")
+    add("--output", metavar="FILE", help="write the table as CSV")
+    add("--plot", metavar="FILE", help="draw the accuracies")
+
+
+def run(args: argparse.Namespace) -> None:
+    check_targets(args, "output", "plot")
+    n_folds = check_integer(args.cv, "--cv", low=2)
+    observations, _ = load_observations(args, "matching")
+    if len(observations) < n_folds:
+        raise ValueError(f"There are {len(observations)} users, too few for {n_folds} folds.")
+    # Every fold knows all labels, so that a rare one does not swamp the log loss.
+    vertices = Vocabulary.learn(observations).labels
+    settings = given(args, ("path_metric", "min_path_length", "max_path_length", "max_paths"))
+    settings |= {"vertices": vertices, "random_state": args.seed, "verbose": False}
+    estimators = {}
+    for name, model in all_estimators().items():
+        if args.models and name not in args.models:
+            continue
+        if hasattr(model, "directed") and len(vertices) > MAX_GRAPH_VERTICES:
+            print(f"{name} is left out: it takes at most {MAX_GRAPH_VERTICES:,} vertices.")
+            continue
+        known = model.get_params()
+        estimators[name] = model.set_params(**{k: v for k, v in settings.items() if k in known})
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The table has a column for this.
+        folds = KFold(n_folds, shuffle=True, random_state=args.seed)
+        table = compare(
+            estimators, observations, cv=folds, n_jobs=args.n_jobs, verbose=not args.quiet
+        )
+    table = table.sort_values("log_loss")
+    print(f"Each entry of the held-out users is hidden in turn, in {n_folds} folds.\n")
+    print(_readable(table).to_string())
+    print(
+        f"\n{table.index[0]} has the least log loss. Guessing would have an accuracy of "
+        f"{1 / len(vertices):.3f} and a log loss of {np.log(len(vertices)):.3f}."
+    )
+    if args.output is not None:
+        write_csv(table.reset_index(), args.output)
+    if args.plot is not None:
+        from sknetpop.plotting import plot_comparison
+
+        figure = new_figure(6, 0.9 + 0.3 * len(table))
+        plot_comparison(table, ax=figure.subplots())
+        write_figure(figure, args.plot)
+
+
+def _readable(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        name.replace("_k_", " 3 ").replace("_", " "): [
+            "-" if np.isnan(value) else f"{value:.{digits}f} ({error:.{digits}f})"
+            for value, error in zip(table[name], table[f"{name}_se"], strict=True)
+        ]
+        for name, digits in _SCORES.items()
+    }
+    columns["fit (s)"] = [f"{seconds:.2f}" for seconds in table["fit_time"]]
+    columns["converged"] = ["yes" if converged else "NO" for converged in table["converged"]]
+    return pd.DataFrame(columns, index=table.index.rename(None))

@@ -1,0 +1,112 @@
+"""``sknetpop predict``: fill the gaps of a log with a saved model."""
+
+import argparse
+import sys
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from sknetpop._missing import PathEstimator, likeliest
+from sknetpop._typing import Observation
+from sknetpop.cli._logs import CUTTING, add_log_options, given, make_mappers, read_log
+from sknetpop.cli._outputs import check_targets, write_csv
+from sknetpop.io import read_observations
+from sknetpop.io._labels import label_text
+from sknetpop.io._notices import listing, warn
+from sknetpop.persistence import load_model
+from sknetpop.preprocessing import CategoryMapper, CheckinSequencer
+
+
+@dataclass(frozen=True)
+class _Gap:
+    """Stands for a missing vertex while the log is cut, so that its row can be found again."""
+
+    row: int
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "fill the empty vertices of a log with a saved model"
+    parser = subparsers.add_parser(
+        "predict",
+        help=summary,
+        description=f"{summary.capitalize()}. The log is cut as it was for the fit, and no filter "
+        "applies. Options for reading it, such as --timezone, must be given again."
+        " A file ending in .jsonl is read as observations, with null for a gap.",
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("model_file", metavar="MODEL", help="a file from fit --save or save_model")
+    add_log_options(parser, required=True)
+    parser.add_argument("--output", metavar="FILE", help="the CSV to write (default: the screen)")
+
+
+def run(args: argparse.Namespace) -> None:
+    check_targets(args, "output")
+    saved = load_model(args.model_file)
+    *steps, model = [step for _, step in saved.steps] if isinstance(saved, Pipeline) else [saved]
+    if not isinstance(model, PathEstimator):
+        raise ValueError(f"{args.model_file} holds a {type(model).__name__}, which fills no gaps.")
+    if ".jsonl" in Path(args.log).suffixes:
+        observations, gaps = _from_observations(args.log)
+    else:
+        observations, gaps = _from_log(args, steps)
+    if gaps.empty:
+        print("sknetpop: No vertex is missing, so there is nothing to fill.", file=sys.stderr)
+    proba = model.predict_proba(_in_known_labels(observations, model.vertices_.tolist()))
+    best = likeliest(proba)
+    chances = proba[np.arange(len(best)), best].round(6)
+    write_csv(gaps.assign(vertex=model.vertices_[best], probability=chances), args.output)
+
+
+def _from_observations(path: str) -> tuple[list[Observation], pd.DataFrame]:
+    observations = read_observations(path)
+    places = [
+        (user, j, k)
+        for user, paths in observations.items()
+        for j, entries in enumerate(paths)
+        for k, label in enumerate(entries)
+        if label is None
+    ]
+    return list(observations), pd.DataFrame(places, columns=["user", "path", "position"])
+
+
+def _from_log(args: argparse.Namespace, steps: list[Any]) -> tuple[list[Observation], pd.DataFrame]:
+    saved = next((x for x in steps if isinstance(x, CheckinSequencer)), CheckinSequencer())
+    settings = {name: getattr(saved, name) for name in (*CUTTING, "timezone")} | given(
+        args, CUTTING
+    )
+    args.path_id = settings["path_id"]
+    if args.timezone is None:
+        args.timezone = settings["timezone"]
+    log = read_log(args.log, args, on_missing="keep").reset_index(drop=True)
+    if log.attrs["n_dropped"] and args.on_missing == "raise":
+        raise ValueError("The log has rows with no user or no time. Fill them in.")
+    mappers = [mapper.fit(log) for mapper in make_mappers(args)]
+    for mapper in mappers or [x for x in steps if isinstance(x, CategoryMapper)]:
+        log = mapper.transform(log)
+    vertices = log["vertex"].astype(object)
+    missing = vertices.isna()
+    vertices[missing] = pd.Series(list(map(_Gap, log.index[missing])), log.index[missing], object)
+    sequencer = CheckinSequencer(**settings).set_params(timezone=None)
+    observations = list(sequencer.fit_transform(log.assign(vertex=vertices)))
+    entries = chain.from_iterable(chain.from_iterable(observations))
+    return observations, log.loc[[x.row for x in entries if isinstance(x, _Gap)], ["user", "time"]]
+
+
+def _in_known_labels(
+    observations: list[Observation], vertices: list[Hashable]
+) -> list[Observation]:
+    """Let 7 and "7" find each other, since a column's type depends on its other values."""
+    exact, by_text = set(vertices), {label_text(vertex): vertex for vertex in vertices}
+    labels: dict[Hashable, Hashable] = {}
+    for label in dict.fromkeys(chain.from_iterable(chain.from_iterable(observations))):
+        if label is not None and not isinstance(label, _Gap):
+            labels[label] = label if label in exact else by_text.get(label_text(label), label)
+    if unknown := [label for label in labels.values() if label not in exact]:
+        warn(f"The model does not know {listing(unknown, 5)}, which so match nothing.")
+    return [[tuple(map(labels.get, path)) for path in x] for x in observations]

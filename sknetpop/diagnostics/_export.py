@@ -1,0 +1,56 @@
+"""Posterior draws as arrays, and as a DataTree."""
+
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._parameters import InputTypeError
+from sknetpop._unwrap import unwrap
+from sknetpop._version import __version__
+from sknetpop.io._notices import import_optional
+
+
+def posterior_draws(model: Any) -> dict[str, Any]:
+    """Return an array of shape (n_chains, n_draws, ...) for each named quantity."""
+    model, _ = unwrap(model)
+    if not hasattr(model, "_posterior_draws"):
+        raise InputTypeError(f"{type(model).__name__} has no posterior draws.")
+    check_is_fitted(model)
+    return model._posterior_draws()
+
+
+def to_datatree(model: Any) -> Any:
+    """Export the posterior draws for ArviZ. This needs xarray.
+
+    Parameters
+    ----------
+    model : fitted estimator or pipeline
+        A Bayesian one.
+
+    Returns
+    -------
+    xarray.DataTree
+        Its ``posterior`` group has the dimensions ``chain`` and ``draw``. A mode is not a number,
+        so SIS and SIM give its ``mode_distance`` from ``mode_`` and its sizes ``mode_paths`` and
+        ``mode_entries``. ArviZ before 1.0 takes ``arviz.from_datatree(tree)``.
+
+    Examples
+    --------
+    >>> from sknetpop import SNF
+    >>> from sknetpop.diagnostics import to_datatree
+    >>> to_datatree(SNF().fit([[("a", "b")], [("a", "b", "b")]]))["posterior"]["gamma"].shape
+    (4, 500)
+    """
+    draws = posterior_draws(model)
+    xarray = import_optional("xarray", "to_datatree")
+    variables = {
+        name: (["chain", "draw", *(f"{name}_dim_{k}" for k in range(values.ndim - 2))], values)
+        for name, values in draws.items()
+    }
+    n_chains, n_draws = next(iter(draws.values())).shape[:2]
+    posterior = xarray.Dataset(
+        variables,
+        coords={"chain": range(n_chains), "draw": range(n_draws)},
+        attrs={"inference_library": "sknetpop", "inference_library_version": __version__},
+    )
+    return xarray.DataTree.from_dict({"posterior": posterior})

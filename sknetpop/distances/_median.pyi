@@ -1,0 +1,16 @@
+from sknetpop._flat import Corpus
+from sknetpop._runtime import Meter, Stream
+from sknetpop._typing import Coded, FloatArray
+
+class MedianSearch:
+    def __init__(
+        self,
+        data: Corpus,
+        weights: FloatArray,
+        power: float,
+        geometry: tuple[bool, bool],
+        bounds: tuple[int, int, int],
+        stream: Stream,
+        meter: Meter,
+    ) -> None: ...
+    def run(self, start: Coded, n_kicks: int) -> tuple[Coded, float]: ...

@@ -1,0 +1,36 @@
+"""The laws of path counts and path lengths, for models that describe only the entries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sknetpop._storage import stored
+from sknetpop._typing import FloatArray, IntArray
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class SizeLaw:
+    """The sizes seen, plus the weight of one more from a geometric law with the same mean."""
+
+    #: ``counts[k]`` items had the size ``k + 1``.
+    counts: FloatArray
+
+    @classmethod
+    def learn(cls, sizes: IntArray) -> "SizeLaw":
+        return cls(np.bincount(sizes)[1:].astype(float))
+
+    @property
+    def _stop(self) -> float:
+        return float(self.counts.sum() / (1 + self.counts @ np.arange(1, len(self.counts) + 1)))
+
+    def logpmf(self, sizes: IntArray) -> FloatArray:
+        seen = np.append(self.counts, 0)[np.minimum(sizes - 1, len(self.counts))]
+        geometric = np.log(self._stop) + (sizes - 1) * np.log1p(-self._stop)
+        with np.errstate(divide="ignore"):
+            return np.logaddexp(np.log(seen), geometric) - np.log1p(self.counts.sum())
+
+    def draw(self, n: int, generator: np.random.Generator) -> IntArray:
+        weights = np.append(1, self.counts)
+        sizes = generator.choice(len(weights), n, p=weights / weights.sum())
+        return np.where(sizes > 0, sizes, generator.geometric(self._stop, n))

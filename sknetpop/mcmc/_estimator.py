@@ -1,0 +1,123 @@
+"""What every estimator that runs chains shares: its schedule, warm starts and checkpoints."""
+
+import warnings
+from dataclasses import dataclass
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+
+from sknetpop._parameters import InputTypeError, check_flag, check_integer, check_n_jobs
+from sknetpop._storage import digest, read_archive, stored, write_archive
+from sknetpop._typing import Seed
+from sknetpop.mcmc._runner import Chain, Sampler, check_verbose, new_chains, run_chains
+
+MAX_CHAINS, MAX_ITERATIONS = 10_000, 10**9
+# Parameters that may change between one part of a run and the next.
+_FREE = ("n_draws", "n_jobs", "verbose", "warm_start", "checkpoint", "random_state")
+
+#: The part of a docstring's parameters that these estimators share.
+RUN_DOC = """n_jobs : int, optional
+        The number of joblib workers. The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        The seed.
+    verbose : "auto" or bool, default="auto"
+        Whether to show a progress bar. "auto" shows it once a fit has run for three seconds.
+    warm_start : bool, default=False
+        Let ``fit`` extend the chains of the last fit, on the same data, to a raised ``n_draws``.
+    checkpoint : str or path, optional
+        A file that holds the chains as they grow. A fit that finds it resumes from there, and
+        reaches the result that it would have reached unbroken."""
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Chains, and fingerprints of the data and of each setting that they belong to."""
+
+    chains: list[Chain]
+    fingerprints: dict[str, str]
+
+
+class ChainEstimator(BaseEstimator):
+    """A subclass's ``fit`` calls ``_check_schedule`` first, and later ``_run_chains``."""
+
+    n_chains: int
+    n_draws: int
+    n_warmup: int
+    n_jobs: int | None
+    random_state: Seed
+    verbose: bool | str
+    warm_start: bool
+    checkpoint: str | PathLike[str] | None
+
+    def _check_schedule(self) -> None:
+        check_integer(self.n_warmup, "n_warmup", low=0, high=MAX_ITERATIONS)
+        check_integer(self.n_draws, "n_draws", high=MAX_ITERATIONS)
+        check_integer(self.n_chains, "n_chains", high=MAX_CHAINS)
+        check_n_jobs(self.n_jobs)
+        check_verbose(self.verbose)
+        check_flag(self.warm_start, "warm_start")
+        if not isinstance(self.checkpoint, str | PathLike | None):
+            raise InputTypeError(f"checkpoint must be a path or None, got {self.checkpoint!r}.")
+
+    def _run_chains(self, sampler: Sampler, data: Any) -> list[Chain]:
+        """Run or continue the chains. ``data`` is what they are fitted to, in any stored form."""
+        settings = {k: v for k, v in self.get_params(deep=False).items() if k not in _FREE}
+        settings |= {"the data": data, "the estimator": type(self).__name__}
+        if isinstance(self.random_state, Integral):
+            settings["random_state"] = int(self.random_state)
+        fingerprints = {name: digest(value) for name, value in settings.items()}
+
+        def save(chains: list[Chain]) -> None:
+            if self.checkpoint is not None:
+                write_archive(self.checkpoint, "checkpoint", Run(chains, fingerprints))
+
+        chains = self._starting_chains(fingerprints)
+        save(chains)  # A path that cannot be written fails before the long work.
+        chains = run_chains(
+            sampler,
+            chains,
+            int(self.n_warmup),
+            int(self.n_draws),
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+            on_block=None if self.checkpoint is None else save,
+        )
+        self._run = Run(chains, fingerprints)
+        return chains
+
+    def _starting_chains(self, fingerprints: dict[str, str]) -> list[Chain]:
+        is_warm = self.warm_start and hasattr(self, "_run")
+        if self.checkpoint is not None and Path(self.checkpoint).expanduser().exists():
+            run = read_archive(self.checkpoint, "checkpoint")
+            source, remedy = f"The checkpoint {self.checkpoint}", "Delete it, or name another file"
+        elif is_warm:
+            run, source, remedy = self._run, "The last fit", "Set warm_start=False"
+        else:
+            return new_chains(self.n_chains, self.random_state)
+        changed = [k for k, v in fingerprints.items() if run.fingerprints.get(k, v) != v]
+        if changed:
+            raise ValueError(f"{source} differs from this fit in {', '.join(changed)}. {remedy}.")
+        counts = [chain.n_draws for chain in run.chains]
+        if max(counts) > self.n_draws:
+            raise ValueError(
+                f"{source} has {max(counts):,} draws a chain, more than n_draws={self.n_draws}. "
+                f"{remedy}, or raise n_draws."
+            )
+        if is_warm and min(counts) == self.n_draws:
+            warnings.warn(
+                "warm_start adds no draws, since n_draws counts all draws of a chain and was not "
+                "raised.",
+                stacklevel=4,
+            )
+        return run.chains
+
+
+def warn_of(problems: list[str]) -> None:
+    """Call this from ``fit``."""
+    if problems:
+        warnings.warn(" ".join(problems), ConvergenceWarning, stacklevel=3)

@@ -1,0 +1,101 @@
+"""Scorers: functions of a fitted estimator and held-out data, for which higher is better."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from sknetpop._encoding import Vocabulary
+from sknetpop._missing import PathEstimator, hide_each, top_k_credit, true_proba
+from sknetpop._parameters import InputTypeError, check_integer
+from sknetpop._typing import FloatArray, IntArray
+from sknetpop._unwrap import unwrap
+from sknetpop._validation import check_observations
+
+Scorer = Callable[..., float]
+
+_SHARED = """Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        The model to score.
+    X : sequence of observations
+        Complete observations, or whatever the pipeline takes.
+    y : ignored
+        Present for scikit-learn's interface.{more}
+
+    Returns
+    -------
+    float
+        The score.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sknetpop import MarkovBaseline, metrics
+    >>> X = [[("home", "work", "home")]] * 20
+    >>> scores = cross_val_score(MarkovBaseline(), X, scoring=metrics.{name})
+    >>> float(scores.mean().round(1))
+    {value}
+    """
+
+
+def _documented(value: float, more: str = "") -> Callable[[Scorer], Scorer]:
+    def complete(scorer: Scorer) -> Scorer:
+        shared = _SHARED.format(name=scorer.__name__, value=value, more=more)
+        scorer.__doc__ = f"{(scorer.__doc__ or '').rstrip()}\n\n    {shared}"
+        return scorer
+
+    return complete
+
+
+def hidden_entries(model: Any, X: Any) -> Iterator[tuple[FloatArray, IntArray]]:
+    """Yield probabilities and true codes, with each entry hidden in turn."""
+    if isinstance(model, PathEstimator):
+        yield from model._hide_each_entry(X)
+    elif hasattr(model, "vertices_") and not getattr(model, "_models_graphs", False):
+        vocabulary = Vocabulary.from_vertices(model.vertices_)
+        for x in check_observations(X):
+            yield np.asarray(model.predict_proba(hide_each(x))), vocabulary.encode([x]).entries
+    else:
+        raise InputTypeError(f"{type(model).__name__} does not predict missing entries.")
+
+
+def log_losses(proba: FloatArray, truth: IntArray) -> FloatArray:
+    return -np.log(np.maximum(true_proba(proba, truth), np.finfo(float).eps))
+
+
+@_documented(1.0)
+def missing_entry_accuracy(estimator: Any, X: Any, y: Any = None) -> float:
+    """Hide each entry in turn, and return the share that is predicted correctly."""
+    return missing_entry_top_k_accuracy(estimator, X, k=1)
+
+
+@_documented(1.0, "\n    k : int, default=3\n        Set it with ``functools.partial``.")
+def missing_entry_top_k_accuracy(estimator: Any, X: Any, y: Any = None, *, k: int = 3) -> float:
+    """Return the share of entries that are among the k likeliest, with ties split."""
+    k = check_integer(k, "k")
+    credits = [top_k_credit(*batch, k) for batch in hidden_entries(*unwrap(estimator, X))]
+    return float(np.concatenate(credits).mean())
+
+
+@_documented(-0.0)
+def neg_missing_entry_log_loss(estimator: Any, X: Any, y: Any = None) -> float:
+    """Return the mean log probability of the true entry, with each hidden in turn.
+
+    As in scikit-learn, a probability of 0 is raised to the machine epsilon. A label that ``fit``
+    did not see therefore costs 36, unless ``vertices`` lists it.
+    """
+    losses = [log_losses(*batch) for batch in hidden_entries(*unwrap(estimator, X))]
+    return -float(np.concatenate(losses).mean())
+
+
+@_documented(-0.1)
+def held_out_log_likelihood(estimator: Any, X: Any, y: Any = None) -> float:
+    """Return the mean of ``score_samples``.
+
+    Only models of one sample space can be compared by it: of sequences, multisets or graphs.
+    """
+    model, X = unwrap(estimator, X)
+    if not hasattr(model, "score_samples"):
+        raise InputTypeError(f"{type(model).__name__} has no likelihood.")
+    return float(np.mean(model.score_samples(X)))

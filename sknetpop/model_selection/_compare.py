@@ -1,0 +1,159 @@
+"""One table of held-out scores for several estimators."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+from sklearn.base import clone
+from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+from sknetpop._missing import top_k_credit
+from sknetpop._parameters import InputTypeError, check_integer, check_n_jobs
+from sknetpop._typing import FloatArray, Observation
+from sknetpop._unwrap import unwrap
+from sknetpop._validation import as_sequence, check_observations, like_input
+from sknetpop.metrics._scorers import hidden_entries, log_losses
+
+
+def compare(
+    estimators: Any,
+    X: Any,
+    *,
+    cv: Any = 5,
+    groups: Any = None,
+    top_k: int = 3,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Cross-validate estimators on the same folds, hiding each held-out entry in turn.
+
+    Parameters
+    ----------
+    estimators : dict or list
+        Estimators or pipelines, by name. Those in a list are named after their classes.
+    X : sequence of observations, or DataFrame
+        Complete observations, or a log for pipelines that start from one.
+    cv : int, splitter or iterable of splits, default=5
+        As in scikit-learn. A number gives consecutive folds, or ``GroupKFold`` if there are groups.
+    groups : array-like, optional
+        What must stay in one fold. For a log, its ``user`` column by default.
+    top_k : int, default=3
+        The k of the top-k accuracy.
+    n_jobs : int, optional
+        The number of joblib workers, over estimators and folds.
+    verbose : bool, default=False
+        Show a progress bar once it has run for three seconds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each estimator. ``accuracy``, ``top_k_accuracy`` and ``log_loss`` are means over
+        all held-out entries. ``log_likelihood`` is the mean over observations, each taken as a
+        multiset of paths, and is NaN for models of graphs or with no likelihood. Each has a
+        standard error, such as ``accuracy_se``, that takes observations as the independent units.
+        ``fit_time`` is the mean in seconds, and ``converged`` says whether all folds did.
+
+    Notes
+    -----
+    A sequence's probability is multiplied by its number of distinct orders. That is exact if the
+    model ignores order. For SIS it is an unbiased estimate if the data's order is random, and
+    credits the model for any order that it gets right.
+
+    Examples
+    --------
+    >>> from sknetpop import MarkovBaseline
+    >>> from sknetpop.model_selection import compare
+    >>> X = [[("home", "work")] * 4, [("home", "gym")] * 4] * 10
+    >>> models = {"shared": MarkovBaseline(), "adaptive": MarkovBaseline(adapt=True)}
+    >>> compare(models, X)["accuracy"].to_dict()
+    {'shared': 0.75, 'adaptive': 1.0}
+    """
+    named = _by_name(estimators)
+    top_k = check_integer(top_k, "top_k")
+    if not isinstance(X, pd.DataFrame):
+        X = pd.Series(like_input(check_observations(X), X))
+    elif groups is None and "user" in X:
+        groups = X["user"]
+    splitter = GroupKFold(cv) if groups is not None and isinstance(cv, int) else check_cv(cv)
+    folds = list(splitter.split(X, groups=groups))
+    tasks = [
+        delayed(_score_fold)(clone(model), X.iloc[train], X.iloc[test], top_k)
+        for model in named.values()
+        for train, test in folds
+    ]
+    n_jobs = check_n_jobs(n_jobs)
+    finished = Parallel(n_jobs, return_as="generator" if verbose else "list")(tasks)
+    results = list(tqdm(finished, "Folds", len(tasks), False, disable=not verbose, delay=3))
+    rows = [_pool(results[k * len(folds) : (k + 1) * len(folds)]) for k in range(len(named))]
+    table = pd.DataFrame(rows, index=pd.Index(list(named), name="estimator", tupleize_cols=False))
+    table.attrs["top_k"] = top_k
+    return table
+
+
+def _by_name(estimators: Any) -> dict[Any, Any]:
+    if isinstance(estimators, Mapping):
+        pairs = list(estimators.items())
+    else:
+        items = [] if hasattr(estimators, "fit") else as_sequence(estimators) or []
+        pairs = [x if isinstance(x, tuple) else (type(unwrap(x)[0]).__name__, x) for x in items]
+    if not pairs or not all(hasattr(model, "fit") for _, model in pairs):
+        raise InputTypeError(
+            f"estimators must be a dict or list of estimators, got {estimators!r}."
+        )
+    seen: Counter[Any] = Counter()
+    named = {}
+    for name, model in pairs:
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} {seen[name]}"] = model
+    return named
+
+
+def _score_fold(model: Any, train: Any, test: Any, top_k: int) -> tuple[pd.DataFrame, float, bool]:
+    """Return each held-out observation's totals, the time of the fit, and its convergence."""
+    start = time.perf_counter()
+    model.fit(train)
+    seconds = time.perf_counter() - start
+    model, test = unwrap(model, test)
+    observations = check_observations(test)
+    entries = [
+        np.column_stack([top_k_credit(*batch), top_k_credit(*batch, top_k), log_losses(*batch)])
+        for batch in hidden_entries(model, observations)
+    ]
+    sizes = np.array([sum(map(len, x)) for x in observations])
+    totals = pd.DataFrame(
+        np.add.reduceat(np.concatenate(entries), sizes.cumsum() - sizes),
+        columns=["accuracy", "top_k_accuracy", "log_loss"],
+    ).assign(log_likelihood=_multiset_scores(model, observations), size=sizes)
+    return totals, seconds, getattr(model, "diagnostics_", {}).get("converged", True)
+
+
+def _multiset_scores(model: Any, observations: list[Observation]) -> FloatArray | float:
+    lacks_constant = getattr(getattr(model, "_family", None), "is_custom", False)
+    if lacks_constant or getattr(model, "_models_graphs", False):
+        return np.nan
+    if not hasattr(model, "score_samples"):
+        return np.nan
+    scores = model.score_samples(observations)
+    if getattr(model, "_ordered", True):
+        copies = [np.array(list(Counter(x).values())) for x in observations]
+        scores = scores + [gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in copies]
+    return scores
+
+
+def _pool(folds: list[tuple[pd.DataFrame, float, bool]]) -> dict[str, Any]:
+    tables, seconds, converged = zip(*folds, strict=True)
+    totals, row = pd.concat(tables), {}
+    for name in totals.columns[:-1]:
+        values = totals[name].to_numpy()
+        sizes = np.ones(len(values)) if name == "log_likelihood" else totals["size"].to_numpy()
+        row[name], row[f"{name}_se"] = values.sum() / sizes.sum(), np.nan
+        if len(values) > 1 and np.isfinite(row[name]):
+            residuals = (values - row[name] * sizes) / sizes.mean()
+            row[f"{name}_se"] = residuals.std(ddof=1) / np.sqrt(len(values))
+    return row | {"fit_time": np.mean(seconds), "converged": all(converged)}

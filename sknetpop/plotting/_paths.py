@@ -1,0 +1,171 @@
+"""Observations as rows of labelled boxes."""
+
+import textwrap
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.patches import Patch
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._parameters import InputTypeError, check_integer
+from sknetpop._typing import ObservationLike, Observations, Path
+from sknetpop._unwrap import unwrap
+from sknetpop._validation import check_observation, check_observations
+from sknetpop.distances import align, pairwise_distances
+from sknetpop.plotting._style import BLUE, GREY, PALE_BLUE, RED, as_text, one_axes
+
+_FONT_SIZE, _LINE_WIDTH = 9, 12
+_ARROW, _MARGIN = 4.5, 5
+_SHARED: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE}
+_DIFFERENT: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "linestyle": "--"}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A path, the positions in it to mark as different, and a note to its left."""
+
+    path: Path = ()
+    different: Collection[int] = ()
+    note: str = ""
+
+
+class _Fitter(Artist):
+    """Scales the labels, just before each drawing, to the room that the axes then have."""
+
+    def __init__(self, texts: list[Any], width: float, height: float) -> None:
+        super().__init__()
+        self._texts, self._width, self._height = texts, width, height
+        self.set(zorder=0, in_layout=False)
+
+    def draw(self, renderer: Any) -> None:
+        axes: Any = self.axes
+        box = axes.get_window_extent(renderer)
+        points = min(box.width / self._width, box.height / self._height) * 72 / axes.figure.dpi
+        for text in self._texts:
+            text.set_fontsize(min(points, _FONT_SIZE + 2))
+
+
+def _wrapped(label: Any) -> str:
+    text = "?" if label is None else str(label)
+    return textwrap.fill(text, _LINE_WIDTH, max_lines=3, placeholder="…", break_long_words=False)
+
+
+def _width(text: str) -> float:
+    """Estimate the width in ordinary characters, of about 0.62 of the font size."""
+    return max(
+        sum(1.7 if unicodedata.east_asian_width(c) in "WF" or c in "MWmw@" else 1 for c in line)
+        for line in text.split("\n")
+    )
+
+
+def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
+    """Draw titled lists of rows side by side. Positions are in units of one character."""
+    rows = [row for _, column in columns for row in column]
+    lines = 1 + max(_wrapped(label).count("\n") for row in rows for label in row.path)
+    indent = max(len(row.note) + 2 if row.note else 0 for row in rows)
+    widths = [
+        max(len(title), indent + max(sum(_width(_wrapped(v)) + _ARROW for v in r.path) for r in c))
+        for title, c in columns
+    ]
+    width, n_rows = sum(widths) + _MARGIN * (len(columns) - 1), max(len(c) for _, c in columns)
+    top = -1.5 if any(title for title, _ in columns) else -0.5
+    em_width, em_height = 0.62 * (width + 2), (n_rows - 0.5 - top) * (1.2 * lines + 1.2)
+    inches = np.array([em_width, em_height]) * _FONT_SIZE / 72
+    ax = one_axes(ax, *np.clip(inches + np.array([0.3, 0.6]), (3, 1), 60))
+    texts, left = [], 0.0
+    for (title, column), column_width in zip(columns, widths, strict=True):
+        texts.append(ax.text(left, -1, title, weight="bold", va="center", **as_text(title)))
+        for y, row in enumerate(column):
+            texts.append(ax.text(left, y, row.note, color=GREY, va="center", **as_text()))
+            texts += _draw_row(ax, row, left + indent, y)
+        left += column_width + _MARGIN
+    ax.set(xlim=(-2, width), ylim=(n_rows - 0.5, top))
+    ax.set_axis_off()
+    for text in texts:
+        text.set_in_layout(False)
+    ax.add_artist(_Fitter(texts, em_width, em_height))
+    return ax
+
+
+def _draw_row(ax: Any, row: Row, x: float, y: int) -> list[Any]:
+    texts, centred = [], {"ha": "center", "va": "center"}
+    for k, label in enumerate(row.path):
+        text = _wrapped(label)
+        look = _DIFFERENT if k in row.different or label is None else _SHARED
+        box = {"boxstyle": "round,pad=0.3", **look}
+        if k:
+            texts.append(ax.text(x - _ARROW / 2, y, "→", color=GREY, **centred, **as_text("→")))
+        texts.append(ax.text(x + _width(text) / 2, y, text, bbox=box, **centred, **as_text(text)))
+        x += _width(text) + _ARROW
+    return texts
+
+
+def plot_observation(observation: ObservationLike, *, ax: Any = None) -> Any:
+    """Draw each path of an observation as a row of boxes.
+
+    Parameters
+    ----------
+    observation : sequence of paths
+        A gap is drawn as a question mark.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure of a size to suit.
+
+    Returns
+    -------
+    Axes
+        The axes.
+    """
+    paths = check_observation(observation, "observation", allow_missing=True)
+    return draw_columns([("", [Row(path) for path in paths])], ax)
+
+
+def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any = None) -> Any:
+    """Draw the typical observation beside its nearest ones, with matched paths in one row.
+
+    Parameters
+    ----------
+    model : fitted SISEstimator, SIMEstimator or FrechetMean, or a pipeline that ends in one
+        It gives the typical observation and the distance.
+    X : sequence of observations
+        Where to look for the nearest.
+    n_nearest : int, default=2
+        How many to show.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure of a size to suit.
+
+    Returns
+    -------
+    Axes
+        The axes.
+    """
+    model, X = unwrap(model, X)
+    check_is_fitted(model)
+    kind = "mode" if hasattr(model, "mode_") else "mean"
+    if not hasattr(model, f"{kind}_") or model._family.is_custom:
+        raise InputTypeError(
+            "plot_alignment needs one typical observation and a built-in distance."
+        )
+    centre, distance = getattr(model, f"{kind}_"), model._family.distance
+    metrics = "edit" if distance.ordered else "matching", "lsp" if distance.contiguous else "lcs"
+    observations = check_observations(X)
+    names = X.index if isinstance(X, pd.Series) else range(len(X))
+    distances = pairwise_distances([centre], observations, *metrics)[0]
+
+    columns = [(f"The {kind}", [Row(path) for path in centre])]
+    for k in np.argsort(distances, kind="stable")[: check_integer(n_nearest, "n_nearest")]:
+        alignment, rows = align(centre, observations[k], *metrics), [Row()] * len(centre)
+        for (i, j), shared in zip(alignment.pairs, alignment.shared, strict=True):
+            if j is not None:
+                path = observations[k][j]
+                row = Row(path, set(range(len(path))) - {position for _, position in shared})
+                rows[slice(len(rows), None) if i is None else slice(i, i + 1)] = [row]
+        columns.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
+    ax = draw_columns(columns, ax)
+    handles = [Patch(label=f"in the {kind}", **_SHARED), Patch(label="added", **_DIFFERENT)]
+    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
+    return ax

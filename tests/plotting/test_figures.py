@@ -1,0 +1,83 @@
+import io
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot as plt
+from matplotlib.text import Text
+
+from sknetpop import CER, FrechetMean, MarkovBaseline, RoundedMean, SIMEstimator, plotting
+from sknetpop.diagnostics import predictive_check
+from sknetpop.distributions import SIM
+from sknetpop.model_selection import compare
+
+matplotlib.use("agg")
+# The first would be an error as TeX.
+LABELS = [r"$\nope^$", "<b>&</b>", "Кафе", "_hidden"]
+X = SIM([LABELS[:3], LABELS[2:]], 3.0, LABELS).sample(30, random_state=0)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return SIMEstimator(n_chains=2, n_draws=100, random_state=0).fit(X)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+FIGURES = {
+    "observation": lambda m, ax: plotting.plot_observation([*m.mode_, (None,)], ax=ax),
+    "alignment": lambda m, ax: plotting.plot_alignment(m, X, ax=ax),
+    "graphs": lambda m, ax: plotting.plot_graphs(
+        {LABELS[0]: m, "CER": CER().fit(X), "one": X[0], "mean": RoundedMean().fit(X)}, ax=ax
+    ),
+    "comparison": lambda m, ax: plotting.plot_comparison(
+        compare(dict.fromkeys(LABELS, MarkovBaseline()), X, cv=2), ax=ax
+    ),
+    "trace": lambda m, ax: plotting.plot_trace(m, ax=ax),
+    "gamma": lambda m, ax: plotting.plot_distance_by_gamma(m, n_samples=20, random_state=0, ax=ax),
+    "check": lambda m, ax: plotting.plot_predictive_check(
+        predictive_check(m, n_samples=30, random_state=0), ax=ax
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize("name", FIGURES)
+def test_figures_render_with_labels_as_text(model, name, own_axes):
+    ax = plt.subplots()[1] if own_axes else None
+    figure = np.ravel(FIGURES[name](model, ax))[0].figure
+    assert plt.get_fignums() == [figure.number]
+    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    if name in ("observation", "alignment", "graphs", "comparison"):
+        assert set(LABELS) <= {text.get_text() for text in figure.findobj(Text)}
+
+
+def test_alignment_puts_partners_in_one_row_and_marks_additions():
+    mean = FrechetMean().fit([[("a", "b"), ("c",)]])
+    ax = plotting.plot_alignment(mean, [[("z",), ("c",), ("a", "y", "b")]])
+    boxes = [text for text in ax.texts if text.get_bbox_patch()]
+    rows = [(text.get_text(), text.get_position()[1]) for text in boxes[3:]]
+    assert rows == [("a", 0), ("y", 0), ("b", 0), ("c", 1), ("z", 2)]
+    dashed = [x.get_text() for x in boxes if x.get_bbox_patch().get_linestyle() in ("--", "dashed")]
+    assert dashed == ["y", "z"]
+
+
+def test_graphs_draw_each_edge_by_its_count():
+    [ax] = plotting.plot_graphs({"": np.array([[1, 3], [0, 0]])}, vertices=["a", "b"])
+    loop, arrow = ax.patches
+    assert arrow.get_linewidth() == pytest.approx(3 * loop.get_linewidth())
+    assert [text.get_text() for text in ax.texts] == ["a", "b"]
+
+
+def test_wrong_arguments(model):
+    with pytest.raises(ValueError, match="needs 9"):
+        FIGURES["check"](model, plt.subplots(2)[1])
+    with pytest.raises(ValueError, match="name must be one of 'gamma'"):
+        plotting.plot_trace(model, "alpha")
+    with pytest.raises(ValueError, match="no typical graph"):
+        plotting.plot_graphs({"": MarkovBaseline().fit(X)})
