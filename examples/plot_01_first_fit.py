@@ -2,18 +2,34 @@
 A first fit
 ===========
 
-Draw simulated observations from a known model, and see the fit recover it.
+Draw simulated weeks from a known model, and see the fit recover it.
 """
-
-import matplotlib.pyplot as plt
 
 from sknetpop import SISEstimator
 from sknetpop.distributions import SIS
+from sknetpop.plotting import plot_alignment, plot_observation
 
 places = ["Food", "Gym", "Home", "Park", "Shop", "Work"]
 week = [("Home", "Work", "Gym", "Home"), ("Home", "Work", "Food"), ("Park", "Shop")]
 X = SIS(week, gamma=3.0, vertices=places).sample(80, random_state=0)
 
+plot_observation(X[0]).set_title("One observation")
+
+# %%
+# The fit needs no tuning. Its summary gives the typical observation (the mode), how closely the
+# observations keep to it (gamma), and whether to trust both.
+
 model = SISEstimator(random_state=0).fit(X)
 print(model.summary())
-plt.hist(model.gamma_draws_.ravel())
+
+# %%
+# Each observation is the mode with some entries lost and others added.
+
+plot_alignment(model, X[:3])
+
+# %%
+# None marks a missing entry.
+
+gapped = [[("Home", "Work", None, "Home"), ("Park", None)]]
+print(model.predict(gapped))
+print(model.vertices_, model.predict_proba(gapped).round(3), sep="\n")
