@@ -26,6 +26,12 @@ FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-std=c++17", "-f
 # Cython's checks cover memoryviews. These macros extend them to the C++ containers.
 CHECKS = [("_GLIBCXX_ASSERTIONS", "1"), ("_LIBCPP_HARDENING_MODE", "_LIBCPP_HARDENING_MODE_FAST")]
 
+# NumPy ships its random distributions as static libraries, for extensions to link.
+NUMPY_LIBRARIES = {
+    "npyrandom": Path(np.__file__).parent / "random" / "lib",
+    "npymath": Path(np.get_include()).parent / "lib",
+}
+
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
@@ -33,6 +39,8 @@ extensions = [
         language="c++",
         include_dirs=[np.get_include(), "sknetpop"],
         depends=[header.as_posix() for header in Path("sknetpop").rglob("*.h")],
+        libraries=list(NUMPY_LIBRARIES),
+        library_dirs=list(map(str, NUMPY_LIBRARIES.values())),
         extra_compile_args=FLAGS,
         define_macros=CHECKS if CHECKED else [],
     )

@@ -1,5 +1,6 @@
 """What the benchmarks share: the paper's settings, the real log, timers and a table of targets."""
 
+import argparse
 import multiprocessing
 import resource
 import sys
@@ -19,7 +20,7 @@ from sknetpop.io import read_checkins
 from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
 
 RESULTS = Path(__file__).parent / "results"
-REAL_LOG = Path(__file__).parents[2] / "shared" / "data" / "nyc_checkins.csv.gz"
+REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 #: Section 5 of Bolt, Lunagomez and Nemeth: the sample space, and the priors.
 N_VERTICES = 20
@@ -39,11 +40,17 @@ def paper_mode(random_state: Any = 0, alpha: float = -0.3) -> list[tuple]:
     return Hollywood(alpha, -alpha * N_VERTICES).sample(1, random_state)[0]
 
 
+def real_file(name: str) -> Path:
+    if not (REAL_DATA / name).exists():
+        sys.exit(f"This benchmark needs the real data at {REAL_DATA / name}.")
+    return REAL_DATA / name
+
+
 def real_users(vertex: str = "top_category", **window: str) -> pd.Series:
     """Return the users with ten days of two or more check-ins, in the paper's month."""
-    if not REAL_LOG.exists():
-        sys.exit(f"This benchmark needs the New York check-ins at {REAL_LOG}.")
-    log = read_checkins(REAL_LOG, user="user_id", time="local_time", vertex=vertex)
+    log = read_checkins(
+        real_file("nyc_checkins.csv.gz"), user="user_id", time="local_time", vertex=vertex
+    )
     window = window or {"start": "2012-04-12", "end": "2012-05-12"}
     return CheckinSequencer(**window, min_path_length=2, min_paths=10).fit_transform(log)
 
@@ -91,3 +98,14 @@ class Targets:
     def check(self, text: str, met: bool) -> None:
         print(f"{'met   ' if met else 'MISSED'} {text}", flush=True)
         self.status |= not met
+
+
+def run_jobs(description: str | None, *jobs: Callable[[Targets], None]) -> int:
+    """Run all jobs, or those named after ``--only``, and return the exit status."""
+    named = {job.__name__: job for job in jobs}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=named, default=list(named))
+    targets = Targets()
+    for name in parser.parse_args().only:
+        named[name](targets)
+    return targets.status

@@ -31,7 +31,9 @@ def rank_of_true_gamma(family: type, seed: int) -> float:
         n_draws=250,
         random_state=rng,
     )
-    return float(np.mean(fit_quietly(model, X).gamma_draws_ < gamma))
+    draws = fit_quietly(model, X).gamma_draws_
+    # A random place within the step makes the rank exactly uniform for a right posterior.
+    return float((np.sum(draws < gamma) + rng.random()) / (draws.size + 1))
 
 
 def coverage(targets: Targets, repeats: int) -> None:

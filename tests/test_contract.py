@@ -6,14 +6,15 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 import sknetpop
-from sknetpop import SIMEstimator, SISEstimator
+from sknetpop import SIMEstimator, SISEstimator, cluster
+from sknetpop._missing import PathEstimator
 from sknetpop.datasets import make_checkins
 from sknetpop.distributions import SIS
 from sknetpop.persistence import load_model, save_model
@@ -31,13 +32,25 @@ CASES = [
     (sknetpop.SNF(random_state=0), {"prior_precision": [0.1, 1]}),
     (sknetpop.MarkovBaseline(), {"order": [0, 1]}),
     (sknetpop.MarkovBaseline(adapt=True), {"order": [0, 1]}),
+    (cluster.SphericalMixture(2, **QUICK | {"n_draws": 20}), {"n_components": [1, 2]}),
+    (cluster.PathTopicModel(2, **QUICK | {"n_draws": 30}), {"order": [0, 2]}),
 ]
 PLACES = ["cafe", "gym", "home", "work"]
 X = SIS([("gym", "cafe"), ("home", "work", "home")], 3.2, PLACES).sample(24, random_state=0)
 GAPPED = [[("gym", None), ("home", "work", None)], [("gym",)], [(np.nan, "work", "home")]]
 
 
-@pytest.fixture(params=CASES, ids=lambda case: type(case[0]).__name__, scope="module")
+# These data hold one group, so a mixture's chains rightly disagree on how to split them.
+UNSETTLED = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+PARAMS = [
+    pytest.param(
+        case, marks=[UNSETTLED] * hasattr(case[0], "n_components"), id=type(case[0]).__name__
+    )
+    for case in CASES
+]
+
+
+@pytest.fixture(params=PARAMS, scope="module")
 def case(request):
     return request.param
 
@@ -53,8 +66,8 @@ def fitted(case):
 
 
 def test_every_exported_estimator_is_covered():
-    exported = [getattr(sknetpop, name) for name in sknetpop.__all__]
-    classes = {x for x in exported if isinstance(x, type) and issubclass(x, BaseEstimator)}
+    exported = [getattr(module, name) for module in (sknetpop, cluster) for name in module.__all__]
+    classes = {x for x in exported if isinstance(x, type) and issubclass(x, PathEstimator)}
     assert classes == {type(estimator) for estimator, _ in CASES}
 
 
@@ -158,7 +171,7 @@ def test_model_selection(case, estimator):
 
 def test_pipeline_on_a_raw_log(estimator):
     log = make_checkins(40, gamma=4.2, random_state=0)
-    if "n_warmup" in estimator.get_params():
+    if isinstance(estimator, SISEstimator | SIMEstimator):
         # The days of this log are in random order, which leaves a sequence's mode diffuse.
         estimator.set_params(n_warmup=200, n_draws=1000, n_jobs=2)
     pipeline = make_pipeline(CheckinSequencer(), NeighborhoodSelector(16), estimator)

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sknetpop
+from sknetpop.cluster import PathTopicModel, SphericalMixture
 from sknetpop.distributions import SIM, SIS
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -76,6 +77,8 @@ ESTIMATORS = [
     sknetpop.SISEstimator(gamma_prior=1e12, n_chains=1, n_draws=4, n_warmup=2),
     sknetpop.SIMEstimator("lsp", gamma_prior=20, n_chains=1, n_draws=4, n_warmup=0),
     sknetpop.SIMEstimator(algorithm="exchange", n_chains=1, n_draws=1, n_warmup=0),
+    SphericalMixture(1, gamma_prior=30, n_chains=1, n_draws=2, n_warmup=0),
+    PathTopicModel(1, n_chains=1, n_draws=3, n_warmup=3),
 ]
 
 

@@ -16,6 +16,7 @@ from sknetpop._parameters import check_integer
 from sknetpop.cli._fit import add_run_options
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
 from sknetpop.cli._outputs import check_targets, new_figure, write_csv, write_figure
+from sknetpop.cluster import PathTopicModel, SphericalMixture
 from sknetpop.model_selection import compare
 
 _SCORES = {"accuracy": 3, "top_k_accuracy": 3, "log_loss": 3, "log_likelihood": 1}
@@ -33,6 +34,8 @@ def all_estimators() -> dict[str, Any]:
         "Frequency": sknetpop.MarkovBaseline(order=0),
         "Markov": sknetpop.MarkovBaseline(),
         "AdaptiveMarkov": sknetpop.MarkovBaseline(adapt=True),
+        "SphericalMixture": SphericalMixture(3, n_chains=2, n_draws=250, n_warmup=100),
+        "PathTopicModel": PathTopicModel(n_chains=2, n_draws=250),
     }
 
 
@@ -76,6 +79,9 @@ def run(args: argparse.Namespace) -> None:
             print(f"{name} is left out: it takes at most {MAX_GRAPH_VERTICES:,} vertices.")
             continue
         known = model.get_params()
+        if "n_components" in known:
+            n_training = len(observations) * (n_folds - 1) // n_folds
+            model.set_params(n_components=min(known["n_components"], n_training))
         estimators[name] = model.set_params(**{k: v for k, v in settings.items() if k in known})
 
     with warnings.catch_warnings():

@@ -21,13 +21,13 @@ from sknetpop.mcmc._search import Search
 _MOVES = (*MOVE_NAMES, "jump")
 _BASE_WEIGHTS = np.array([5.0, 2.0, 1.0, 0.5, 0.5, 0.5, 0.25])
 _N_WINDOWS = 5
-_WARMUP_PER_SEARCH = 200
+WARMUP_PER_SEARCH = 200
 _ITERATIONS_AT_ONCE = 25
 
 # Budgets in the meter's units, of about a nanosecond. Those for log Z are spent only on close
 # calls, and are scaled by the user's partition_effort.
-_SEARCH_ALLOWANCE = 5e8
-_ITERATION_ALLOWANCE = 1e6
+SEARCH_ALLOWANCE = 5e8
+ITERATION_ALLOWANCE = 1e6
 _POLISH_ALLOWANCE = 1e9
 _LEAST_ITERATION_WORK, _MOST_ITERATION_WORK = 5e5, 1.5e6
 
@@ -65,10 +65,10 @@ class CollapsedSampler:
     ) -> CollapsedState:
         if n_warmup == 0:
             return CollapsedState(self._problem.draw_observation(generator))
-        parts = _Parts(self._problem, self._corpus, generator, monitor)
+        parts = Parts(self._problem, self._corpus, generator, monitor)
         search = Search(parts.posterior, parts.proposer)
-        for _ in range(max(1, n_warmup // _WARMUP_PER_SEARCH)):
-            parts.posterior.allowance = self._effort * _SEARCH_ALLOWANCE
+        for _ in range(max(1, n_warmup // WARMUP_PER_SEARCH)):
+            parts.posterior.allowance = self._effort * SEARCH_ALLOWANCE
             optima = tuple(search.run())
         parts.posterior.allowance = 0
         chain = ModeChain(parts.posterior, parts.proposer, optima[0], optima)
@@ -84,10 +84,10 @@ class CollapsedSampler:
     def sample(
         self, state: CollapsedState, n_draws: int, generator: np.random.Generator, monitor: Monitor
     ) -> tuple[CollapsedState, Draws]:
-        parts = _Parts(self._problem, self._corpus, generator, monitor)
+        parts = Parts(self._problem, self._corpus, generator, monitor)
         chain = ModeChain(parts.posterior, parts.proposer, state.mode, state.optima)
         parts.configure(chain, state)
-        parts.posterior.allowance = self._effort * _SEARCH_ALLOWANCE / 2
+        parts.posterior.allowance = self._effort * SEARCH_ALLOWANCE / 2
         self._advance(chain, state, n_draws, True, monitor)
         modes, indices, *columns = chain.draw_gammas(self._effort * _POLISH_ALLOWANCE)
         gammas, log_partitions, errors = map(np.array, columns)
@@ -108,11 +108,11 @@ class CollapsedSampler:
     ) -> None:
         for done in range(0, count, _ITERATIONS_AT_ONCE):
             size = min(_ITERATIONS_AT_ONCE, count - done)
-            chain.advance(size, state.n_steps, self._effort * _ITERATION_ALLOWANCE, record)
+            chain.advance(size, state.n_steps, self._effort * ITERATION_ALLOWANCE, record)
             monitor.advance(size)
 
 
-class _Parts:
+class Parts:
     """The compiled objects of one chain, which share its random stream and its meter."""
 
     def __init__(

@@ -51,6 +51,14 @@ cdef class Posterior:
         )
         self.integrator = Integrator(self.partition, prior, self.n_observations)
 
+    def reweight(self, weights):
+        """Change the counts, and keep the normalising constants. Chains on it must be made anew."""
+        if len(weights) != <Py_ssize_t> self.weights.size():
+            raise ValueError("Each observation needs a weight.")
+        self.weights = weights
+        self.n_observations = self.integrator.n_observations = sum(weights)
+        self.candidates.clear()
+
     cdef Candidate* find(self, Paths& mode, Candidate* near) except NULL nogil:
         """Return the candidate for ``mode``, with a rough score. ``near`` is a hint, or NULL."""
         cdef Paths* paths = &mode

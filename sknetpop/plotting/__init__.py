@@ -1,5 +1,6 @@
 """Figures. Each function draws into ``ax`` if that is given, and returns the axes."""
 
+from sknetpop.plotting._components import plot_components
 from sknetpop.plotting._fit import (
     plot_comparison,
     plot_distance_by_gamma,
@@ -12,6 +13,7 @@ from sknetpop.plotting._paths import plot_alignment, plot_observation
 __all__ = [
     "plot_alignment",
     "plot_comparison",
+    "plot_components",
     "plot_distance_by_gamma",
     "plot_graphs",
     "plot_observation",

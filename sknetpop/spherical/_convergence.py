@@ -68,13 +68,21 @@ def _stall_problems(trace: Trace) -> list[str]:
 
 
 def _partition_problems(found: Bunch, n_observations: int) -> list[str]:
-    if found.mode_probability_error > _MAX_MODE_PROBABILITY_ERROR:
-        effect = f"the probability of a mode by {found.mode_probability_error:.2f}"
-    elif (shift := found.log_partition_error * np.sqrt(n_observations)) > _MAX_GAMMA_SHIFT:
-        effect = f"gamma by {shift:.1f} posterior standard deviations"
-    else:
-        return []
-    return [
-        f"The normalising constants have a standard error of {found.log_partition_error:.2g}, "
-        f"which can move {effect}. Raise partition_effort."
-    ]
+    if found.mode_probability_error <= _MAX_MODE_PROBABILITY_ERROR:
+        return gamma_shift_problems(found.log_partition_error, n_observations)
+    effect = f"the probability of a mode by {found.mode_probability_error:.2f}"
+    return [_imprecise(found.log_partition_error, effect)]
+
+
+def gamma_shift_problems(error: float, n_observations: int) -> list[str]:
+    """Say so if this standard error of log Z matters for gamma."""
+    shift = error * np.sqrt(n_observations)
+    effect = f"gamma by {shift:.1f} posterior standard deviations"
+    return [_imprecise(error, effect)] if shift > _MAX_GAMMA_SHIFT else []
+
+
+def _imprecise(error: float, effect: str) -> str:
+    return (
+        f"The normalising constants have a standard error of {error:.2g}, which can move "
+        f"{effect}. Raise partition_effort."
+    )

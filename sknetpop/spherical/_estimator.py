@@ -8,16 +8,16 @@ import numpy as np
 from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import Encoded, Vocabulary
+from sknetpop._encoding import Encoded
 from sknetpop._missing import PathEstimator
-from sknetpop._parameters import check_integer, check_n_jobs, check_option, check_real
+from sknetpop._parameters import check_integer, check_option, check_real
 from sknetpop._random import make_generator
 from sknetpop._storage import stored
 from sknetpop._typing import FloatArray, Observation, ObservationLike, Observations, Seed
-from sknetpop._validation import check_observation, check_observations, observation_names
-from sknetpop.distances._custom import Metric, PathMetric, make_distance
+from sknetpop._validation import check_observations
+from sknetpop.distances._custom import Metric, PathMetric
 from sknetpop.distances._frechet import sample_frechet_mean
-from sknetpop.distributions._family import MAX_GAMMA, Family
+from sknetpop.distributions._family import Family
 from sknetpop.distributions._normaliser import log_partitions
 from sknetpop.distributions._predictive import Predictive
 from sknetpop.distributions._sampling import Sampler
@@ -25,14 +25,13 @@ from sknetpop.mcmc._checks import PredictiveCheck, compare_with_draws
 from sknetpop.mcmc._collapsed import CollapsedSampler
 from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
 from sknetpop.mcmc._exchange import ExchangeSampler, ExchangeSettings
-from sknetpop.mcmc._prior import tabulate_prior
 from sknetpop.mcmc._problem import Problem
 from sknetpop.mcmc._runner import Chain
 from sknetpop.mcmc._trace import Trace
 from sknetpop.spherical._convergence import diagnose
-from sknetpop.spherical._defaults import declared_bounds, default_gamma_prior, infer_bounds
 from sknetpop.spherical._docs import ESTIMATOR_DOC
 from sknetpop.spherical._report import summarise
+from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
 
 _OBSERVATIONS_AT_ONCE = 500
 
@@ -103,13 +102,9 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         self._check_schedule()
         effort = check_real(self.partition_effort, "partition_effort", low=0, strict=True)
 
-        observations = check_observations(X)
-        family = self._make_family(observations)
-        for observation, name in zip(observations, observation_names(X), strict=True):
-            family.require_member(observation, name)
+        problem, _ = read_problem(self, X, self._ordered, self.metric)
+        family = problem.family
         settings = self._exchange_settings(family)
-        problem = self._make_problem(family, observations)
-
         sampler = (
             ExchangeSampler(problem, settings) if settings else CollapsedSampler(problem, effort)
         )
@@ -119,40 +114,10 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         warn_of(self.diagnostics_.problems)
         return self
 
-    def _make_family(self, observations: list[Observation]) -> Family:
-        if self.vertices is None:
-            # The prior's mode may hold a vertex that the sample happens to lack.
-            prior = (
-                []
-                if self.prior_mode is None
-                else [check_observation(self.prior_mode, "prior_mode")]
-            )
-            vocabulary = Vocabulary.learn(observations + prior)
-        else:
-            vocabulary = Vocabulary.from_vertices(self.vertices)
-        return Family(
-            vocabulary,
-            infer_bounds(observations, self.min_path_length, self.max_path_length, self.max_paths),
-            make_distance(self._ordered, self.path_metric, self.metric, vocabulary),
-        )
-
     def _exchange_settings(self, family: Family) -> ExchangeSettings | None:
         algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
         settings = ExchangeSettings.from_params(self.exchange_params, family)
         return settings if algorithm == "exchange" or family.is_custom else None
-
-    def _make_problem(self, family: Family, observations: list[Observation]) -> Problem:
-        gamma_prior = self.gamma_prior
-        if gamma_prior is None:
-            gamma_prior = default_gamma_prior(len(family.vocabulary))
-        return Problem.from_data(
-            family,
-            [family.vocabulary.code(observation) for observation in observations],
-            None if self.prior_mode is None else family.code_member(self.prior_mode, "prior_mode"),
-            check_real(self.prior_precision, "prior_precision", low=0, high=MAX_GAMMA),
-            tabulate_prior(gamma_prior),
-            check_n_jobs(self.n_jobs),
-        )
 
     def _set_results(self, problem: Problem, chains: list[Chain], is_exchange: bool) -> None:
         family, trace = problem.family, Trace.from_chains(chains)
@@ -214,8 +179,7 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
             batch = slice(start, start + _OBSERVATIONS_AT_ONCE)
             distances = family.distances(observations[batch], trace.modes)[:, trace.mode_indices]
             scores[batch] = logsumexp(-trace.gammas * distances - log_z, axis=(1, 2))
-        declared = declared_bounds(self.min_path_length, self.max_path_length, self.max_paths)
-        scores[[declared.violation(x) is not None for x in observations]] = -np.inf
+        scores[breaks_declared_bounds(self, observations)] = -np.inf
         return scores - np.log(trace.gammas.size)
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:

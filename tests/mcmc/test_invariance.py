@@ -82,10 +82,10 @@ class Model:
         moves.max_entry_edits, moves.max_path_edits = 3, 2
         return moves
 
-    def walk(self, parameter, data, rng, entry_share, moves_space=None, ruler=None):
+    def walk(self, parameter, data, rng, entry_share, moves_space=None, ruler=None, n_edits=3):
         """iMCMC, whose target is here the prior for the mode. It needs no observations."""
         moves = Moves(Insertions(moves_space or self.space, Stream(rng)))
-        moves.max_entry_edits, moves.max_path_edits = 3, 2
+        moves.max_entry_edits, moves.max_path_edits = n_edits, 2
         walker = Walker(moves, ruler or Ruler(self.space))
         walker.entry_move_probability = entry_share
         gammas = np.array([self.prior_precision])
@@ -132,8 +132,17 @@ class Model:
 @KINDS
 def test_imcmc_edit_entries_on_short_paths(ordered):
     """One short path takes all edits, so that its length limits how many can be deletions."""
-    model = Model(ordered, bounds=(1, 4, 1), prior_mode=((0, 1),), n_observations=0)
-    assert model.passes(partial(model.walk, entry_share=1), two_sample_test, n_samples=2000)
+    model = Model(
+        ordered,
+        n_vertices=1,
+        bounds=(1, 5, 1),
+        prior_mode=((0, 0),),
+        prior_precision=0.2,
+        n_observations=0,
+    )
+    assert model.passes(
+        partial(model.walk, entry_share=1, n_edits=9), two_sample_test, n_samples=2000
+    )
 
 
 @KINDS

@@ -13,6 +13,7 @@ from joblib import parallel_config
 from sklearn.base import clone
 
 from sknetpop import SNF, MarkovBaseline, SIMEstimator, SISEstimator
+from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.distances import pairwise_distances
 from sknetpop.distributions import SIS
 from sknetpop.mcmc import _estimator
@@ -29,6 +30,9 @@ MODELS = [
     SISEstimator(**QUICK, n_draws=1000),
     SIMEstimator(**QUICK, **SHORT, n_draws=100),
     SNF(**QUICK, **SHORT, n_draws=100),
+    NetworkMixture(**QUICK, n_draws=200),
+    SphericalMixture(1, **QUICK, n_draws=500),
+    PathTopicModel(2, **QUICK, n_draws=200),
 ]
 EACH = pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 

@@ -7,6 +7,7 @@ from matplotlib import pyplot as plt
 from matplotlib.text import Text
 
 from sknetpop import CER, FrechetMean, MarkovBaseline, RoundedMean, SIMEstimator, plotting
+from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.diagnostics import predictive_check
 from sknetpop.distributions import SIM
 from sknetpop.model_selection import compare
@@ -28,6 +29,7 @@ def close_figures():
     plt.close("all")
 
 
+QUICK = {"n_chains": 1, "n_draws": 20, "n_warmup": 50, "random_state": 0}
 FIGURES = {
     "observation": lambda m, ax: plotting.plot_observation([*m.mode_, (None,)], ax=ax),
     "alignment": lambda m, ax: plotting.plot_alignment(m, X, ax=ax),
@@ -37,6 +39,9 @@ FIGURES = {
     "comparison": lambda m, ax: plotting.plot_comparison(
         compare(dict.fromkeys(LABELS, MarkovBaseline()), X, cv=2), ax=ax
     ),
+    "modes": lambda m, ax: plotting.plot_components(SphericalMixture(1, **QUICK).fit(X), ax=ax),
+    "routines": lambda m, ax: plotting.plot_components(PathTopicModel(2, **QUICK).fit(X), ax=ax),
+    "networks": lambda m, ax: plotting.plot_components(NetworkMixture(**QUICK).fit(X), ax=ax),
     "trace": lambda m, ax: plotting.plot_trace(m, ax=ax),
     "gamma": lambda m, ax: plotting.plot_distance_by_gamma(m, n_samples=20, random_state=0, ax=ax),
     "check": lambda m, ax: plotting.plot_predictive_check(
@@ -45,7 +50,7 @@ FIGURES = {
 }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("own_axes", [False, True])
 @pytest.mark.parametrize("name", FIGURES)
 def test_figures_render_with_labels_as_text(model, name, own_axes):
@@ -53,7 +58,7 @@ def test_figures_render_with_labels_as_text(model, name, own_axes):
     figure = np.ravel(FIGURES[name](model, ax))[0].figure
     assert plt.get_fignums() == [figure.number]
     figure.savefig(io.BytesIO(), format="png", dpi=40)
-    if name in ("observation", "alignment", "graphs", "comparison"):
+    if name not in ("trace", "gamma", "check"):
         assert set(LABELS) <= {text.get_text() for text in figure.findobj(Text)}
 
 

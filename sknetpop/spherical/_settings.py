@@ -1,0 +1,87 @@
+"""Turn data and an estimator's settings into a posterior, with defaults for what is not set."""
+
+import math
+from collections.abc import Collection, Sized
+from typing import Any
+
+from scipy import stats
+
+from sknetpop._encoding import Vocabulary
+from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._parameters import check_integer, check_real
+from sknetpop._typing import Coded, Observation, Observations
+from sknetpop._validation import check_observation, check_observations, observation_names
+from sknetpop.distances._custom import Metric, make_distance
+from sknetpop.distributions._family import MAX_GAMMA, Bounds, Family
+from sknetpop.mcmc._prior import tabulate_prior
+from sknetpop.mcmc._problem import Problem
+
+# So many different items at the largest size show that the data were cut off there.
+_PILE_UP = 5
+
+
+def default_gamma_prior(n_vertices: int) -> Any:
+    """Return a wide law that peaks where draws begin to resemble their mode."""
+    return stats.gamma(2, scale=1 + math.log(n_vertices))
+
+
+def read_problem(
+    model: Any, X: Observations, ordered: bool, metric: Metric | None = None
+) -> tuple[Problem, list[Coded]]:
+    """Check ``X`` and a model's sample space and priors. Return the posterior and coded data."""
+    observations = check_observations(X)
+    if model.vertices is not None:
+        vocabulary = Vocabulary.from_vertices(model.vertices)
+    elif model.prior_mode is None:
+        vocabulary = Vocabulary.learn(observations)
+    else:
+        # The prior's mode may hold a vertex that the sample happens to lack.
+        centre = check_observation(model.prior_mode, "prior_mode")
+        vocabulary = Vocabulary.learn([*observations, centre])
+    family = Family(
+        vocabulary,
+        infer_bounds(observations, model.min_path_length, model.max_path_length, model.max_paths),
+        make_distance(ordered, model.path_metric, metric, vocabulary),
+    )
+    for observation, name in zip(observations, observation_names(X), strict=True):
+        family.require_member(observation, name)
+    prior = default_gamma_prior(len(vocabulary)) if model.gamma_prior is None else model.gamma_prior
+    data = [vocabulary.code(observation) for observation in observations]
+    problem = Problem.from_data(
+        family,
+        data,
+        None if model.prior_mode is None else family.code_member(model.prior_mode, "prior_mode"),
+        check_real(model.prior_precision, "prior_precision", low=0, high=MAX_GAMMA),
+        tabulate_prior(prior),
+        model.n_jobs,
+    )
+    return problem, data
+
+
+def breaks_declared_bounds(model: Any, observations: list[Observation]) -> list[bool]:
+    """Test the observations against the bounds that the user has set, and no others."""
+    longest, most = model.max_path_length or MAX_PATH_LENGTH, model.max_paths or MAX_PATHS
+    bounds = Bounds(model.min_path_length, longest, most)
+    return [bounds.violation(observation) is not None for observation in observations]
+
+
+def infer_bounds(
+    observations: list[Observation], min_path_length: Any, max_path_length: Any, max_paths: Any
+) -> Bounds:
+    """Replace each upper bound that is None by one that the observations suggest."""
+    if max_path_length is None:
+        paths = {path for observation in observations for path in observation}
+        shortest = check_integer(min_path_length, "min_path_length", high=MAX_PATH_LENGTH)
+        max_path_length = max(shortest, _upper_bound(paths, MAX_PATH_LENGTH))
+    if max_paths is None:
+        max_paths = _upper_bound(set(map(tuple, observations)), MAX_PATHS)
+    return Bounds.checked(min_path_length, max_path_length, max_paths)
+
+
+def _upper_bound(distinct: Collection[Sized], limit: int) -> int:
+    """Add headroom to the largest size, unless the data pile up there: it would then bias gamma."""
+    sizes = list(map(len, distinct))
+    largest = max(sizes)
+    if sizes.count(largest) >= _PILE_UP:
+        return largest
+    return min(largest + max(2, largest // 4), limit)
