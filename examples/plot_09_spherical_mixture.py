@@ -32,4 +32,4 @@ plot_components(best)
 # The known entries say which group someone is in, and so what a missing entry was.
 
 print(best.predict_cluster([commuter, student]))
-print(best.predict([[("Home", None, "Home")], [("Home", None, "Bar")]]))
+print(best.predict([[*week[1:], ("Home", None, week[0][2])] for week in (commuter, student)]))

@@ -28,6 +28,12 @@ class Monitor:
         self.advance(0)
         return self._stop.is_set()
 
+    def silent(self) -> "Monitor":
+        """Return a monitor that stops with this one, and whose steps do not count."""
+        other = Monitor()
+        other._stop = self._stop
+        return other
+
     def cancel(self) -> None:
         self._stop.set()
 

@@ -64,6 +64,17 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def check_switch(value: Any, name: str) -> bool | None:
+    """Return True or False, or None for "auto"."""
+    if not is_auto(value) and not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be 'auto', True or False, got {value!r}.")
+    return None if is_auto(value) else bool(value)
+
+
 def check_n_jobs(value: Any) -> int | None:
     """Return ``value`` if joblib accepts it as a number of workers."""
     if value is None:

@@ -1,4 +1,4 @@
-"""Gamma, beta and Dirichlet draws without the GIL, on NumPy's own generators."""
+"""Draws from the usual laws without the GIL, on NumPy's own generators."""
 
 from libc.math cimport exp, log
 
@@ -8,6 +8,11 @@ from sknetpop._runtime cimport Stream, bitgen_t, log_add, log_uniform
 cdef extern from "numpy/random/distributions.h":
     double random_standard_gamma(bitgen_t* bits, double shape) noexcept nogil
     double random_standard_normal(bitgen_t* bits) noexcept nogil
+    double random_standard_exponential(bitgen_t* bits) noexcept nogil
+
+
+cdef inline double draw_exponential(Stream stream) noexcept nogil:
+    return random_standard_exponential(stream.bits)
 
 
 cdef inline double draw_normal(Stream stream) noexcept nogil:

@@ -11,7 +11,7 @@ from sknetpop._parameters import InputTypeError
 from sknetpop._storage import read_archive, write_archive
 
 # Importing a subpackage makes its classes known to the format.
-_SUBPACKAGES = ("baselines", "cluster", "preprocessing", "spherical")
+_SUBPACKAGES = ("baselines", "cluster", "graph", "preprocessing", "spherical")
 
 
 def save_model(model: Any, path: str | PathLike[str]) -> None:

@@ -8,6 +8,7 @@ from sknetpop.plotting._fit import (
     plot_trace,
 )
 from sknetpop.plotting._graphs import plot_graphs
+from sknetpop.plotting._network import plot_null_distribution, plot_roots
 from sknetpop.plotting._paths import plot_alignment, plot_observation
 
 __all__ = [
@@ -16,7 +17,9 @@ __all__ = [
     "plot_components",
     "plot_distance_by_gamma",
     "plot_graphs",
+    "plot_null_distribution",
     "plot_observation",
     "plot_predictive_check",
+    "plot_roots",
     "plot_trace",
 ]

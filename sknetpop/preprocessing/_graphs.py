@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sknetpop._encoding import Vocabulary
 from sknetpop._limits import MAX_GRAPH_VERTICES
-from sknetpop._parameters import InputTypeError, check_flag
+from sknetpop._parameters import InputTypeError, check_switch
 from sknetpop._storage import stored
 from sknetpop._typing import IntArray
 from sknetpop._validation import as_sequence, check_observations, describe
@@ -115,12 +115,6 @@ def _loops(rows: Any, size: int) -> Any:
     return sparse.coo_array(rows[:, np.arange(size) * (size + 1)])
 
 
-def _check_switch(value: Any, name: str) -> bool | None:
-    if isinstance(value, str) and value != "auto":
-        raise ValueError(f"{name} must be 'auto', True or False, got {value!r}.")
-    return None if isinstance(value, str) else check_flag(value, name)
-
-
 @stored
 @dataclass(frozen=True, eq=False)
 class GraphSpace:
@@ -136,8 +130,8 @@ class GraphSpace:
         cls, X: Any, vertices: Any, directed: Any, self_loops: Any, binary: bool
     ) -> "GraphSpace":
         """Settle what is None or "auto" from the data. Paths are directed and can have loops."""
-        directed = _check_switch(directed, "directed")
-        self_loops = _check_switch(self_loops, "self_loops")
+        directed = check_switch(directed, "directed")
+        self_loops = check_switch(self_loops, "self_loops")
         graphs = as_graphs(X)
         if graphs is None:
             vocabulary = Vocabulary.for_data(check_observations(X), vertices, X)

@@ -1,0 +1,7 @@
+from typing import Any
+
+class Table:
+    def __init__(
+        self, shape: tuple[int, int], edges: tuple[Any, ...], fixed: tuple[Any, ...]
+    ) -> None: ...
+    def cells(self) -> tuple[Any, ...]: ...
