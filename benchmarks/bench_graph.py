@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import igraph
@@ -78,9 +79,12 @@ def corner(matrix: np.ndarray) -> float:
 
 
 def our_rate(matrix: np.ndarray, statistic: Callable, **options: object) -> float:
-    options |= {"n_draws": 3000, "random_state": 0, "verbose": False}
-    seconds, result = timed(lambda: conditional_test(matrix, statistic, **options))
-    return result.ess / seconds
+    """Like the peers, take the best of a few numbers of steps between draws."""
+    options |= {"n_draws": 5000, "random_state": 0, "verbose": False}
+    per_node = min(matrix.mean(), 1 - matrix.mean()) * len(matrix)
+    test = partial(conditional_test, matrix, statistic, **options)
+    runs = [timed(partial(test, thin=2 + int(k * per_node))) for k in (0.3, 1, 3)]
+    return max(result.ess / seconds for seconds, result in runs)
 
 
 def peer_rate(advance: Callable[[int], float], lengths: list[int], n_draws: int) -> float:

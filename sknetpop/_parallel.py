@@ -23,9 +23,9 @@ class Monitor:
     def __reduce__(self) -> tuple[type["Monitor"], tuple[()]]:
         return Monitor, ()
 
-    def should_stop(self) -> bool:
+    def should_stop(self, n_steps: int = 0) -> bool:
         """Tasks call this many times a second, which also keeps the progress display alive."""
-        self.advance(0)
+        self.advance(n_steps)
         return self._stop.is_set()
 
     def silent(self) -> "Monitor":

@@ -1,7 +1,9 @@
 """Tests and samples conditional on a network's degrees or strengths."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from sknetpop._parallel import Monitor
 from sknetpop._parameters import InputTypeError, check_integer, check_n_jobs, check_option, is_auto
 from sknetpop._random import make_generator
+from sknetpop._runtime import Cancelled
 from sknetpop._typing import FloatArray, Seed
 from sknetpop.graph._input import read_network
 from sknetpop.graph._null import Cells, NullModel
@@ -17,6 +20,7 @@ from sknetpop.mcmc._estimator import warn_of
 from sknetpop.mcmc._runner import check_verbose, new_chains, run_chains
 
 _WARMUP = 20
+_NUMBERS = (float, int, np.floating, np.integer, np.bool_, Fraction)
 # The least effective sample size, as a share of the draws, that passes without a warning.
 _MIN_EFFICIENCY = 0.02
 
@@ -97,11 +101,10 @@ class _Walk:
         (cells, quota), reports = state, []
         chain = self._null.make_chain(cells, generator, monitor)
         for _ in range(min(n_draws, quota)):
-            if monitor.should_stop():
-                break
             chain.advance(self._thin)
             reports.append(self._report(self._null.like_input(chain.cells())))
-            monitor.advance(1)
+            if monitor.should_stop(n_steps=1):
+                raise Cancelled
         return (chain.cells(), quota - len(reports)), reports
 
 
@@ -111,7 +114,7 @@ class _Checked:
 
     def __call__(self, graph: Any) -> float:
         value = self.statistic(graph)
-        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf" or not np.isfinite(value):
+        if not isinstance(value, _NUMBERS) or not math.isfinite(value):
             raise ValueError(f"statistic returned {value!r}, but one finite number is due.")
         return float(value)
 

@@ -1,7 +1,7 @@
 """The unweighted graph sampler (UGS) of Scott's thesis, on the cells of a matrix."""
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 from libcpp.algorithm cimport find
 from libcpp.vector cimport vector
 
@@ -44,6 +44,7 @@ cdef class DegreeChain:
     cdef vector[vector[int]] holes
     cdef vector[int] trail
     cdef int64_t n_edges
+    cdef object weights
     cdef size_t max_trail
 
     def __init__(
@@ -74,6 +75,7 @@ cdef class DegreeChain:
                 if cells is edges:
                     self.rows_of_column[column].push_back(row)
         self.starts, self.n_edges = np.unique(edges[1]).tolist(), len(edges[0])
+        self.weights = np.ones(self.n_edges)
         self.max_trail = 300 * (n_columns + 10)
         self.holes.resize(n_rows)
         for row in range(n_rows):
@@ -86,14 +88,15 @@ cdef class DegreeChain:
 
     def cells(self):
         """Return the rows, columns and weights of the free edges."""
-        cdef int32_t[:, ::1] out = np.empty((2, self.n_edges), dtype=np.int32)
+        places = np.empty((2, self.n_edges), dtype=np.intp)
+        cdef Py_ssize_t[:, ::1] out = places
         cdef int64_t k = 0
         cdef int row, column
         for column in self.starts:
             for row in self.rows_of_column[column]:
                 out[0, k], out[1, k] = row, column
                 k += 1
-        return *np.asarray(out), np.ones(self.n_edges)
+        return places[0], places[1], self.weights
 
     def advance(self, int64_t n_steps):
         cdef int64_t _step

@@ -38,38 +38,35 @@ class Network:
             raise ValueError(problem.format(self.name_cell(rows[0], columns[0])))
 
     def like_input(self, rows: IntArray, columns: IntArray, weights: Any) -> Any:
-        """Return these cells as the kind of object that the user passed."""
+        """Return these cells as the kind of object that the user passed, unless a plain array."""
         weights = weights.astype(self.matrix.dtype)
-        if self.form in ("array", "frame"):
+        if self.form == "frame":
             array = np.zeros(self.matrix.shape, dtype=weights.dtype)
             array[rows, columns] = weights
-            return array if self.form == "array" else pd.DataFrame(array, self.rows, self.columns)
+            return pd.DataFrame(array, self.rows, self.columns)
         if self.form == "sparse":
             kind = sparse.csr_matrix if sparse.isspmatrix(self.source) else sparse.csr_array
             return kind((weights, (rows, columns)), shape=self.matrix.shape)
         kept = (rows <= columns) | bool(self.directed)
         fields = [self.rows[rows[kept]], self.columns[columns[kept]], weights[kept]]
         edges = list(zip(*(field.tolist() for field in fields), strict=True))
+        has_weights = self.form == "triples" or weights.dtype.kind == "f"
         if self.form == "networkx":
-            return _like_networkx(self.source, edges, (self.matrix.data != 1).any())
+            return _like_networkx(self.source, edges, has_weights)
         if isinstance(self.source, pd.DataFrame):
             names = [*self.source.columns, "weight"][:3]
             frame = pd.DataFrame(edges, columns=names)
-            return (
-                frame
-                if self.form == "triples"
-                else frame.loc[frame.index.repeat(weights[kept]), names[:2]]
-            )
-        return edges if self.form == "triples" else [(a, b) for a, b, n in edges for _ in range(n)]
+            return frame if has_weights else frame.loc[frame.index.repeat(weights[kept]), names[:2]]
+        return edges if has_weights else [(a, b) for a, b, n in edges for _ in range(n)]
 
 
 def _like_networkx(source: Any, edges: list[Any], weighted: bool) -> Any:
     graph = type(source)()
     graph.add_nodes_from(source.nodes(data=True))
-    has_weights = any("weight" in data for *_, data in source.edges(data=True))
+    has_weights = weighted or any("weight" in data for *_, data in source.edges(data=True))
     if source.is_multigraph() and not has_weights:
         graph.add_edges_from((a, b) for a, b, count in edges for _ in range(count))
-    elif has_weights or weighted or any(weight != 1 for *_, weight in edges):
+    elif has_weights or any(weight != 1 for *_, weight in edges):
         graph.add_weighted_edges_from(edges)
     else:
         graph.add_edges_from(edge[:2] for edge in edges)

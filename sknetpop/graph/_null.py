@@ -1,5 +1,6 @@
 """The graphs that share a network's degrees or strengths, and a sampler on them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,8 @@ class NullModel:
             )
         self._network, self._slack = network, check_integer(slack, "degree_slack", high=10**9)
         self.keep = self._check_keep(keep)
+        if self.keep == "both":
+            self._network = network = replace(network, matrix=network.matrix.astype(float))
         mask = _fixed_cells(network, check_switch(self_loops, "self_loops"), fixed, forbidden)
         free = network.matrix - network.matrix * mask
         self._fixed, self.start = _cells(mask), _cells(free)
@@ -108,7 +111,9 @@ class NullModel:
                 for cells in (self._fixed, self.start)
             )
         moving = sparse.csr_array((self.start[2], self.start[:2]), shape=free.shape)
-        self._held = _cells(network.matrix - moving)
+        held = (network.matrix - moving).astype(network.matrix.dtype)
+        self._held = _cells(held)
+        self._held_array = held.toarray() if network.form == "array" else None
 
     def _check_keep(self, keep: Any) -> str:
         matrix = self._network.matrix
@@ -184,4 +189,8 @@ class NullModel:
         return [odds[0] * scale, odds[1]]
 
     def like_input(self, cells: Cells) -> Any:
+        if self._held_array is not None:
+            array = self._held_array.copy()
+            array[cells[0], cells[1]] = cells[2]
+            return array
         return self._network.like_input(*map(np.concatenate, zip(self._held, cells, strict=True)))

@@ -2,7 +2,6 @@
 
 cimport cython
 from cython.operator cimport dereference
-from libc.stdint cimport int32_t
 
 from sknetpop.graph._cells cimport check_cells, flip_cell, open_cells
 
@@ -28,14 +27,15 @@ cdef class Table:
 
     def cells(self):
         """Return the rows, columns and weights."""
-        cdef int32_t[:, ::1] places = np.empty((2, self.keys.size()), dtype=np.int32)
-        cdef double[::1] weights = np.empty(self.keys.size())
+        cells, values = np.empty((2, self.keys.size()), dtype=np.intp), np.empty(self.keys.size())
+        cdef Py_ssize_t[:, ::1] places = cells
+        cdef double[::1] weights = values
         cdef size_t k
         for k in range(self.keys.size()):
             places[0, k] = self.keys[k] // self.n_columns
             places[1, k] = self.keys[k] % self.n_columns
             weights[k] = self.entries[self.keys[k]].weight
-        return *np.asarray(places), np.asarray(weights)
+        return cells[0], cells[1], values
 
     cdef double get(self, int row, int column) noexcept nogil:
         cdef unordered_map[int64_t, Entry].iterator found = self.entries.find(
