@@ -1,0 +1,110 @@
+"""The sample files of the storage format, all fitted to simulated data.
+
+Run this to write the samples that the current format lacks. It never replaces one, since they stand
+for the files that users hold.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import make_pipeline
+
+import sknetpop
+from sknetpop import cluster, preprocessing
+from sknetpop._storage._archive import FORMAT_VERSION
+from sknetpop.distances import lcs_distance
+from sknetpop.graph import PAPER
+from sknetpop.persistence import save_model
+
+WORK, PARK = ("home", "work", "home"), ("park", "café")
+X = [[WORK, PARK], [WORK, ("park",)], [PARK, WORK], [("home", "work"), PARK], [WORK, PARK]] * 2
+GAPPED = [[("home", None, "home"), (None, "café")]]
+EDGES = [(0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5), (4, 6), (5, 6)]
+LOG = pd.DataFrame(
+    [
+        (user, pd.Timestamp(2024, 1, 1 + day, 8 + hour), vertex)
+        for user, paths in enumerate(X)
+        for day, path in enumerate(paths)
+        for hour, vertex in enumerate(path)
+    ],
+    columns=["user", "time", "vertex"],
+)
+TREE = pd.DataFrame(
+    {
+        "id": ["in", "out", "home", "work", "park", "café"],
+        "name": ["in", "out", "home", "work", "park", "café"],
+        "parent": [None, None, "in", "in", "out", "out"],
+    }
+)
+FUNCTIONS = {"path_metric": lcs_distance}
+CHAINS = {"n_chains": 2, "n_draws": 10, "n_warmup": 10, "random_state": 0, "warm_start": True}
+EXCHANGE = {"algorithm": "exchange", "exchange_params": {"aux_burn_in": 5, "aux_lag": 2}}
+
+
+def unfitted_samples():
+    return {
+        "sis": sknetpop.SISEstimator(**CHAINS),
+        "sim": sknetpop.SIMEstimator("lsp", **CHAINS),
+        "sim_exchange": sknetpop.SIMEstimator(lcs_distance, **CHAINS, **EXCHANGE),
+        "frechet": sknetpop.FrechetMean(search=True, n_bootstrap=3, random_state=0),
+        "majority": sknetpop.MajorityVote(),
+        "rounded": sknetpop.RoundedMean(),
+        "cer": sknetpop.CER(n_draws=10, random_state=0),
+        "snf": sknetpop.SNF(n_draws=10, random_state=0),
+        "snf_exchange": sknetpop.SNF(**CHAINS, **EXCHANGE),
+        "markov": sknetpop.MarkovBaseline(adapt=True),
+        "network_mixture": cluster.NetworkMixture(2, **CHAINS),
+        "spherical_mixture": cluster.SphericalMixture(2, **CHAINS),
+        "topics": cluster.PathTopicModel(2, **CHAINS),
+        "roots": PAPER(2, **CHAINS),
+        "roots_sequential": PAPER(noise="sequential", **CHAINS),
+        "aggregator": preprocessing.GraphAggregator(),
+        "pipeline": make_pipeline(
+            preprocessing.CategoryMapper(TREE),
+            preprocessing.CheckinSequencer(),
+            preprocessing.CategoryMapper({"in": 0, "out": 1}),
+            preprocessing.NeighborhoodSelector(8),
+            sknetpop.MarkovBaseline(),
+        ),
+    }
+
+
+def checkpointed(path):
+    return sknetpop.SISEstimator(n_chains=2, n_draws=10, random_state=0, checkpoint=path)
+
+
+def training_data(name):
+    return EDGES if name.startswith("roots") else LOG if name == "pipeline" else X
+
+
+def answers(name, model):
+    """Return what a user would ask of the sample."""
+    if name.startswith("roots"):
+        return np.column_stack([model.root_proba_, model.membership_])
+    if name == "pipeline":
+        return np.array([model.score(LOG)])
+    if name == "aggregator":
+        return model.transform(X[:2])
+    return model.predict_proba(X[:2] if name == "network_mixture" else GAPPED)
+
+
+def write_missing_samples():
+    folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
+    folder.mkdir(exist_ok=True)
+    for name, model in unfitted_samples().items():
+        path = folder / f"{name}.sknetpop"
+        if not path.exists():
+            save_model(model.fit(training_data(name)), path)
+            path.with_suffix(".json").write_text(json.dumps(answers(name, model).tolist()) + "\n")
+    if not (path := folder / "sis.checkpoint").exists():
+        draws = checkpointed(path).fit(X).gamma_draws_
+        (folder / "checkpoint.json").write_text(json.dumps(draws.tolist()) + "\n")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    write_missing_samples()

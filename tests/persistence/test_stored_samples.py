@@ -1,0 +1,47 @@
+"""Every release must open the files that earlier ones wrote. Never rewrite a sample to pass."""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import stored_samples as samples
+
+from sknetpop._storage._archive import FORMAT_VERSION
+from sknetpop._storage._codec import _CLASSES
+from sknetpop.persistence import load_model
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+HERE = Path(__file__).parent
+MODELS = sorted(HERE.glob("format_*/*.sknetpop"))
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_sample_answers_as_it_did_and_its_chains_go_on(path):
+    model = load_model(path, functions=samples.FUNCTIONS)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    np.testing.assert_allclose(samples.answers(path.stem, model), expected, rtol=1e-9, atol=1e-12)
+    if getattr(model, "warm_start", False):
+        model.set_params(n_draws=15).fit(samples.training_data(path.stem))
+        assert {np.shape(draws)[1] for draws in model._posterior_draws().values()} == {15}
+
+
+@pytest.mark.parametrize("folder", sorted(HERE.glob("format_*")), ids=lambda folder: folder.name)
+def test_a_checkpoint_resumes(folder, tmp_path):
+    path = shutil.copy(folder / "sis.checkpoint", tmp_path)
+    # With no seed, only the file can lead to the same draws.
+    model = samples.checkpointed(path).set_params(n_draws=15, random_state=None).fit(samples.X)
+    expected = json.loads((folder / "checkpoint.json").read_text())
+    np.testing.assert_array_equal(model.gamma_draws_[:, :10], expected)
+
+
+def test_every_stored_class_has_a_sample():
+    load_model(MODELS[0], functions=samples.FUNCTIONS)
+    content = ""
+    for path in HERE.glob(f"format_{FORMAT_VERSION}/*.sknetpop"):
+        with zipfile.ZipFile(path) as archive:
+            content += archive.read("content.json").decode()
+    assert [name for name in _CLASSES if f'{{"{name}":' not in content] == []
