@@ -1,10 +1,12 @@
 """Figures about one network."""
 
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
 from sklearn.manifold import smacof
 from sklearn.utils.validation import check_is_fitted
 
@@ -23,7 +25,7 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
     n_nodes : int, default=100
         How many nodes to draw.
     n_labels : int, default=6
-        How many to number, and to name in the legend with their probabilities.
+        How many to mark with a letter, and to name in the legend with their probabilities.
     ax : matplotlib Axes, optional
         Where to draw.
 
@@ -37,9 +39,8 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
     check_is_fitted(model)
     top = np.argsort(-model.root_proba_, kind="stable")[: check_integer(n_nodes, "n_nodes", low=2)]
     graph, proba, groups = model._graph[top][:, top], model.root_proba_[top], model.labels_[top]
-    steps = csgraph.shortest_path(graph.toarray(), directed=False, unweighted=True)
-    steps[np.isinf(steps)] = steps[np.isfinite(steps)].max() + 1
-    points = smacof(steps, n_init=3, random_state=0)[0]
+    n_labels = check_integer(n_labels, "n_labels", low=0, high=len(ascii_uppercase))
+    points = _layout(graph)
 
     ax = one_axes(ax, 7, 4.8)
     edges = np.stack([points[ends] for ends in np.triu(graph.toarray()).nonzero()], axis=1)
@@ -50,14 +51,27 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
         sizes = 14 + 500 * proba[chosen] / proba.max()
         ax.scatter(*points[chosen].T, sizes, edgecolor="white", linewidth=0.6, **look)
     lines = []
-    for k in range(min(check_integer(n_labels, "n_labels", low=0), len(top))):
+    for k, letter in enumerate(ascii_uppercase[: min(n_labels, len(top))]):
         box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
-        ax.annotate(str(k + 1), points[k], (5, 5), textcoords="offset points", bbox=box)
-        lines.append(f"{k + 1}. {model.nodes_[top[k]]}: {proba[k]:.2f}")
+        ax.annotate(letter, points[k], (5, 5), textcoords="offset points", bbox=box)
+        lines.append(f"{letter}: {model.nodes_[top[k]]} ({proba[k]:.2f})")
     text = "\n".join(["Root probability", *lines] if lines else [])
     ax.text(1.02, 0.98, text, transform=ax.transAxes, va="top", fontsize=9, **as_text(text))
     ax.set_axis_off()
     return ax
+
+
+def _layout(graph: Any) -> Any:
+    """Place nodes by stress majorisation, with near pairs weighted up so that none overlap."""
+    steps = csgraph.shortest_path(graph.toarray(), directed=False, unweighted=True)
+    steps[np.isinf(steps)] = steps[np.isfinite(steps)].max() + 1
+    points = smacof(steps, n_init=3, random_state=0)[0]
+    weights = (steps > 0) / np.maximum(steps, 1) ** 2
+    inverse = np.linalg.pinv(csgraph.laplacian(weights))
+    for _ in range(100):
+        pulls = weights * steps / np.maximum(cdist(points, points), 1e-9)
+        points = inverse @ csgraph.laplacian(pulls) @ points
+    return points
 
 
 def plot_null_distribution(result: ConditionalTestResult, *, ax: Any = None) -> Any:

@@ -10,12 +10,14 @@ from sknetpop import CER, FrechetMean, MarkovBaseline, RoundedMean, SIMEstimator
 from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.diagnostics import predictive_check
 from sknetpop.distributions import SIM
+from sknetpop.graph import PAPER, conditional_test
 from sknetpop.model_selection import compare
 
 matplotlib.use("agg")
 # The first would be an error as TeX.
 LABELS = [r"$\nope^$", "<b>&</b>", "Кафе", "_hidden"]
 X = SIM([LABELS[:3], LABELS[2:]], 3.0, LABELS).sample(30, random_state=0)
+EDGES = [(LABELS[0], LABELS[1]), (LABELS[2], LABELS[3])]
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +44,10 @@ FIGURES = {
     "modes": lambda m, ax: plotting.plot_components(SphericalMixture(1, **QUICK).fit(X), ax=ax),
     "routines": lambda m, ax: plotting.plot_components(PathTopicModel(2, **QUICK).fit(X), ax=ax),
     "networks": lambda m, ax: plotting.plot_components(NetworkMixture(**QUICK).fit(X), ax=ax),
+    "roots": lambda m, ax: plotting.plot_roots(PAPER(2, **QUICK).fit(EDGES), ax=ax),
+    "null": lambda m, ax: plotting.plot_null_distribution(
+        conditional_test(np.eye(4, 5), np.trace, n_draws=99, random_state=0), ax=ax
+    ),
     "trace": lambda m, ax: plotting.plot_trace(m, ax=ax),
     "gamma": lambda m, ax: plotting.plot_distance_by_gamma(m, n_samples=20, random_state=0, ax=ax),
     "check": lambda m, ax: plotting.plot_predictive_check(
@@ -58,8 +64,9 @@ def test_figures_render_with_labels_as_text(model, name, own_axes):
     figure = np.ravel(FIGURES[name](model, ax))[0].figure
     assert plt.get_fignums() == [figure.number]
     figure.savefig(io.BytesIO(), format="png", dpi=40)
-    if name not in ("trace", "gamma", "check"):
-        assert set(LABELS) <= {text.get_text() for text in figure.findobj(Text)}
+    if name not in ("trace", "gamma", "check", "null"):
+        shown = "\n".join(text.get_text() for text in figure.findobj(Text))
+        assert [label for label in LABELS if label not in shown] == []
 
 
 def test_alignment_puts_partners_in_one_row_and_marks_additions():
@@ -84,5 +91,7 @@ def test_wrong_arguments(model):
         FIGURES["check"](model, plt.subplots(2)[1])
     with pytest.raises(ValueError, match="name must be one of 'gamma'"):
         plotting.plot_trace(model, "alpha")
+    with pytest.raises(ValueError, match="must be a fitted PAPER"):
+        plotting.plot_roots(model)
     with pytest.raises(ValueError, match="no typical graph"):
         plotting.plot_graphs({"": MarkovBaseline().fit(X)})
