@@ -14,6 +14,7 @@ cdef enum:
     NONE = -1
 
 cdef double PRIOR_RATE = 0.1
+cdef double MOST_MEAN_DEPTH = 100
 
 
 @cython.final
@@ -105,6 +106,8 @@ cdef class ForestChain:
             for _ in range(n_sweeps):
                 self._draw_roots(root_sums)
                 self._survey()
+                if self.n_roots > 1 and not self.is_open:
+                    self._move_a_root()
                 if collapsed:
                     self._graft_subtrees()
                 else:
@@ -194,6 +197,56 @@ cdef class ForestChain:
             above = self.parent[u]
             self._attach(u, below)
             below, u = u, above
+
+    cdef int _move_a_root(self) except -1 nogil:
+        """Hang one tree from another, and cut off any subtree in its place.
+
+        The other moves cannot take a root far, or into another component. This is a Gibbs step
+        given the joined forest, to which each way of cutting leads back with the chance
+        1 / (n_roots * degree).
+        """
+        cdef int u, host, root = NONE, skips = <int>(uniform(self.stream) * self.n_roots)
+        cdef int64_t degree
+        cdef double depths = 0
+        while skips >= 0:
+            root += 1
+            skips -= self.parent[root] == NONE
+        degree = self.starts[root + 1] - self.starts[root]
+        if degree == 0:
+            return 0
+        host = self.neighbours[self.starts[root] + <int64_t>(uniform(self.stream) * degree)]
+        if self.root_of[host] == root:
+            return 0
+        self._attach(root, host)
+        self._survey()
+        for u in range(self.n):
+            depths += self.size[u]
+        # Declining is valid, since it depends on the joined forest alone.
+        if depths <= MOST_MEAN_DEPTH * self.n:
+            root = self._choose_cut()
+            spend(self.meter, 5 * depths + 30.0 * self.n)
+        self._attach(root, NONE)
+        return self._survey()
+
+    cdef int _choose_cut(self) noexcept nogil:
+        """Draw the node to cut off, as the winner of a race between exponential clocks."""
+        cdef int u, v, best = NONE
+        cdef double weight, scale, score, highest = 0
+        for u in range(self.n):
+            v = self.parent[u]
+            if v == NONE:
+                continue
+            weight = self.size[u] * self._attraction(u) / (self._attraction(v) - self.slope)
+            weight, scale = weight / (self.starts[u + 1] - self.starts[u]), 0
+            while self.parent[v] != NONE:
+                weight *= self.size[v] / <double>(self.size[v] - self.size[u])
+                if weight > 1e200:
+                    weight, scale = 1, scale + log(weight)
+                v = self.parent[v]
+            score = scale + log(weight / draw_exponential(self.stream))
+            if best == NONE or score > highest:
+                best, highest = u, score
+        return best
 
     cdef int _draw_arrival_times(self) except -1 nogil:
         """In a uniform history, the next node is drawn in proportion to the size of its subtree."""

@@ -76,6 +76,17 @@ def test_against_enumeration(n_roots, alpha, algorithm):
     assert largest_error(model, right) < 4 < largest_error(model, wrong)
 
 
+@pytest.mark.parametrize("algorithm", ["full", "collapsed"])
+@pytest.mark.parametrize("alpha", [0.0, inf])
+def test_a_spare_root_moves_between_components(alpha, algorithm):
+    """As above, with one chain. Planted bug: the spare root never changes component."""
+    edges = [(0, 1), (1, 2), (0, 2), (2, 3), (4, 5), (5, 6)]
+    model = PAPER(3, alpha=alpha, algorithm=algorithm, **LONG | {"n_chains": 1}).fit(edges)
+    right = np.divide(*exact_roots(edges, 7, alpha, 3))
+    stuck = np.concatenate([2 * right[:4] / right[:4].sum(), right[4:] / right[4:].sum()])
+    assert largest_error(model, right) < 4 < largest_error(model, stuck)
+
+
 def test_learned_root_weight_against_quadrature():
     edges, weights = EDGES[:4], np.linspace(1e-6, 100, 401)
     parts = [exact_roots(edges, 4, 1.0, None, weight) for weight in weights]
