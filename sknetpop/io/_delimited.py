@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from sknetpop.io._layout import HEAD_ROWS, Layout, Schema
@@ -41,12 +42,29 @@ def read_delimited(
     for k in positions:
         dtypes[k] = schema.text_dtype(layout.names[k])
     with open_text(source, survey.encoding) as text:
-        table = pd.concat([c[positions] for c in _chunks(text, sep, layout, dtypes, source.name)])
+        table = _gather(_chunks(text, sep, layout, dtypes, source.name), positions)
+    table.index += layout.n_above + 1
     if layout.n_above + len(table) < survey.n_lines:
         with open_text(source, survey.encoding) as text:
             for chunk in _chunks(text, sep, layout, [object] * len(dtypes), source.name):
                 _refuse_swallowed_rows(chunk, sep, source.name)
     return table.set_axis([layout.names[k] for k in positions], axis="columns")
+
+
+def _gather(chunks: Iterator[pd.DataFrame], positions: list[int]) -> pd.DataFrame:
+    """Join the chosen columns, with bytes cut to the width that they use."""
+    parts: dict[int, list[Any]] = {k: [] for k in positions}
+    for chunk in chunks:
+        for k, arrays in parts.items():
+            values = chunk[k].to_numpy()
+            if values.dtype.kind == "S" and len(values):
+                words = np.ascontiguousarray(values).view(np.uint64).reshape(len(values), -1)
+                width = np.flatnonzero(np.bitwise_or.reduce(words)).max(initial=0) + 1
+                values = values.astype(f"S{8 * width}")
+            arrays.append(values)
+    joined = {k: np.concatenate(parts.pop(k)) for k in list(parts)}
+    columns = {k: pd.Series(x, dtype=x.dtype, copy=False) for k, x in joined.items()}
+    return pd.DataFrame(columns, copy=False)[positions]
 
 
 def _split_lines(lines: list[str], sep: str) -> list[list[str]]:

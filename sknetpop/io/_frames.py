@@ -98,8 +98,8 @@ def observations_from_frame(
         order = stable_order(owners, paths, _positions(frame, keys))
     starts = run_starts(owners[order], paths[order])
     labels = frame[vertex].astype(object)
-    entries = labels.where(labels.notna(), None).to_numpy()[order]
-    X = nest(entries, starts, np.append(starts[1:], len(order)), owners[order][starts], users)
+    entries, stops = labels.where(labels.notna(), None).tolist(), np.append(starts[1:], len(order))
+    X = nest(entries, order, starts, stops, owners[order][starts], users)
     return observation_series(check_observations(X, allow_missing=True), X.index)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sknetpop._typing import IntArray
 from sknetpop.io._notices import first_cell
+from sknetpop.io._objects import code_texts
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[1-9][0-9]")
@@ -54,14 +55,8 @@ def label_text(value: Any) -> str:
 
 def read_labels(column: pd.Series) -> Labels:
     """Clean each distinct value once, so that the work does not grow with the rows."""
-    try:
-        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
-    except TypeError as error:
-        raise ValueError(
-            f"Column {column.name!r} holds a value that cannot be a label ({error}). Give each "
-            "check-in a row of its own, with text or a number in this column."
-        ) from None
-    texts = [label_text(value) for value in distinct.tolist()]
+    codes, distinct = _factorize(column)
+    texts = [label_text(value) for value in distinct]
     if rounded := [code for code, text in enumerate(texts) if _ROUNDED.fullmatch(text)]:
         raise ValueError(
             f"{first_cell(column, codes == rounded[0])}, a long id that was rounded to a float, "
@@ -73,6 +68,19 @@ def read_labels(column: pd.Series) -> Labels:
         texts = whole
     merged, cleaned = pd.factorize(np.array([text or None for text in texts], dtype=object))
     return Labels(np.append(merged, -1).astype(np.int32)[codes], cleaned.tolist())
+
+
+def _factorize(column: pd.Series) -> tuple[IntArray, list[Any]]:
+    if column.dtype == object and (coded := code_texts(column.tolist())):
+        return coded
+    try:
+        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
+    except TypeError as error:
+        raise ValueError(
+            f"Column {column.name!r} holds a value that cannot be a label ({error}). Give each "
+            "check-in a row of its own, with text or a number in this column."
+        ) from None
+    return codes, distinct.tolist()
 
 
 def _typed(texts: list[str]) -> pd.Index:

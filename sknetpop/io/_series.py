@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray, Observation, Observations, Path
-from sknetpop.io._ordering import stable_order
+from sknetpop._typing import IntArray, Observation, Observations
+from sknetpop.io._objects import cut_tuples
 
 
 def observation_series(observations: Iterable[Observation], users: Any = None) -> pd.Series:
@@ -32,21 +31,16 @@ def run_starts(*keys: Any) -> IntArray:
 
 
 def nest(
-    entries: NDArray[Any], starts: IntArray, stops: IntArray, owners: IntArray, users: pd.Index
+    labels: list[Any],
+    codes: IntArray,
+    starts: IntArray,
+    stops: IntArray,
+    owners: IntArray,
+    users: pd.Index,
 ) -> pd.Series:
-    """Cut ``entries`` into paths, and gather each run of ``owners`` into an observation."""
-    paths = _tuples(entries, starts, stops - starts)
+    """Cut coded entries into paths, and gather each run of ``owners`` into an observation."""
+    paths = cut_tuples(labels, *(x.astype(np.int64, copy=False) for x in (codes, starts, stops)))
     firsts = run_starts(owners)
     bounds = [*firsts.tolist(), len(paths)]
     observations = map(paths.__getitem__, map(slice, bounds, bounds[1:]))
     return observation_series(observations, users[owners[firsts]])
-
-
-def _tuples(entries: NDArray[Any], starts: IntArray, lengths: IntArray) -> list[Path]:
-    """Build all paths of one length together, as the columns of a matrix."""
-    paths = np.empty(len(starts), dtype=object)
-    order = stable_order(lengths)
-    for chosen in np.split(order, run_starts(lengths[order])[1:]):
-        matrix = entries[starts[chosen] + np.arange(lengths[chosen[0]])[:, None]]
-        paths[chosen] = np.fromiter(zip(*matrix.tolist(), strict=True), object, len(chosen))
-    return paths.tolist()

@@ -153,9 +153,9 @@ class CheckinSequencer(RaggedTransformer):
             if len(paths.starts) == 0:
                 raise ValueError(self._explain_empty(totals, local))
         _check_limits(paths, users)
-        labels = np.fromiter(vertices.tolist() + [None] * n_gaps, dtype=object)
-        entries = labels[paths.entries]
-        return nest(entries, paths.starts, paths.stops, paths.owners, users), _report(totals)
+        labels = vertices.tolist() + [None] * n_gaps
+        X = nest(labels, paths.entries, paths.starts, paths.stops, paths.owners, users)
+        return X, _report(totals)
 
     @property
     def _period(self) -> str | None:
