@@ -1,11 +1,15 @@
 """Sphinx settings."""
 
-import sknetpop
+import os
+from importlib import import_module
+
+# Keep progress bars out of the gallery's output. tqdm reads this when it is first imported.
+os.environ["TQDM_MININTERVAL"] = "inf"
 
 project = "sknetpop"
 author = "The sknetpop developers"
 copyright = author
-release = sknetpop.__version__
+release = import_module("sknetpop").__version__
 
 extensions = [
     "sphinx.ext.autodoc",
@@ -29,4 +33,4 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_sidebars = {name: [] for name in ("quickstart", "logs", "method", "limits", "benchmarks")}
+html_sidebars = {"quickstart": []}

@@ -61,7 +61,7 @@ class FrechetMean(PathEstimator):
         The Fréchet variance: the average of those distances to the ``power``.
     sample_index_ : int
         The position in ``X`` of the best member of the sample.
-    path_support_ : ndarray of shape (len(mean_),), or None
+    path_support_ : ndarray of shape (n_paths,), or None
         The share of resamples whose mean holds each path. For the second copy of a path, the share
         that holds it twice, and so on.
     sharpness_ : float

@@ -66,19 +66,19 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         The posterior probability of each such number.
     labels_ : ndarray of shape (n_graphs,)
         The likeliest cluster of each graph. The largest cluster is 0.
-    membership_ : ndarray of shape (n_graphs, n_clusters_)
+    membership_ : ndarray of shape (n_graphs, n_clusters)
         The posterior probability of each.
-    weights_, false_positive_rates_, false_negative_rates_ : ndarray of shape (n_clusters_,)
+    weights_, false_positive_rates_, false_negative_rates_ : ndarray of shape (n_clusters,)
         Posterior means.
-    false_positive_draws_, false_negative_draws_ : ndarray of shape (n_chains, n_draws, n_clusters_)
+    false_positive_draws_, false_negative_draws_ : ndarray of shape (n_chains, n_draws, n_clusters)
         Their draws.
-    representatives_ : ndarray of shape (n_clusters_, n_vertices, n_vertices)
+    representatives_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
         The edges with a probability of at least a half. Equal, if the representative is shared.
-    edge_proba_ : ndarray of shape (n_clusters_, n_vertices, n_vertices)
+    edge_proba_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
         Those probabilities.
-    block_labels_ : ndarray of shape (n_clusters_, n_vertices)
+    block_labels_ : ndarray of shape (n_clusters, n_vertices)
         The likeliest block of each vertex.
-    block_densities_ : ndarray of shape (n_clusters_, n_blocks, n_blocks)
+    block_densities_ : ndarray of shape (n_clusters, n_blocks, n_blocks)
         The chance of an edge between two blocks.
     vertices_ : ndarray
         The labels of the rows and columns.
