@@ -11,6 +11,7 @@ from sknetpop._typing import FloatArray
 N_SAMPLES, LEVEL = 500, 0.01
 _N_PERMUTATIONS, _N_REPLICATES = 4999, 1000
 _CELLS_AT_ONCE = 1 << 21
+_TOO_FEW = 10
 # Rarer vertices are pooled.
 _MAX_VERTICES = 200
 _FREQUENCIES = "vertex frequencies"
@@ -33,10 +34,13 @@ class PredictiveCheck:
         (``low``, ``high``) for simulated samples of that size, a ``p_value``, and ``flagged``.
     replicates : DataFrame
         The statistics of those simulated samples.
+    n_observations : int
+        How many were checked.
     """
 
     table: pd.DataFrame
     replicates: pd.DataFrame
+    n_observations: int
 
     @property
     def passed(self) -> bool:
@@ -46,6 +50,11 @@ class PredictiveCheck:
     @property
     def verdict(self) -> str:
         """The outcome in a sentence, which names the worst failures."""
+        if self.passed and self.n_observations < _TOO_FEW:
+            return (
+                f"No check fails, but a sample of {self.n_observations} is too small to show that "
+                "the model fits."
+            )
         if self.passed:
             return "The model fits: data simulated from it resemble these data in every check."
         failed = self.table[self.table["flagged"]]
@@ -142,4 +151,5 @@ def compare_with_draws(
             "p_value": _p_values(np.vstack([real, fake]), len(real), generator),
         }
     )
-    return PredictiveCheck(table.assign(flagged=table.p_value <= level / len(table)), replicates)
+    table["flagged"] = table.p_value <= level / len(table)
+    return PredictiveCheck(table, replicates, len(real))

@@ -19,6 +19,7 @@ def test_data_from_the_model_pass_and_others_fail(family, estimator):
     model = estimator(n_chains=2, n_draws=200, random_state=0).fit(X)
     assert predictive_check(model, level=0.004, random_state=0).passed
     assert "The model fits" in model.summary()
+    assert "too small" in predictive_check(model, X[:3], level=0.004, random_state=0).verdict
     for changed, statistic in [
         ([[*x, x[0]] for x in X], "repeated paths"),
         ([x[:2] for x in X], "number of paths"),
