@@ -95,7 +95,8 @@ RECIPES = {
     "na": Recipe(type(pd.NA), lambda value: (), lambda: pd.NA),
     "timestamp": Recipe(
         pd.Timestamp,
-        lambda value: (value.to_datetime64(), value.tz),
+        # The zones of pandas 2 come from pytz, and are stored by their name.
+        lambda value: (value.to_datetime64(), getattr(value.tz, "zone", None) or value.tz),
         lambda time, zone: (
             pd.Timestamp(time, tz="UTC").tz_convert(zone) if zone else pd.Timestamp(time)
         ),
