@@ -1,4 +1,5 @@
 import io
+import re
 
 import matplotlib
 import numpy as np
@@ -64,9 +65,11 @@ def test_figures_render_with_labels_as_text(model, name, own_axes):
     figure = np.ravel(FIGURES[name](model, ax))[0].figure
     assert plt.get_fignums() == [figure.number]
     figure.savefig(io.BytesIO(), format="png", dpi=40)
+    shown = {text.get_text() for text in figure.findobj(Text)}
+    if name == "roots":
+        shown = set(re.findall(r"^[A-Z]: (.*) \(\d\.\d\d\)$", "\n".join(shown), re.MULTILINE))
     if name not in ("trace", "gamma", "check", "null"):
-        shown = "\n".join(text.get_text() for text in figure.findobj(Text))
-        assert [label for label in LABELS if label not in shown] == []
+        assert set(LABELS) <= shown
 
 
 def test_alignment_puts_partners_in_one_row_and_marks_additions():
