@@ -13,6 +13,7 @@ import pandas as pd
 from sknetpop.io._layout import HEAD_ROWS, Layout, Schema
 from sknetpop.io._notices import warn
 from sknetpop.io._source import Source
+from sknetpop.io._spellings import narrow_bytes
 from sknetpop.io._text import open_text, survey_text
 
 _SEPARATORS = ",\t;|"
@@ -57,11 +58,7 @@ def _gather(chunks: Iterator[pd.DataFrame], positions: list[int]) -> pd.DataFram
     for chunk in chunks:
         for k, arrays in parts.items():
             values = chunk[k].to_numpy()
-            if values.dtype.kind == "S" and len(values):
-                words = np.ascontiguousarray(values).view(np.uint64).reshape(len(values), -1)
-                width = np.flatnonzero(np.bitwise_or.reduce(words)).max(initial=0) + 1
-                values = values.astype(f"S{8 * width}")
-            arrays.append(values)
+            arrays.append(narrow_bytes(values) if values.dtype.kind == "S" else values)
     joined = {k: np.concatenate(parts.pop(k)) for k in list(parts)}
     columns = {k: pd.Series(x, dtype=x.dtype, copy=False) for k, x in joined.items()}
     return pd.DataFrame(columns, copy=False)[positions]

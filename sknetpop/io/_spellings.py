@@ -8,6 +8,7 @@ once. All times of that shape have their digits in the same places, and are read
 import re
 import unicodedata
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,17 +81,22 @@ def split_times(column: pd.Series) -> dict[str, IntArray]:
     return fields
 
 
-def _as_bytes(texts: pd.Series) -> NDArray[np.uint8]:
-    """Return one row of ASCII codes for each text, padded to whole 8-byte words."""
-    try:
-        words = np.ascontiguousarray(texts.to_numpy(), dtype=TIME_BYTES).view(np.uint64)
-    except UnicodeEncodeError:
-        return _as_bytes(texts.map(_to_ascii))
-    words = words.reshape(len(texts), -1)
+def narrow_bytes(texts: NDArray[Any]) -> NDArray[np.bytes_]:
+    """Return written times as bytes, in as few 8-byte words as hold the longest."""
+    wide = np.ascontiguousarray(texts, dtype=TIME_BYTES)
+    words = wide[:, None].view(np.uint64)
     n_words = 1
     while n_words < words.shape[1] and words[:, n_words].any():
         n_words += 1
-    characters = np.ascontiguousarray(words[:, :n_words]).view(np.uint8)
+    return wide.astype(f"S{8 * n_words}")
+
+
+def _as_bytes(texts: pd.Series) -> NDArray[np.uint8]:
+    """Return one row of ASCII codes for each text, padded to whole 8-byte words."""
+    try:
+        characters = narrow_bytes(texts.to_numpy())[:, None].view(np.uint8)
+    except UnicodeEncodeError:
+        return _as_bytes(texts.map(_to_ascii))
     return characters if characters.max() < 128 else _as_bytes(texts.map(_to_ascii))
 
 
