@@ -64,6 +64,14 @@ def _join_random_state(state: dict[str, Any]) -> np.random.RandomState:
     return random_state
 
 
+def _split_zone(zone: dt.tzinfo) -> Any:
+    """Name a zone of zoneinfo, or of pytz, which pandas 2 uses."""
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if name is None:
+        raise TypeError("it has no name")
+    return [name]
+
+
 def _split_column(column: Any) -> Any:
     native = isinstance(column.dtype, np.dtype)
     return column.to_numpy() if native else column.to_numpy(dtype=object), column.name
@@ -95,8 +103,7 @@ RECIPES = {
     "na": Recipe(type(pd.NA), lambda value: (), lambda: pd.NA),
     "timestamp": Recipe(
         pd.Timestamp,
-        # The zones of pandas 2 come from pytz, and are stored by their name.
-        lambda value: (value.to_datetime64(), getattr(value.tz, "zone", None) or value.tz),
+        lambda value: (value.to_datetime64(), value.tz),
         lambda time, zone: (
             pd.Timestamp(time, tz="UTC").tz_convert(zone) if zone else pd.Timestamp(time)
         ),
@@ -107,7 +114,7 @@ RECIPES = {
     "time": Recipe(dt.time, lambda value: [value.isoformat()], dt.time.fromisoformat),
     "timedelta": Recipe(dt.timedelta, lambda x: (x.days, x.seconds, x.microseconds), dt.timedelta),
     "offset": Recipe(dt.timezone, lambda value: [value.utcoffset(None)], dt.timezone),
-    "zone": Recipe(zoneinfo.ZoneInfo, lambda value: [value.key], zoneinfo.ZoneInfo),
+    "zone": Recipe(dt.tzinfo, _split_zone, zoneinfo.ZoneInfo),
     "objects": Recipe(np.ndarray, lambda x: (list(x.shape), x.ravel().tolist()), _join_objects),
     "sparse": Recipe(
         (sparse.sparray, sparse.spmatrix),
