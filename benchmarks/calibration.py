@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 from sknetpop import SIMEstimator, SISEstimator
-from sknetpop._runtime import Stream
+from sknetpop._core.runtime import Stream
 from sknetpop.distributions import SIM, SIS, Hollywood, _kernels
 
 GAMMA_PRIOR, PRIOR_PRECISION = stats.uniform(3.5, 1.5), 4.0

@@ -16,14 +16,14 @@ ROOT = Path(__file__).parents[1]
 BUGS = [
     (
         "the multiset term dropped from the default sampler",
-        "mcmc/_chain.pyx",
+        "spherical/_chain.pyx",
         "log_ratio += old.log_orderings - new.log_orderings",
         "pass",
         "collapsed_moves and SIM",
     ),
     (
         "no correction for the first stage of delayed acceptance",
-        "mcmc/_chain.pyx",
+        "spherical/_chain.pyx",
         "threshold += min(0.0, self.slack + rough_ratio)",
         "threshold += min(0.0, self.slack - rough_ratio)",
         "collapsed_moves",
@@ -37,14 +37,14 @@ BUGS = [
     ),
     (
         "gamma in place of the prior's precision",
-        "mcmc/_exchange_chain.pyx",
+        "spherical/_exchange_chain.pyx",
         "log_ratio -= self.prior_precision * (",
         "log_ratio -= self.gamma * (",
         "iexchange or gamma_in_place",
     ),
     (
         "the Jacobian dropped from the exchange step for gamma",
-        "mcmc/_exchange_chain.pyx",
+        "spherical/_exchange_chain.pyx",
         "log_ratio += log(self.gamma / gamma) - ",
         "log_ratio += -",
         "exchange_with_gamma",
@@ -55,7 +55,15 @@ BUGS = [
 def run_tests(folder: Path, selection: str) -> int:
     build = [sys.executable, "setup.py", "build_ext", "--inplace"]
     subprocess.run(build, cwd=folder, check=True, capture_output=True)
-    tests = [sys.executable, "-m", "pytest", "-x", "tests/mcmc/test_invariance.py", "-k", selection]
+    tests = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-x",
+        "tests/spherical/test_invariance.py",
+        "-k",
+        selection,
+    ]
     return subprocess.run(tests, cwd=folder, capture_output=True).returncode
 
 

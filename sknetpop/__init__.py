@@ -1,7 +1,7 @@
 """Bayesian models for populations of interaction networks."""
 
 try:
-    from sknetpop import _flat  # noqa: F401
+    from sknetpop._core import flat  # noqa: F401
 except ImportError as error:
     raise ImportError(
         f"sknetpop was imported from {__path__[0]}, where its compiled kernels are missing. If "
@@ -9,7 +9,7 @@ except ImportError as error:
         "or build the kernels in place with `pip install -e .`."
     ) from error
 
-from sknetpop._version import __version__
+from sknetpop._core.version import __version__
 from sknetpop.baselines import CER, SNF, FrechetMean, MajorityVote, MarkovBaseline, RoundedMean
 from sknetpop.spherical import SIMEstimator, SISEstimator
 

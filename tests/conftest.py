@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
 # `python -m pytest` puts the checkout first on the path, where it would hide an installed build.
-if not any((ROOT / "sknetpop" / f"_flat{suffix}").exists() for suffix in EXTENSION_SUFFIXES):
+if not any((ROOT / "sknetpop/_core" / f"flat{suffix}").exists() for suffix in EXTENSION_SUFFIXES):
     sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT]
 
 settings.register_profile(

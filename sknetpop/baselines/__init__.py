@@ -1,9 +1,9 @@
 """Simpler estimators that take the same data as the spherical ones, to compare them with."""
 
-from sknetpop.baselines._cer import CER
 from sknetpop.baselines._frechet import FrechetMean
+from sknetpop.baselines._graphs._cer import CER
+from sknetpop.baselines._graphs._snf import SNF
+from sknetpop.baselines._graphs._votes import MajorityVote, RoundedMean
 from sknetpop.baselines._markov import MarkovBaseline
-from sknetpop.baselines._snf import SNF
-from sknetpop.baselines._votes import MajorityVote, RoundedMean
 
 __all__ = ["CER", "SNF", "FrechetMean", "MajorityVote", "MarkovBaseline", "RoundedMean"]

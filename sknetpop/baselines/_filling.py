@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 
-from sknetpop._encoding import Encoded
-from sknetpop._flat import Corpus
-from sknetpop._runtime import Meter, Stream
-from sknetpop._typing import FloatArray, IntArray
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.flat import Corpus
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.baselines._steps import StepLaw, StepSolver
 
 _CELLS_FOR_TUNING = 500_000

@@ -5,21 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from sknetpop._encoding import Encoded, Vocabulary
-from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._missing import PathEstimator
-from sknetpop._parallel import Monitor, run_tasks
-from sknetpop._parameters import check_flag, check_integer, check_n_jobs, check_real
-from sknetpop._random import spawn_seeds
-from sknetpop._storage import stored
-from sknetpop._typing import Coded, FloatArray, Observation, Observations, Seed
-from sknetpop._validation import check_observations, observation_names
+from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.missing import PathEstimator
+from sknetpop._core.parallel import Monitor, run_tasks
+from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs, check_real
+from sknetpop._core.random import spawn_seeds
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, Seed
+from sknetpop._core.validation import check_observations, observation_names
 from sknetpop.baselines._filling import fit_sharpness, thin_out
-from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
-from sknetpop.distances._geometry import Geometry
-from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.distributions._family import Bounds, Family
-from sknetpop.distributions._predictive import Predictive
+from sknetpop.distances._api import (
+    N_KICKS,
+    Geometry,
+    distance_matrix,
+    sample_frechet_mean,
+    search_frechet_mean,
+)
+from sknetpop.distributions._api import Bounds, Family, Predictive
 
 
 @stored

@@ -8,18 +8,18 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import GAP, Encoded, Vocabulary
-from sknetpop._flat import Corpus
-from sknetpop._missing import PathEstimator, true_proba
-from sknetpop._parameters import check_flag, check_integer, check_real
-from sknetpop._random import make_generator
-from sknetpop._runtime import Meter, Stream
-from sknetpop._storage import stored
-from sknetpop._typing import FloatArray, Observation, Observations, Seed
-from sknetpop._validation import check_observations
+from sknetpop._core.encoding import GAP, Encoded, Vocabulary
+from sknetpop._core.flat import Corpus
+from sknetpop._core.missing import PathEstimator, true_proba
+from sknetpop._core.parameters import check_flag, check_integer, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, Observation, Observations, Seed
+from sknetpop._core.validation import check_observations
 from sknetpop.baselines._filling import gap_proba, hidden_proba, thin_out
 from sknetpop.baselines._steps import MarkovLaw, StepSolver
-from sknetpop.distributions._sizes import SizeLaw
+from sknetpop.distributions._api import SizeLaw
 
 
 @stored

@@ -1,8 +1,8 @@
 from typing import Any
 
-from sknetpop._flat import Corpus
-from sknetpop._runtime import Meter, Stream
-from sknetpop._typing import Coded, FloatArray, IntArray
+from sknetpop._core.flat import Corpus
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.typing import Coded, FloatArray, IntArray
 
 class StepLaw: ...
 

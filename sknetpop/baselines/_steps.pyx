@@ -6,8 +6,8 @@ from libc.stdint cimport int64_t
 from libcpp.algorithm cimport lower_bound
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Corpus, Paths, n_entries, n_paths, path_start, to_coded
-from sknetpop._runtime cimport Meter, Stream, cumulate, pick, probability_at, spend
+from sknetpop._core.flat cimport Corpus, Paths, n_entries, n_paths, path_start, to_coded
+from sknetpop._core.runtime cimport Meter, Stream, cumulate, pick, probability_at, spend
 
 import numpy as np
 

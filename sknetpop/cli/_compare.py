@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
 import sknetpop
-from sknetpop._encoding import Vocabulary
-from sknetpop._limits import MAX_GRAPH_VERTICES
-from sknetpop._parameters import check_integer
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.limits import MAX_GRAPH_VERTICES
+from sknetpop._core.parameters import check_integer
 from sknetpop.cli._fit import add_run_options
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
 from sknetpop.cli._outputs import check_targets, new_figure, write_csv, write_figure

@@ -6,7 +6,7 @@ from typing import Any
 from scipy import stats
 from sklearn.pipeline import make_pipeline
 
-from sknetpop._parameters import check_real
+from sknetpop._core.parameters import check_real
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
 from sknetpop.cli._outputs import check_targets, write_fit_figure
 from sknetpop.persistence import save_model

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from sknetpop._version import __version__
+from sknetpop._core.version import __version__
 from sknetpop.cli import _compare, _fit, _predict
 
 _COMMANDS = (_fit, _compare, _predict)

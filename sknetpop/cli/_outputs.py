@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sknetpop._storage._atomic import check_target, replace_atomically
+from sknetpop._core.storage.atomic import check_target, replace_atomically
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from sknetpop._missing import PathEstimator, likeliest
-from sknetpop._typing import Observation
+from sknetpop._core.missing import PathEstimator, likeliest
+from sknetpop._core.notices import listing, warn
+from sknetpop._core.typing import Observation
 from sknetpop.cli._logs import CUTTING, add_log_options, given, make_mappers, read_log
 from sknetpop.cli._outputs import check_targets, write_csv
 from sknetpop.io import read_observations
-from sknetpop.io._labels import label_text
-from sknetpop.io._notices import listing, warn
+from sknetpop.io._api import label_text
 from sknetpop.persistence import load_model
 from sknetpop.preprocessing import CategoryMapper, CheckinSequencer
 

@@ -1,7 +1,7 @@
 """Models of populations that one mode does not describe."""
 
-from sknetpop.cluster._network_mixture import NetworkMixture
-from sknetpop.cluster._spherical_mixture import SphericalMixture
-from sknetpop.cluster._topic_model import PathTopicModel
+from sknetpop.cluster._networks._mixture import NetworkMixture
+from sknetpop.cluster._spherical._mixture import SphericalMixture
+from sknetpop.cluster._topics._model import PathTopicModel
 
 __all__ = ["NetworkMixture", "PathTopicModel", "SphericalMixture"]

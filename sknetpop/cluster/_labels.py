@@ -6,8 +6,8 @@ import numpy as np
 from scipy.cluster.vq import ClusterError, kmeans2, vq
 from scipy.optimize import linear_sum_assignment
 
-from sknetpop._parameters import check_integer
-from sknetpop._typing import FloatArray, IntArray
+from sknetpop._core.parameters import check_integer
+from sknetpop._core.typing import FloatArray, IntArray
 
 MAX_COMPONENTS = 1000
 _MIN_AGREEMENT = 0.85

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sknetpop._parameters import check_option
+from sknetpop._core.parameters import check_option
 from sknetpop.io import read_checkins
 
 

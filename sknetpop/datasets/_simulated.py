@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sknetpop._parameters import check_flag, check_integer, check_option
-from sknetpop._random import make_generator
-from sknetpop._typing import Observation, Path, Seed
+from sknetpop._core.parameters import check_flag, check_integer, check_option
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import Observation, Path, Seed
 from sknetpop.distributions import SIM
 from sknetpop.io import observations_to_frame
-from sknetpop.io._series import observation_series
+from sknetpop.io._api import observation_series
 
 _VERTICES = ("Food", "Gym", "Home", "Nightlife", "Park", "Shop", "Work")
 _ROUTINE = (

@@ -2,6 +2,6 @@
 
 from sknetpop.diagnostics._export import to_datatree
 from sknetpop.diagnostics._predictive import predictive_check
-from sknetpop.mcmc._checks import PredictiveCheck
+from sknetpop.mcmc._api import PredictiveCheck
 
 __all__ = ["PredictiveCheck", "predictive_check", "to_datatree"]

@@ -4,10 +4,10 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._unwrap import unwrap
-from sknetpop._version import __version__
-from sknetpop.io._notices import import_optional
+from sknetpop._core.notices import import_optional
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.unwrap import unwrap
+from sknetpop._core.version import __version__
 
 
 def posterior_draws(model: Any) -> dict[str, Any]:

@@ -4,15 +4,13 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError, check_integer, check_real
-from sknetpop._random import make_generator
-from sknetpop._typing import Observations, Seed
-from sknetpop._unwrap import unwrap
-from sknetpop._validation import check_observations
-from sknetpop.distances._frechet import sample_frechet_mean
-from sknetpop.distances._geometry import Geometry
-from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.mcmc._checks import LEVEL, N_SAMPLES, PredictiveCheck, compare_with_draws
+from sknetpop._core.parameters import InputTypeError, check_integer, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import Observations, Seed
+from sknetpop._core.unwrap import unwrap
+from sknetpop._core.validation import check_observations
+from sknetpop.distances._api import Geometry, distance_matrix, sample_frechet_mean
+from sknetpop.mcmc._api import LEVEL, N_SAMPLES, PredictiveCheck, compare_with_draws
 
 
 def predictive_check(
@@ -72,7 +70,7 @@ def predictive_check(
     if observations is None:
         raise ValueError(f"{name} does not keep its training data. Pass X.")
 
-    vocabulary, geometry = model._vocabulary, Geometry(ordered=False, contiguous=False)
+    vocabulary, geometry = model._vocabulary, Geometry.from_names("matching", "lcs")
     spare = vocabulary.encode(model.sample(min(n_samples, 100), generator))
     centre = spare.take([sample_frechet_mean(spare, geometry)])
     real, fake = (

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sknetpop._typing import ObservationLike
+from sknetpop._core.typing import ObservationLike
 from sknetpop.distances._geometry import Geometry
 from sknetpop.distances._kernels import optimal_pairs
 from sknetpop.distances._scalar import code_pair

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._storage import stored
-from sknetpop._typing import Coded, Observation, Path
-from sknetpop.distances._geometry import Geometry, is_contiguous
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, Observation, Path
+from sknetpop.distances._geometry import Geometry, PathDistance
 
 PathMetric: TypeAlias = str | Callable[[Path, Path], float]
 Metric: TypeAlias = Callable[[Observation, Observation], float]
@@ -30,7 +30,6 @@ class CustomDistance:
     function: Callable[[Any, Any], float]
     between_paths: bool
     vocabulary: Vocabulary
-    contiguous = False
     _not_stored = ("_remembered",)
     _remembered: dict[tuple[Path, Path], float] = field(default_factory=dict, repr=False)
 
@@ -94,7 +93,7 @@ def make_distance(
         return CustomDistance(ordered, metric, False, vocabulary)
     if callable(path_metric):
         return CustomDistance(ordered, path_metric, True, vocabulary)
-    return Geometry(ordered, is_contiguous(path_metric))
+    return Geometry(ordered, PathDistance.from_name(path_metric))
 
 
 def _monotone_total(savings: list[list[float]]) -> float:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sknetpop._encoding import Encoded
-from sknetpop._flat import Corpus
-from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._parallel import Monitor
-from sknetpop._runtime import Meter, Stream
-from sknetpop._typing import Coded, FloatArray
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.flat import Corpus
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.parallel import Monitor
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.typing import Coded, FloatArray
 from sknetpop.distances._custom import CustomDistance, Distance
 from sknetpop.distances._geometry import Geometry
 from sknetpop.distances._median import MedianSearch

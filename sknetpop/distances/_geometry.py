@@ -1,33 +1,47 @@
 """The choice of distance, as the kernels take it."""
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sknetpop._parameters import check_option
-from sknetpop._storage import stored
+from sknetpop._core.parameters import check_option
+from sknetpop._core.storage import stored
+
+
+class PathDistance(IntEnum):
+    """A built-in distance between paths. ``_path_distance.pxd`` has the same values."""
+
+    #: Counts the entries outside a longest common subsequence.
+    LCS = 0
+    #: Counts the entries outside a longest common subpath, which is a run of consecutive entries.
+    LSP = 1
+
+    @classmethod
+    def from_name(cls, path_metric: str) -> "PathDistance":
+        return cls[check_option(path_metric, "path_metric", PATH_METRICS).upper()]
+
+
+#: The values that the argument ``path_metric`` takes.
+PATH_METRICS = tuple(distance.name.lower() for distance in PathDistance)
 
 
 @stored
 class Geometry(NamedTuple):
-    """One of the four built-in distances between observations."""
+    """A built-in distance between observations: the edit distance if ordered, else matching."""
 
-    ordered: bool  # edit, or else matching
-    contiguous: bool  # LSP, or else LCS
+    ordered: bool
+    path_distance: PathDistance
 
     @classmethod
     def from_names(cls, metric: str, path_metric: str) -> "Geometry":
-        return cls(is_ordered(metric), is_contiguous(path_metric))
+        ordered = check_option(metric, "metric", ("edit", "matching")) == "edit"
+        return cls(ordered, PathDistance.from_name(path_metric))
 
-
-def is_ordered(metric: str) -> bool:
-    """Tell whether ``metric`` keeps the order of the paths."""
-    return check_option(metric, "metric", ("edit", "matching")) == "edit"
-
-
-def is_contiguous(path_metric: str) -> bool:
-    """Tell whether ``path_metric`` counts common subpaths, and not common subsequences."""
-    return check_option(path_metric, "path_metric", ("lcs", "lsp")) == "lsp"
+    @property
+    def names(self) -> tuple[str, str]:
+        """The arguments ``metric`` and ``path_metric`` that choose this distance."""
+        return "edit" if self.ordered else "matching", self.path_distance.name.lower()
 
 
 def steinhaus(distance: Any, size_x: Any, size_y: Any) -> Any:

@@ -3,23 +3,24 @@
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport (
+from sknetpop._core.flat cimport (
     Corpus, Path, Paths, append, clear, from_coded, n_entries, n_paths, path_at,
 )
-from sknetpop._runtime cimport Meter
+from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._lanes cimport overlap_t
 from sknetpop.distances._matching cimport Matcher
 from sknetpop.distances._overlap cimport Common, PathBank, Table, find_common
+from sknetpop.distances._path_distance cimport PathDistance
 
 cdef enum:
     PATTERNS_AT_ONCE = 1024
     PATHS_IN_A_BANK = 256
 
 
-def observation_distance(x, y, bint ordered, bint contiguous):
+def observation_distance(x, y, bint ordered, PathDistance path_distance):
     """Return the edit or matching distance between two coded observations."""
     cdef Meter meter = Meter()
-    cdef PathBank bank = PathBank(contiguous, meter)
+    cdef PathBank bank = PathBank(path_distance, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
     cdef Paths first = from_coded(x), second = from_coded(y)
     cdef Table table
@@ -31,10 +32,10 @@ def observation_distance(x, y, bint ordered, bint contiguous):
     return n_entries(first) + n_entries(second) - 2 * total
 
 
-def optimal_pairs(x, y, bint ordered, bint contiguous):
+def optimal_pairs(x, y, bint ordered, PathDistance path_distance):
     """Map each paired path of ``x`` to its partner in ``y`` and the entries that they share."""
     cdef Meter meter = Meter()
-    cdef PathBank bank = PathBank(contiguous, meter)
+    cdef PathBank bank = PathBank(path_distance, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
     cdef Paths first = from_coded(x), second = from_coded(y)
     cdef Table table
@@ -48,7 +49,7 @@ def optimal_pairs(x, y, bint ordered, bint contiguous):
     for i in range(n_paths(first)):
         j = matcher.partner[i]
         if j >= 0:
-            find_common(path_at(first, i), path_at(second, j), contiguous, common)
+            find_common(path_at(first, i), path_at(second, j), path_distance, common)
             pairs[i] = j, list(zip(common.first, common.second))
     return pairs
 
@@ -59,7 +60,7 @@ def fill_distances(
     Py_ssize_t first_row,
     bint triangle,
     bint ordered,
-    bint contiguous,
+    PathDistance path_distance,
     double[:, ::1] out,
     Meter meter not None,
 ):
@@ -69,7 +70,7 @@ def fill_distances(
     whose row has fewer paths, since rows then compete less for columns. Several observations of
     ``Y`` share a bank, which fills its lanes.
     """
-    cdef PathBank bank = PathBank(contiguous, meter)
+    cdef PathBank bank = PathBank(path_distance, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
     cdef Table table
     cdef Paths chunk
@@ -114,7 +115,7 @@ def fill_path_distances(
     Corpus X not None,
     Corpus Y not None,
     Py_ssize_t first_row,
-    bint contiguous,
+    PathDistance path_distance,
     int32_t[:, ::1] out,
     Meter meter not None,
 ):
@@ -128,7 +129,7 @@ def fill_path_distances(
     ):
         raise ValueError("The output block does not match the paths.")
 
-    cdef PathBank bank = PathBank(contiguous, meter)
+    cdef PathBank bank = PathBank(path_distance, meter)
     cdef Paths chunk
     cdef Path text
     cdef vector[overlap_t] overlaps = vector[overlap_t](PATTERNS_AT_ONCE)

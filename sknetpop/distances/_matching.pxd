@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from sknetpop._runtime cimport Meter
+from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._lanes cimport overlap_t
 from sknetpop.distances._overlap cimport Table
 

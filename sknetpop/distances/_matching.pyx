@@ -4,7 +4,7 @@ cimport cython
 from libc.limits cimport INT_MAX
 from libc.stdint cimport INT16_MAX
 
-from sknetpop._runtime cimport spend
+from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport best_gain, columns_with_gain, lowest_bit, padded
 from sknetpop.distances._overlap cimport row_of
 

@@ -1,6 +1,6 @@
-from sknetpop._flat import Corpus
-from sknetpop._runtime import Meter, Stream
-from sknetpop._typing import Coded, FloatArray
+from sknetpop._core.flat import Corpus
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.typing import Coded, FloatArray
 
 class MedianSearch:
     def __init__(

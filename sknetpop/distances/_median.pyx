@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, pow
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Corpus, Paths, from_coded, n_paths, path_at, splice, to_coded, view
-from sknetpop._runtime cimport Meter, Stream, below, pick
+from sknetpop._core.flat cimport Corpus, Paths, from_coded, n_paths, path_at, splice, to_coded, view
+from sknetpop._core.runtime cimport Meter, Stream, below, pick
 from sknetpop.distances._population cimport Population
 from sknetpop.distances._votes cimport Ballot, Edit, apply_edits
 
@@ -41,12 +41,12 @@ cdef class MedianSearch:
     ):
         if not 0 < len(weights) == len(data):
             raise ValueError("Each observation needs a weight.")
-        ordered, contiguous = geometry
+        ordered, path_distance = geometry
         self.min_length, self.max_length, self.max_paths = bounds
         self.data, self.stream, self.power = data, stream, power
         self.weights, self.voter_law = weights, weights.cumsum()
-        self.population = Population(data, ordered, contiguous, meter)
-        self.ballot = Ballot(ordered, contiguous, self.min_length, self.max_length, stream, meter)
+        self.population = Population(data, ordered, path_distance, meter)
+        self.ballot = Ballot(ordered, path_distance, self.min_length, self.max_length, stream, meter)
 
     def run(self, start, int n_kicks):
         """Descend from ``start``, and again after removing a few paths, or from another member."""

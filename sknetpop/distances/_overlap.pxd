@@ -2,9 +2,10 @@ cimport cython
 from libc.stdint cimport uint16_t, uint64_t
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Path, Paths
-from sknetpop._runtime cimport Meter
+from sknetpop._core.flat cimport Path, Paths
+from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._lanes cimport mask_row, overlap_t
+from sknetpop.distances._path_distance cimport PathDistance
 
 ctypedef overlap_t* overlap_row
 
@@ -24,7 +25,7 @@ cdef inline overlap_t* row_of(Table table, int i) noexcept nogil:
 
 @cython.final
 cdef class PathBank:
-    cdef bint contiguous
+    cdef PathDistance path_distance
     cdef Meter meter
     cdef int width
     cdef Paths patterns
@@ -55,4 +56,4 @@ cdef struct Common:
     vector[overlap_t] scratch
 
 
-cdef int find_common(Path first, Path second, bint contiguous, Common& common) except -1 nogil
+cdef int find_common(Path first, Path second, PathDistance path_distance, Common& common) except -1 nogil

@@ -2,9 +2,10 @@
 
 cimport cython
 
-from sknetpop._flat cimport clear, n_paths, path_at, vertex_t
-from sknetpop._runtime cimport spend
+from sknetpop._core.flat cimport clear, n_paths, path_at, vertex_t
+from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport LANES, padded, subpath_lanes, subsequence_lanes
+from sknetpop.distances._path_distance cimport LSP, PathDistance
 
 cdef enum:
     LANE_BITS = 16
@@ -30,8 +31,8 @@ cdef class PathBank:
     Each pattern of up to 16 entries takes one vector lane. Wider ones are compared one by one.
     """
 
-    def __init__(self, bint contiguous, Meter meter not None):
-        self.contiguous = contiguous
+    def __init__(self, PathDistance path_distance, Meter meter not None):
+        self.path_distance = path_distance
         self.meter = meter
 
     cdef int load(self, Paths& patterns) except -1 nogil:
@@ -81,8 +82,8 @@ cdef class PathBank:
                 row = slot(self.slot_of, text.entries[i])
                 self.text_masks[length] = self.masks.data() + row * self.width
                 # An entry that no pattern holds breaks a subpath, but no subsequence.
-                length += row > 0 or self.contiguous
-            if self.contiguous:
+                length += row > 0 or self.path_distance == LSP
+            if self.path_distance == LSP:
                 subpath_lanes(self.text_masks.data(), length, self.width, self.runs.data(), out)
             else:
                 subsequence_lanes(self.text_masks.data(), length, self.width, out)
@@ -92,7 +93,7 @@ cdef class PathBank:
                 out[i] = 0
         if self.wide_patterns.empty():
             return 0
-        if self.contiguous:
+        if self.path_distance == LSP:
             return self._wide_subpaths(text, out)
         return self._wide_subsequences(text, out)
 
@@ -188,14 +189,14 @@ cdef int longest_subpath(Path first, Path second, int* ends) noexcept nogil:
     return best
 
 
-cdef int find_common(Path first, Path second, bint contiguous, Common& common) except -1 nogil:
+cdef int find_common(Path first, Path second, PathDistance path_distance, Common& common) except -1 nogil:
     """Locate one longest common part, always the same one, and return its length."""
     cdef int length, i, j, k, width = second.length + 1
     cdef int ends[2]
     cdef overlap_t* row
     common.first.clear()
     common.second.clear()
-    if contiguous:
+    if path_distance == LSP:
         length = longest_subpath(first, second, ends)
         for k in range(length):
             common.first.push_back(ends[0] - length + k)

@@ -9,15 +9,15 @@ import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import NDArray
 
-from sknetpop._encoding import Encoded, Vocabulary
-from sknetpop._flat import Corpus
-from sknetpop._parallel import Monitor, run_tasks
-from sknetpop._parameters import InputTypeError, check_flag, check_n_jobs
-from sknetpop._runtime import Cancelled, Meter
-from sknetpop._typing import Coded, FloatArray, Observation, Observations, PathLike
-from sknetpop._validation import as_sequence, check_observations, check_path, describe
+from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.flat import Corpus
+from sknetpop._core.parallel import Monitor, run_tasks
+from sknetpop._core.parameters import InputTypeError, check_flag, check_n_jobs
+from sknetpop._core.runtime import Cancelled, Meter
+from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, PathLike
+from sknetpop._core.validation import as_sequence, check_observations, check_path, describe
 from sknetpop.distances._custom import CustomDistance, Distance
-from sknetpop.distances._geometry import Geometry, is_contiguous, steinhaus
+from sknetpop.distances._geometry import Geometry, PathDistance, steinhaus
 from sknetpop.distances._kernels import fill_distances, fill_path_distances
 
 _BLOCKS_PER_WORKER = 4
@@ -112,14 +112,14 @@ def pairwise_path_distances(
     >>> pairwise_path_distances([(0, 1, 2)], [(0, 2), (1, 2), (3,)], path_metric="lsp").tolist()
     [[3, 1, 4]]
     """
-    contiguous = is_contiguous(path_metric)
+    path_distance = PathDistance.from_name(path_metric)
     check_n_jobs(n_jobs)
     rows = _check_paths(X, "X")
     columns = rows if Y is None else _check_paths(Y, "Y")
     vocabulary = Vocabulary.learn([rows])
     texts = Corpus(vocabulary.encode([rows]))
     patterns = texts if Y is None else Corpus(vocabulary.encode([columns]))
-    kernel = partial(_path_block, texts, patterns, len(columns), contiguous)
+    kernel = partial(_path_block, texts, patterns, len(columns), path_distance)
     return _stack_blocks(kernel, len(rows), n_jobs)
 
 
@@ -186,10 +186,16 @@ def _custom_block(
 
 
 def _path_block(
-    X: Corpus, Y: Corpus, n_columns: int, contiguous: bool, start: int, stop: int, monitor: Monitor
+    X: Corpus,
+    Y: Corpus,
+    n_columns: int,
+    path_distance: PathDistance,
+    start: int,
+    stop: int,
+    monitor: Monitor,
 ) -> NDArray[np.int32]:
     out = np.empty((stop - start, n_columns), dtype=np.int32)
-    fill_path_distances(X, Y, start, contiguous, out, Meter(monitor))
+    fill_path_distances(X, Y, start, path_distance, out, Meter(monitor))
     return out
 
 

@@ -3,8 +3,8 @@ from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Corpus, Paths
-from sknetpop._runtime cimport Meter
+from sknetpop._core.flat cimport Corpus, Paths
+from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._lanes cimport overlap_t
 from sknetpop.distances._matching cimport Matcher
 from sknetpop.distances._overlap cimport PathBank, overlap_row

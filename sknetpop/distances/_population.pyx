@@ -3,10 +3,11 @@
 cimport cython
 from libc.stdint cimport INT16_MAX
 
-from sknetpop._flat cimport append, end_path, n_entries, n_paths, path_at, path_key
-from sknetpop._runtime cimport spend
+from sknetpop._core.flat cimport append, end_path, n_entries, n_paths, path_at, path_key
+from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport LANES, monotone_lanes
 from sknetpop.distances._overlap cimport Table
+from sknetpop.distances._path_distance cimport PathDistance
 
 cdef size_t MAX_KNOWN_OVERLAPS = 4_000_000
 
@@ -19,7 +20,7 @@ cdef class Population:
     that one recursion serves a whole block.
     """
 
-    def __init__(self, Corpus data not None, bint ordered, bint contiguous, Meter meter not None):
+    def __init__(self, Corpus data not None, bint ordered, PathDistance path_distance, Meter meter not None):
         cdef Paths lanes
         cdef Block block
         cdef Paths* observation
@@ -49,7 +50,7 @@ cdef class Population:
             self.blocks.push_back(block)
             block.first += block.count
         self.scratch.resize(max(counts) * LANES)
-        self.bank = PathBank(contiguous, meter)
+        self.bank = PathBank(path_distance, meter)
         self.bank.load(lanes)
 
     cdef int measure(self, Paths& mode) except -1 nogil:

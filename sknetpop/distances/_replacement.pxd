@@ -1,7 +1,7 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Path
+from sknetpop._core.flat cimport Path
 from sknetpop.distances._lanes cimport overlap_t
 from sknetpop.distances._matching cimport Matcher
 from sknetpop.distances._overlap cimport PathBank, Table, overlap_row

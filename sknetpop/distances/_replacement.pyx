@@ -2,7 +2,7 @@
 
 cimport cython
 
-from sknetpop._runtime cimport spend
+from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport padded
 from sknetpop.distances._overlap cimport row_of
 

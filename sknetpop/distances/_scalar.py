@@ -1,10 +1,10 @@
 """The distance between two paths, or between two observations."""
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._parameters import check_flag
-from sknetpop._typing import Coded, Observation, ObservationLike, PathLike
-from sknetpop._validation import check_observation, check_path
-from sknetpop.distances._geometry import Geometry, steinhaus
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.parameters import check_flag
+from sknetpop._core.typing import Coded, Observation, ObservationLike, PathLike
+from sknetpop._core.validation import check_observation, check_path
+from sknetpop.distances._geometry import Geometry, PathDistance, steinhaus
 from sknetpop.distances._kernels import observation_distance
 
 
@@ -29,7 +29,7 @@ def lcs_distance(x: PathLike, y: PathLike, *, normalize: bool = False) -> float:
     >>> lcs_distance(["home", "cafe", "work"], ["home", "work"])
     1
     """
-    return _path_distance(x, y, False, normalize)
+    return _path_distance(x, y, PathDistance.LCS, normalize)
 
 
 def lsp_distance(x: PathLike, y: PathLike, *, normalize: bool = False) -> float:
@@ -55,7 +55,7 @@ def lsp_distance(x: PathLike, y: PathLike, *, normalize: bool = False) -> float:
     >>> lsp_distance(["home", "cafe", "work"], ["home", "work"])
     3
     """
-    return _path_distance(x, y, True, normalize)
+    return _path_distance(x, y, PathDistance.LSP, normalize)
 
 
 def edit_distance(
@@ -133,9 +133,9 @@ def _code(x: Observation, y: Observation) -> tuple[Coded, Coded]:
     return vocabulary.code(x), vocabulary.code(y)
 
 
-def _path_distance(x: PathLike, y: PathLike, contiguous: bool, normalize: bool) -> float:
+def _path_distance(x: PathLike, y: PathLike, kind: PathDistance, normalize: bool) -> float:
     pair = _code([check_path(x, "x", allow_empty=True)], [check_path(y, "y", allow_empty=True)])
-    return _distance(*pair, Geometry(True, contiguous), normalize)
+    return _distance(*pair, Geometry(True, kind), normalize)
 
 
 def _distance(x: Coded, y: Coded, geometry: Geometry, normalize: bool) -> float:

@@ -3,8 +3,8 @@ from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Path, Paths, vertex_t
-from sknetpop._runtime cimport Meter, Stream
+from sknetpop._core.flat cimport Path, Paths, vertex_t
+from sknetpop._core.runtime cimport Meter, Stream
 from sknetpop.distances._matching cimport Matcher
 from sknetpop.distances._overlap cimport Common, PathBank
 

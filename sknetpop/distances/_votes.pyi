@@ -1,10 +1,11 @@
-from sknetpop._runtime import Meter, Stream
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop.distances._geometry import PathDistance
 
 class Ballot:
     def __init__(
         self,
         ordered: bool,
-        contiguous: bool,
+        path_distance: PathDistance,
         min_length: int,
         max_length: int,
         stream: Stream,

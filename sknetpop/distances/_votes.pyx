@@ -4,11 +4,12 @@ differences from it."""
 cimport cython
 from libcpp.algorithm cimport stable_sort
 
-from sknetpop._flat cimport (
+from sknetpop._core.flat cimport (
     append, as_path, clear, extend_entries, n_paths, path_at, same_path, view,
 )
-from sknetpop._runtime cimport below, spend
+from sknetpop._core.runtime cimport below, spend
 from sknetpop.distances._overlap cimport Table, find_common
+from sknetpop.distances._path_distance cimport LCS, PathDistance
 
 
 cdef bint is_more_popular(const Edit& a, const Edit& b) noexcept nogil:
@@ -35,13 +36,13 @@ cdef class Ballot:
     def __init__(
         self,
         bint ordered,
-        bint contiguous,
+        PathDistance path_distance,
         int min_length,
         int max_length,
         Stream stream not None,
         Meter meter not None,
     ):
-        self.bank = PathBank(contiguous, meter)
+        self.bank = PathBank(path_distance, meter)
         self.matcher = Matcher(ordered, meter)
         self.min_length = min_length
         self.max_length = max_length
@@ -136,7 +137,7 @@ cdef class Ballot:
         The paths are aligned as subsequences even under LSP, to find what breaks a subpath.
         """
         cdef Path path = path_at(self.mode, j), entry
-        cdef int n_shared = find_common(path, seen, False, self.common), k, a, b
+        cdef int n_shared = find_common(path, seen, LCS, self.common), k, a, b
         cdef int start = 0, seen_start = 0, stop, seen_stop
         spend(self.meter, 2.0 * path.length * seen.length)
         if same_path(path, seen):

@@ -1,6 +1,6 @@
 cimport cython
 
-from sknetpop._flat cimport Paths
+from sknetpop._core.flat cimport Paths
 from sknetpop.distributions._envelope cimport Envelope
 from sknetpop.distributions._space cimport Space
 from sknetpop.distributions._walker cimport Walker

@@ -8,9 +8,9 @@ cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport n_entries, n_paths
+from sknetpop._core.flat cimport n_entries, n_paths
 from sknetpop.distributions._moves cimport Insertions, Moves
-from sknetpop.distributions._walker cimport Ruler
+from sknetpop.distributions._walker cimport DistanceToMode
 
 cdef enum:
     TRIAL_RUNS = 6
@@ -28,7 +28,7 @@ cdef class Annealer:
     def __init__(self, Envelope envelope not None):
         self.space = envelope.space
         self.envelope = envelope
-        self.walker = Walker(Moves(Insertions(self.space, envelope.stream)), Ruler(self.space))
+        self.walker = Walker(Moves(Insertions(self.space, envelope.stream)), DistanceToMode(self.space))
 
     cdef int estimate(self, double gamma, double work, Annealed* result) except -1 nogil:
         """Spend about ``work`` on an estimate."""

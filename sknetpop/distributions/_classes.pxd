@@ -1,6 +1,6 @@
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Paths
+from sknetpop._core.flat cimport Paths
 from sknetpop.distributions._space cimport Space
 
 

@@ -8,8 +8,9 @@ from libc.math cimport exp, fabs, log
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 
-from sknetpop._flat cimport Path, n_entries, n_paths, path_at, vertex_t
-from sknetpop._runtime cimport spend
+from sknetpop._core.flat cimport Path, n_entries, n_paths, path_at, vertex_t
+from sknetpop._core.runtime cimport spend
+from sknetpop.distances._api cimport LSP, PathDistance
 
 cdef enum:
     # A cell of the state is one byte.
@@ -18,7 +19,7 @@ cdef enum:
 
 
 cdef void read_letter(
-    Paths& groups, bint contiguous, vertex_t letter, string& before, string& after
+    Paths& groups, PathDistance path_distance, vertex_t letter, string& before, string& after
 ) noexcept nogil:
     cdef const unsigned char* old = <const unsigned char*> before.data()
     cdef unsigned char* new = <unsigned char*> &after[0]
@@ -26,16 +27,16 @@ cdef void read_letter(
     cdef Path path
     for g in range(n_paths(groups)):
         path = path_at(groups, g)
-        diagonal, best = 0, old[path.length] if contiguous else 0
+        diagonal, best = 0, old[path.length] if path_distance == LSP else 0
         for k in range(path.length):
             if path.entries[k] == letter:
                 new[k] = diagonal + 1
             else:
-                new[k] = 0 if contiguous else max(best, old[k])
+                new[k] = 0 if path_distance == LSP else max(best, old[k])
             best = max(best, new[k])
             diagonal = old[k]
         new[path.length] = best
-        if contiguous:
+        if path_distance == LSP:
             # Forget the runs that cannot grow past the best, so that more states coincide.
             for k in range(path.length):
                 if new[k] + path.length - 1 - k <= best:
@@ -107,7 +108,7 @@ cdef int classify_paths(
         n_reached = states.size()
         for s in range(n_expanded, n_reached):
             for a in range(letters.size()):
-                read_letter(groups, space.contiguous, letters[a], states[s], state)
+                read_letter(groups, space.path_distance, letters[a], states[s], state)
                 if not state_ids.count(state):
                     state_ids[state] = <int> states.size()
                     states.push_back(state)

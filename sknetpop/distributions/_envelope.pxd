@@ -1,10 +1,9 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Path, Paths, vertex_t
-from sknetpop._runtime cimport Stream
-from sknetpop.distances._matching cimport Matcher
-from sknetpop.distances._overlap cimport Common, PathBank
+from sknetpop._core.flat cimport Path, Paths, vertex_t
+from sknetpop._core.runtime cimport Stream
+from sknetpop.distances._api cimport Common, Matcher, PathBank
 from sknetpop.distributions._space cimport Space, Tilt
 from sknetpop.distributions._ties cimport TieBreaker
 

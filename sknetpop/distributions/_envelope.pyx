@@ -13,11 +13,11 @@ tighter: it has free paths only, and bounds the overlap by the size of the mode.
 cimport cython
 from libc.math cimport INFINITY, exp, log
 
-from sknetpop._flat cimport (
+from sknetpop._core.flat cimport (
     append, as_path, clear, group_paths, n_entries, n_paths, path_at, view,
 )
-from sknetpop._runtime cimport below, cumulate, pick, select, spend, uniform
-from sknetpop.distances._overlap cimport Table, find_common
+from sknetpop._core.runtime cimport below, cumulate, pick, select, spend, uniform
+from sknetpop.distances._api cimport LSP, Table, find_common
 from sknetpop.distributions._space cimport Supersequences
 
 cdef enum:
@@ -34,7 +34,7 @@ cdef class Envelope:
     def __init__(self, Space space not None, Stream stream not None):
         self.space = space
         self.stream = stream
-        self.bank = PathBank(space.contiguous, space.meter)
+        self.bank = PathBank(space.path_distance, space.meter)
         self.matcher = Matcher(space.ordered, space.meter)
         self.ties = TieBreaker(stream, space.meter)
 
@@ -206,7 +206,7 @@ cdef class Envelope:
         length += pick(self.stream, self.space.length_law(tilt, n_kept, True).cumulative)
 
         self.kept_at.clear()
-        if self.space.contiguous or n_kept == original.length:
+        if self.space.path_distance == LSP or n_kept == original.length:
             start = 0
             if n_kept < original.length:
                 start = below(self.stream, original.length - n_kept + 1)
@@ -221,7 +221,7 @@ cdef class Envelope:
         # Of the ways in which the two paths share this much, only the one that find_common
         # reports counts. A whole subsequence can be shared in no other way.
         if self.canonical and (n_kept < original.length or (start >= 0 and length > n_kept)):
-            find_common(original, as_path(self.variant), self.space.contiguous, self.common)
+            find_common(original, as_path(self.variant), self.space.path_distance, self.common)
             spend(self.space.meter, 50 + 2.0 * original.length * length)
             self.canonical = self.common.first == self.kept_at and (
                 start < 0 or self.common.second[0] == start
@@ -239,7 +239,7 @@ cdef class Envelope:
         cdef vertex_t awaited, other
         cdef Supersequences* row
         self.variant.resize(length)
-        if self.space.contiguous and n_kept > 1:
+        if self.space.path_distance == LSP and n_kept > 1:
             start = below(self.stream, length - n_kept + 1)
             end = start + n_kept
             for k in range(start):

@@ -11,8 +11,8 @@ from libcpp.algorithm cimport stable_sort
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 
-from sknetpop._flat cimport group_paths, n_entries, n_paths, path_at, same_path
-from sknetpop._runtime cimport log_add, spend
+from sknetpop._core.flat cimport group_paths, n_entries, n_paths, path_at, same_path
+from sknetpop._core.runtime cimport log_add, spend
 from sknetpop.distributions._classes cimport classify_paths, log_class_weight
 
 cdef enum:

@@ -3,17 +3,22 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sknetpop._encoding import Encoded, Vocabulary
-from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._parameters import check_integer
-from sknetpop._runtime import Meter
-from sknetpop._storage import stored
-from sknetpop._typing import Coded, FloatArray, Observation
-from sknetpop._validation import check_observation
-from sknetpop.distances._custom import CustomDistance, Distance
-from sknetpop.distances._pairwise import distance_matrix
+from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.parameters import check_integer
+from sknetpop._core.runtime import Meter
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray, Observation
+from sknetpop._core.validation import check_observation
+from sknetpop.distances._api import (
+    CustomDistance,
+    Distance,
+    Geometry,
+    PathDistance,
+    distance_matrix,
+)
 from sknetpop.distributions._space import Space
-from sknetpop.distributions._walker import CallableRuler, Ruler
+from sknetpop.distributions._walker import CallableDistanceToMode, DistanceToMode
 
 #: The range of gamma. Beyond it a law is uniform, or a point mass, to within rounding.
 MIN_GAMMA, MAX_GAMMA = 1e-12, 1e12
@@ -119,9 +124,11 @@ class Family:
         ).T
 
     def make_space(self, meter: Meter | None = None) -> Space:
+        # The moves take only the bounds from a space, so any path distance serves for a callable.
+        distance = self.distance
         return Space(
             self.ordered,
-            self.distance.contiguous,
+            distance.path_distance if isinstance(distance, Geometry) else PathDistance.LCS,
             len(self.vocabulary),
             self.bounds.min_path_length,
             self.bounds.max_path_length,
@@ -129,7 +136,7 @@ class Family:
             meter or Meter(),
         )
 
-    def make_ruler(self, space: Space) -> Ruler:
+    def make_distance_to_mode(self, space: Space) -> DistanceToMode:
         if isinstance(self.distance, CustomDistance):
-            return CallableRuler(space, self.distance)
-        return Ruler(space)
+            return CallableDistanceToMode(space, self.distance)
+        return DistanceToMode(space)

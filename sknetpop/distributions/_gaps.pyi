@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 
-from sknetpop._flat import Corpus
-from sknetpop._runtime import Stream
-from sknetpop._typing import FloatArray
+from sknetpop._core.flat import Corpus
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import FloatArray
 from sknetpop.distributions._space import Space
 
 class GapFiller:

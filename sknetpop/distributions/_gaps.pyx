@@ -10,12 +10,9 @@ from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Corpus, Paths, n_entries, n_paths, path_at, path_start, vertex_t
-from sknetpop._runtime cimport Stream, pick, probability_at
-from sknetpop.distances._lanes cimport overlap_t
-from sknetpop.distances._matching cimport Matcher
-from sknetpop.distances._overlap cimport PathBank, Table
-from sknetpop.distances._replacement cimport Replacer
+from sknetpop._core.flat cimport Corpus, Paths, n_entries, n_paths, path_at, path_start, vertex_t
+from sknetpop._core.runtime cimport Stream, pick, probability_at
+from sknetpop.distances._api cimport Matcher, PathBank, Replacer, Table, overlap_t
 from sknetpop.distributions._space cimport Space
 
 import numpy as np
@@ -79,7 +76,7 @@ cdef class GapFiller:
         self.known_levels.resize(len(modes))
         self.vertices = sorted({v for mode in modes.to_coded() for path in mode for v in path})
         self.column_of = {vertex: column for column, vertex in enumerate(self.vertices)}
-        self.bank = PathBank(space.contiguous, space.meter)
+        self.bank = PathBank(space.path_distance, space.meter)
         self.matcher = Matcher(space.ordered, space.meter)
         self.replacer = Replacer(self.bank, self.matcher)
         self.mode = -1

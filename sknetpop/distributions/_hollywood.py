@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from sknetpop._parameters import check_integer, check_real
-from sknetpop._random import make_generator
-from sknetpop._typing import Observation, Seed
+from sknetpop._core.parameters import check_integer, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import Observation, Seed
 from sknetpop.distributions._family import Bounds
 
 

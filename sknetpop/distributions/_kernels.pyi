@@ -1,5 +1,5 @@
-from sknetpop._runtime import Stream
-from sknetpop._typing import Coded, FloatArray
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import Coded, FloatArray
 from sknetpop.distributions._space import Space
 from sknetpop.distributions._walker import Walker
 

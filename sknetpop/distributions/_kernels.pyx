@@ -2,8 +2,8 @@
 
 from libc.math cimport INFINITY
 
-from sknetpop._flat cimport Corpus, Paths
-from sknetpop._runtime cimport Stream
+from sknetpop._core.flat cimport Corpus, Paths
+from sknetpop._core.runtime cimport Stream
 from sknetpop.distributions._envelope cimport Envelope
 from sknetpop.distributions._partition cimport Curve, Partition, error_at, is_resolved
 from sknetpop.distributions._space cimport Space

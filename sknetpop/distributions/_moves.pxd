@@ -1,8 +1,8 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Path, Paths, vertex_t
-from sknetpop._runtime cimport Stream
+from sknetpop._core.flat cimport Path, Paths, vertex_t
+from sknetpop._core.runtime cimport Stream
 from sknetpop.distributions._space cimport Space
 
 

@@ -1,4 +1,4 @@
-from sknetpop._runtime import Stream
+from sknetpop._core.runtime import Stream
 from sknetpop.distributions._space import Space
 
 class Insertions:

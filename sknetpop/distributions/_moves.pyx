@@ -8,8 +8,8 @@ multisets, whatever order the paths are kept in.
 cimport cython
 from libc.math cimport INFINITY, log
 
-from sknetpop._flat cimport append, as_path, clear, end_path, n_entries, n_paths, path_at, view
-from sknetpop._runtime cimport below, pick, probability_at, select, spend
+from sknetpop._core.flat cimport append, as_path, clear, end_path, n_entries, n_paths, path_at, view
+from sknetpop._core.runtime cimport below, pick, probability_at, select, spend
 
 
 cdef class Insertions:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sknetpop._runtime import Stream
-from sknetpop._typing import Coded, FloatArray, IntArray
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distributions import _kernels
 from sknetpop.distributions._family import Family
 

@@ -1,7 +1,7 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Paths
+from sknetpop._core.flat cimport Paths
 from sknetpop.distributions._annealing cimport Annealer
 from sknetpop.distributions._envelope cimport Envelope
 from sknetpop.distributions._exact cimport Recursion

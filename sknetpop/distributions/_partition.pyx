@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.string cimport memset
 
-from sknetpop._flat cimport same_observation
+from sknetpop._core.flat cimport same_observation
 from sknetpop.distributions._annealing cimport Annealed
 from sknetpop.distributions._exact cimport build_recursion, exact_log_partition
 

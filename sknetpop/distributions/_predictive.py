@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from sknetpop._encoding import Encoded
-from sknetpop._flat import Corpus
-from sknetpop._missing import gap_proba_by_listing, hide_each
-from sknetpop._runtime import Stream
-from sknetpop._typing import Coded, FloatArray, Observation
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.flat import Corpus
+from sknetpop._core.missing import gap_proba_by_listing, hide_each
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import Coded, FloatArray, Observation
 from sknetpop.distributions._family import Family
 from sknetpop.distributions._gaps import GapFiller
 

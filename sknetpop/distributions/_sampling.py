@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sknetpop._runtime import Stream
-from sknetpop._typing import Coded, FloatArray, IntArray
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distributions._family import Family
 from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
 from sknetpop.distributions._moves import Insertions, Moves
@@ -70,5 +70,5 @@ class Sampler:
         start: Coded | None = None,
     ) -> list[Coded]:
         moves = Moves(Insertions(self._space, self._stream))
-        walker = Walker(moves, self._family.make_ruler(self._space))
+        walker = Walker(moves, self._family.make_distance_to_mode(self._space))
         return draw_by_mcmc(walker, mode, start or mode, gammas, burn_in, lag)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sknetpop._storage import stored
-from sknetpop._typing import FloatArray, IntArray
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, IntArray
 
 
 @stored

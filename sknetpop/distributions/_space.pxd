@@ -3,8 +3,9 @@ from libc.stdint cimport int64_t
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Paths
-from sknetpop._runtime cimport Meter
+from sknetpop._core.flat cimport Paths
+from sknetpop._core.runtime cimport Meter
+from sknetpop.distances._api cimport PathDistance
 
 
 cdef struct Law:
@@ -30,7 +31,7 @@ cdef struct Supersequences:
 @cython.final
 cdef class Space:
     cdef readonly bint ordered
-    cdef readonly bint contiguous
+    cdef readonly PathDistance path_distance
     cdef readonly int n_vertices
     cdef readonly int min_length
     cdef readonly int max_length

@@ -1,8 +1,9 @@
-from sknetpop._runtime import Meter
+from sknetpop._core.runtime import Meter
+from sknetpop.distances._api import PathDistance
 
 class Space:
     ordered: bool
-    contiguous: bool
+    path_distance: PathDistance
     n_vertices: int
     min_length: int
     max_length: int
@@ -11,7 +12,7 @@ class Space:
     def __init__(
         self,
         ordered: bool,
-        contiguous: bool,
+        path_distance: PathDistance,
         n_vertices: int,
         min_length: int,
         max_length: int,

@@ -8,8 +8,9 @@ entries, so it is treated as the variant of a path of length 0.
 cimport cython
 from libc.math cimport INFINITY, exp, log
 
-from sknetpop._flat cimport from_coded, n_paths, path_at
-from sknetpop._runtime cimport cumulate, log_add, spend
+from sknetpop._core.flat cimport from_coded, n_paths, path_at
+from sknetpop._core.runtime cimport cumulate, log_add, spend
+from sknetpop.distances._api cimport LSP, PathDistance
 
 cdef enum:
     LENGTH, LOSS, CYCLE, FREE
@@ -41,7 +42,7 @@ cdef class Space:
     def __init__(
         self,
         bint ordered,
-        bint contiguous,
+        PathDistance path_distance,
         int n_vertices,
         int min_length,
         int max_length,
@@ -51,7 +52,7 @@ cdef class Space:
         if n_vertices < 1 or max_paths < 1 or not 1 <= min_length <= max_length:
             raise ValueError("The sample space is empty.")
         self.ordered = ordered
-        self.contiguous = contiguous
+        self.path_distance = path_distance
         self.n_vertices = n_vertices
         self.min_length = min_length
         self.max_length = max_length
@@ -124,7 +125,7 @@ cdef class Space:
         if is_ready(law, draws):
             return law
         for added in range(max(0, self.min_length - n_kept), self.max_length - n_kept + 1):
-            if self.contiguous and n_kept > 1:
+            if self.path_distance == LSP and n_kept > 1:
                 log_count = log(added + 1) + added * self.log_vertices
             else:
                 log_count = self.supersequences(n_kept, added).log_count[added]
@@ -140,7 +141,7 @@ cdef class Space:
         if is_ready(law, draws):
             return law
         for lost in range(max(length, 1)):
-            log_weight = log(lost + 1) if self.contiguous else self.log_binomial(length, lost)
+            log_weight = log(lost + 1) if self.path_distance == LSP else self.log_binomial(length, lost)
             log_weight += self.length_law(tilt, length - lost, False).log_total - tilt.gamma * lost
             if not add_term(law, log_weight, &top):
                 break

@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._parameters import check_integer, check_option, check_real
-from sknetpop._random import make_generator
-from sknetpop._typing import FloatArray, Observation, ObservationLike, Observations, Seed
-from sknetpop._validation import check_observations
-from sknetpop.distances._custom import Metric, PathMetric, make_distance
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.parameters import check_integer, check_option, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
+from sknetpop._core.validation import check_observations
+from sknetpop.distances._api import Metric, PathMetric, make_distance
 from sknetpop.distributions._family import MAX_GAMMA, MIN_GAMMA, Bounds, Family
 from sknetpop.distributions._normaliser import LogPartition, log_partition
 from sknetpop.distributions._predictive import Predictive

@@ -1,9 +1,9 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Paths
-from sknetpop._runtime cimport Meter, Stream
-from sknetpop.distances._overlap cimport Table
+from sknetpop._core.flat cimport Paths
+from sknetpop._core.runtime cimport Meter, Stream
+from sknetpop.distances._api cimport Table
 
 
 cdef struct Chooser:

@@ -7,10 +7,9 @@ path's column, or -1.
 cimport cython
 from libc.math cimport isfinite
 
-from sknetpop._flat cimport compare_paths, path_at, same_path
-from sknetpop._runtime cimport below, spend
-from sknetpop.distances._lanes cimport overlap_t
-from sknetpop.distances._overlap cimport row_of
+from sknetpop._core.flat cimport compare_paths, path_at, same_path
+from sknetpop._core.runtime cimport below, spend
+from sknetpop.distances._api cimport overlap_t, row_of
 
 # The least chance given to leaving a path unmatched, when that is one of its options.
 cdef double MIN_UNMATCHED_SHARE = 0.2

@@ -1,16 +1,14 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from sknetpop._flat cimport Paths
-from sknetpop._runtime cimport Stream
-from sknetpop.distances._lanes cimport overlap_t
-from sknetpop.distances._matching cimport Matcher
-from sknetpop.distances._overlap cimport PathBank, overlap_row
+from sknetpop._core.flat cimport Paths
+from sknetpop._core.runtime cimport Stream
+from sknetpop.distances._api cimport Matcher, PathBank, overlap_row, overlap_t
 from sknetpop.distributions._moves cimport Moves
 from sknetpop.distributions._space cimport Space
 
 
-cdef class Ruler:
+cdef class DistanceToMode:
     cdef PathBank bank
     cdef Matcher matcher
     cdef vector[overlap_t] kept_cells
@@ -27,7 +25,7 @@ cdef class Walker:
     cdef Space space
     cdef Stream stream
     cdef readonly Moves moves
-    cdef Ruler ruler
+    cdef DistanceToMode to_mode
     cdef public double entry_move_probability
     cdef Paths current
     cdef double distance

@@ -1,13 +1,13 @@
 from collections.abc import Callable
 
-from sknetpop._typing import Coded
+from sknetpop._core.typing import Coded
 from sknetpop.distributions._moves import Moves
 from sknetpop.distributions._space import Space
 
-class Ruler:
+class DistanceToMode:
     def __init__(self, space: Space) -> None: ...
 
-class CallableRuler(Ruler):
+class CallableDistanceToMode(DistanceToMode):
     def __init__(self, space: Space, function: Callable[[Coded, Coded], float]) -> None: ...
 
 class Walker:
@@ -15,4 +15,4 @@ class Walker:
     entry_move_probability: float
     n_proposed: int
     n_accepted: int
-    def __init__(self, moves: Moves, ruler: Ruler) -> None: ...
+    def __init__(self, moves: Moves, to_mode: DistanceToMode) -> None: ...

@@ -6,18 +6,18 @@ from libc.string cimport memcpy
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 
-from sknetpop._flat cimport log_orderings, n_entries, n_paths, path_at, to_coded, write_key
-from sknetpop._runtime cimport log_uniform, spend, uniform
-from sknetpop.distances._overlap cimport Table
+from sknetpop._core.flat cimport log_orderings, n_entries, n_paths, path_at, to_coded, write_key
+from sknetpop._core.runtime cimport log_uniform, spend, uniform
+from sknetpop.distances._api cimport Table
 
 cdef size_t MAX_REMEMBERED_BYTES = 16_000_000
 
 
-cdef class Ruler:
+cdef class DistanceToMode:
     """Distances to one mode. The overlaps of paths that a move left alone are reused."""
 
     def __init__(self, Space space not None):
-        self.bank = PathBank(space.contiguous, space.meter)
+        self.bank = PathBank(space.path_distance, space.meter)
         self.matcher = Matcher(space.ordered, space.meter)
 
     cdef int load(self, Paths& mode) except -1 nogil:
@@ -48,7 +48,7 @@ cdef class Ruler:
 
 
 @cython.final
-cdef class CallableRuler(Ruler):
+cdef class CallableDistanceToMode(DistanceToMode):
     """Distances from a Python function of two coded observations. Recent ones are remembered."""
 
     cdef object function
@@ -87,18 +87,18 @@ cdef class CallableRuler(Ruler):
 cdef class Walker:
     """A Markov chain on observations. A multiset's probability is split evenly over its orders."""
 
-    def __init__(self, Moves moves not None, Ruler ruler not None):
+    def __init__(self, Moves moves not None, DistanceToMode to_mode not None):
         self.space = moves.space
         self.stream = moves.stream
         self.moves = moves
-        self.ruler = ruler
+        self.to_mode = to_mode
         self.entry_move_probability = 0.7
 
     cdef int start(self, Paths& mode, Paths& state) except -1 nogil:
         self.current = state
-        self.ruler.load(mode)
-        self.distance = self.ruler.measure(self.current, NULL)
-        self.ruler.keep()
+        self.to_mode.load(mode)
+        self.distance = self.to_mode.measure(self.current, NULL)
+        self.to_mode.keep()
         self.log_orderings = 0 if self.space.ordered else log_orderings(self.current, self.order)
         return 0
 
@@ -114,7 +114,7 @@ cdef class Walker:
                 log_ratio = self.moves.edit_paths(self.current)
             if log_ratio == -INFINITY:
                 continue
-            distance = self.ruler.measure(proposal[0], self.moves.origin.data())
+            distance = self.to_mode.measure(proposal[0], self.moves.origin.data())
             if not self.space.ordered:
                 orderings = log_orderings(proposal[0], self.order)
                 spend(self.space.meter, n_paths(proposal[0]) * (10.0 + n_paths(proposal[0])))
@@ -125,6 +125,6 @@ cdef class Walker:
                 self.current.ends.swap(proposal.ends)
                 self.distance = distance
                 self.log_orderings = orderings
-                self.ruler.keep()
+                self.to_mode.keep()
                 self.n_accepted += 1
         return 0

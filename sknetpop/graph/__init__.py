@@ -1,8 +1,12 @@
 """Questions about one network: where it started, and whether a pattern in it is surprising."""
 
-from sknetpop.graph._conditional import ConditionalTestResult, conditional_test, sample_conditional
-from sknetpop.graph._generators import make_paper_graph, make_sequential_graph
-from sknetpop.graph._paper import PAPER
+from sknetpop.graph._nulls._conditional import (
+    ConditionalTestResult,
+    conditional_test,
+    sample_conditional,
+)
+from sknetpop.graph._roots._generators import make_paper_graph, make_sequential_graph
+from sknetpop.graph._roots._paper import PAPER
 
 __all__ = [
     "PAPER",

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sknetpop._parameters import InputTypeError, check_flag, check_option
-from sknetpop._validation import as_sequence, describe
+from sknetpop._core.notices import counted, warn
+from sknetpop._core.parameters import InputTypeError, check_flag, check_option
+from sknetpop._core.validation import as_sequence, describe
 from sknetpop.io._columns import LogSchema, Roles
 from sknetpop.io._labels import read_labels
-from sknetpop.io._notices import counted, warn
 from sknetpop.io._ordering import stable_order
 from sknetpop.io._table import read_table
 from sknetpop.io._times import Times, holds_times_of_day, read_split_times, read_times

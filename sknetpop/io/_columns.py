@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sknetpop._core.notices import listing
 from sknetpop.io._layout import Layout, Schema, name_key, trimmed
-from sknetpop.io._notices import listing
 from sknetpop.io._spellings import TIME_BYTES
 
 #: For each role, groups of usual names. A match in one group outranks all later groups.

@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.notices import warn
 from sknetpop.io._layout import HEAD_ROWS, Layout, Schema
-from sknetpop.io._notices import warn
 from sknetpop.io._source import Source
 from sknetpop.io._spellings import narrow_bytes
 from sknetpop.io._text import open_text, survey_text

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._typing import Observations
-from sknetpop._validation import check_observations, describe
-from sknetpop.io._notices import first_cell, listing
+from sknetpop._core.notices import first_cell, listing
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.typing import Observations
+from sknetpop._core.validation import check_observations, describe
 from sknetpop.io._ordering import stable_order
 from sknetpop.io._series import nest, observation_series, run_starts, user_ids
 

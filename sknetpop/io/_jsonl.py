@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._storage._atomic import replace_atomically
-from sknetpop._typing import Observation, Observations
-from sknetpop._validation import check_observation, check_observations, describe, observation_names
+from sknetpop._core.notices import warn
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.storage.atomic import replace_atomically
+from sknetpop._core.typing import Observation, Observations
+from sknetpop._core.validation import (
+    check_observation,
+    check_observations,
+    describe,
+    observation_names,
+)
 from sknetpop.io._labels import label_text
-from sknetpop.io._notices import warn
 from sknetpop.io._series import observation_series, user_ids
 from sknetpop.io._source import open_source
 from sknetpop.io._text import open_text, survey_text

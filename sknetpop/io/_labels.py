@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sknetpop._typing import IntArray
-from sknetpop.io._notices import first_cell
+from sknetpop._core.notices import first_cell
+from sknetpop._core.typing import IntArray
 from sknetpop.io._objects import code_texts
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")

@@ -5,10 +5,10 @@ from collections.abc import Hashable
 from itertools import pairwise
 from typing import Any
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._typing import Observation, ObservationLike, Path
-from sknetpop._validation import check_observation, describe
-from sknetpop.io._notices import import_optional
+from sknetpop._core.notices import import_optional
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.typing import Observation, ObservationLike, Path
+from sknetpop._core.validation import check_observation, describe
 
 
 def to_networkx(observation: ObservationLike) -> Any:

@@ -1,6 +1,6 @@
 from typing import Any
 
-from sknetpop._typing import IntArray, Path
+from sknetpop._core.typing import IntArray, Path
 
 def code_texts(values: list[Any]) -> tuple[IntArray, list[str]] | None: ...
 def cut_tuples(

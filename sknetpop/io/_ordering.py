@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray
+from sknetpop._core.typing import IntArray
 
 
 def rank_labels(values: Any) -> tuple[IntArray, pd.Index]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sknetpop._typing import IntArray, Observation, Observations
+from sknetpop._core.typing import IntArray, Observation, Observations
 from sknetpop.io._objects import cut_tuples
 
 

@@ -14,9 +14,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._validation import describe
-from sknetpop.io._notices import listing
+from sknetpop._core.notices import listing
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.validation import describe
 
 BLOCK_SIZE = 1 << 18
 _MAX_LAYERS = 4

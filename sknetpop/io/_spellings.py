@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray
+from sknetpop._core.notices import first_cell
+from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
-from sknetpop.io._notices import first_cell
 from sknetpop.io._ordering import stable_order
 
 #: ``zone`` is in seconds east of UTC. ``doubt`` is one of the three constants below.

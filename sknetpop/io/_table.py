@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from sknetpop._core.notices import check_row_count, import_optional
 from sknetpop.io._delimited import read_delimited
 from sknetpop.io._layout import Schema
-from sknetpop.io._notices import check_row_count, import_optional
 from sknetpop.io._source import Source, open_source
 from sknetpop.io._workbook import read_workbook
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray
+from sknetpop._core.notices import first_cell
+from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
-from sknetpop.io._notices import first_cell
 from sknetpop.io._spellings import ANY_ORDER, BLANKS, CERTAIN, NO_ZONE, split_times
 
 TIME = "datetime64[us]"

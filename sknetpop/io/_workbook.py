@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from sknetpop._core.notices import import_optional, listing
 from sknetpop.io._layout import FULL_FIT, HEAD_ROWS, Schema
-from sknetpop.io._notices import import_optional, listing
 from sknetpop.io._source import Source
 
 

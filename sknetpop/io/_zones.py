@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sknetpop._core.notices import first_cell, warn
 from sknetpop.io._labels import read_labels
 from sknetpop.io._layout import name_key
-from sknetpop.io._notices import first_cell, warn
 from sknetpop.io._times import TIME, Times
 
 _HOURS_AND_MINUTES = re.compile(r"(?:UTC|GMT)?([-+]?)(\d\d?):(\d\d)|([-+])(0\d|1[0-4])([034][05])")

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, special, stats
 from sklearn.utils import Bunch
 
-from sknetpop._parameters import check_option
-from sknetpop._typing import FloatArray
+from sknetpop._core.parameters import check_option
+from sknetpop._core.typing import FloatArray
 
 MIN_DRAWS = 4
 MAX_R_HAT = 1.05

@@ -10,9 +10,9 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from sknetpop._parameters import InputTypeError, check_flag, check_integer, check_n_jobs
-from sknetpop._storage import digest, read_archive, stored, write_archive
-from sknetpop._typing import Seed
+from sknetpop._core.parameters import InputTypeError, check_flag, check_integer, check_n_jobs
+from sknetpop._core.storage import digest, read_archive, stored, write_archive
+from sknetpop._core.typing import Seed
 from sknetpop.mcmc._runner import Chain, Sampler, check_verbose, new_chains, run_chains
 
 MAX_CHAINS, MAX_ITERATIONS = 10_000, 10**9

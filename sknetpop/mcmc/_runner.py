@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 from tqdm import tqdm
 
-from sknetpop._parallel import Monitor, run_tasks
-from sknetpop._parameters import InputTypeError
-from sknetpop._random import spawn_seeds
-from sknetpop._storage import stored
-from sknetpop._typing import Seed
+from sknetpop._core.parallel import Monitor, run_tasks
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.random import spawn_seeds
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Seed
 
 _SECONDS_BEFORE_BAR = 3
 

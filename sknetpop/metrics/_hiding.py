@@ -5,10 +5,10 @@ from itertools import chain, compress
 
 import numpy as np
 
-from sknetpop._parameters import check_real
-from sknetpop._random import make_generator
-from sknetpop._typing import Observations, Seed
-from sknetpop._validation import check_observations, like_input
+from sknetpop._core.parameters import check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import Observations, Seed
+from sknetpop._core.validation import check_observations, like_input
 
 
 def hide_entries(

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._missing import PathEstimator, hide_each, top_k_credit, true_proba
-from sknetpop._parameters import InputTypeError, check_integer
-from sknetpop._typing import FloatArray, IntArray
-from sknetpop._unwrap import unwrap
-from sknetpop._validation import check_observations
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.missing import PathEstimator, hide_each, top_k_credit, true_proba
+from sknetpop._core.parameters import InputTypeError, check_integer
+from sknetpop._core.typing import FloatArray, IntArray
+from sknetpop._core.unwrap import unwrap
+from sknetpop._core.validation import check_observations
 
 Scorer = Callable[..., float]
 

@@ -13,12 +13,12 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from sknetpop._missing import top_k_credit
-from sknetpop._parameters import InputTypeError, check_integer, check_n_jobs
-from sknetpop._typing import FloatArray, Observation
-from sknetpop._unwrap import unwrap
-from sknetpop._validation import as_sequence, check_observations, like_input
-from sknetpop.metrics._scorers import hidden_entries, log_losses
+from sknetpop._core.missing import top_k_credit
+from sknetpop._core.parameters import InputTypeError, check_integer, check_n_jobs
+from sknetpop._core.typing import FloatArray, Observation
+from sknetpop._core.unwrap import unwrap
+from sknetpop._core.validation import as_sequence, check_observations, like_input
+from sknetpop.metrics._api import hidden_entries, log_losses
 
 
 def compare(

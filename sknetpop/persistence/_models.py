@@ -7,8 +7,8 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._storage import read_archive, write_archive
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.storage import read_archive, write_archive
 
 # Importing a subpackage makes its classes known to the format.
 _SUBPACKAGES = ("baselines", "cluster", "graph", "preprocessing", "spherical")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError
-from sknetpop._unwrap import unwrap
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.unwrap import unwrap
 from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.plotting._paths import Row, draw_columns
 from sknetpop.plotting._style import RED, as_text, many_axes

@@ -8,15 +8,15 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import Encoded
-from sknetpop._parameters import InputTypeError, check_integer, check_option, check_real
-from sknetpop._random import make_generator
-from sknetpop._typing import Seed
-from sknetpop._unwrap import unwrap
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.parameters import InputTypeError, check_integer, check_option, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import Seed
+from sknetpop._core.unwrap import unwrap
 from sknetpop.diagnostics import PredictiveCheck
-from sknetpop.diagnostics._export import posterior_draws
-from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.distributions._sampling import Sampler
+from sknetpop.diagnostics._api import posterior_draws
+from sknetpop.distances._api import distance_matrix
+from sknetpop.distributions._api import Sampler
 from sknetpop.plotting._style import (
     BLUE,
     COLORS,

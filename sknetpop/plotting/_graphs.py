@@ -9,12 +9,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle, FancyArrowPatch
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._parameters import InputTypeError
-from sknetpop._typing import FloatArray
-from sknetpop._unwrap import unwrap
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.graphs.space import GraphSpace
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.typing import FloatArray
+from sknetpop._core.unwrap import unwrap
 from sknetpop.plotting._style import BLUE, as_text, many_axes
-from sknetpop.preprocessing._graphs import GraphSpace
 
 _MAX_LABELS, _MAX_ARROWS = 40, 400
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.manifold import smacof
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError, check_integer
+from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop.graph import PAPER, ConditionalTestResult
 from sknetpop.plotting._style import COLORS, GREY, MARKERS, RED, as_text, one_axes, tidy
 

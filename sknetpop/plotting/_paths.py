@@ -12,10 +12,10 @@ from matplotlib.artist import Artist
 from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError, check_integer
-from sknetpop._typing import ObservationLike, Observations, Path
-from sknetpop._unwrap import unwrap
-from sknetpop._validation import check_observation, check_observations
+from sknetpop._core.parameters import InputTypeError, check_integer
+from sknetpop._core.typing import ObservationLike, Observations, Path
+from sknetpop._core.unwrap import unwrap
+from sknetpop._core.validation import check_observation, check_observations
 from sknetpop.distances import align, pairwise_distances
 from sknetpop.plotting._style import BLUE, GREY, PALE_BLUE, RED, as_text, one_axes
 
@@ -151,7 +151,7 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
             "plot_alignment needs one typical observation and a built-in distance."
         )
     centre, distance = getattr(model, f"{kind}_"), model._family.distance
-    metrics = "edit" if distance.ordered else "matching", "lsp" if distance.contiguous else "lcs"
+    metrics = distance.names
     observations = check_observations(X)
     names = X.index if isinstance(X, pd.Series) else range(len(X))
     distances = pairwise_distances([centre], observations, *metrics)[0]

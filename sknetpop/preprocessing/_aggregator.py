@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import Encoded, Vocabulary
-from sknetpop._parameters import check_flag
-from sknetpop._storage import stored
-from sknetpop._typing import IntArray, Observations
-from sknetpop._validation import check_observations
-from sknetpop.io._notices import counted, warn
+from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.notices import counted, warn
+from sknetpop._core.parameters import check_flag
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import IntArray, Observations
+from sknetpop._core.validation import check_observations
 from sknetpop.preprocessing._base import RaggedTransformer
 
 #: A dense result of this many cells takes 4 GB.

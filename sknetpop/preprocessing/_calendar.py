@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray
+from sknetpop._core.typing import IntArray
 
 _PERIOD = re.compile(r"([1-9]\d{0,5})?(min|h|D|W|W-(?:MON|TUE|WED|THU|FRI|SAT|SUN)|M|Q|Y)")
 _NUMPY_UNITS = {"min": "m", "h": "h", "D": "D"}

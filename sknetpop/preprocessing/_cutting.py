@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sknetpop._typing import IntArray
-from sknetpop.io._ordering import stable_order
-from sknetpop.io._series import run_starts
+from sknetpop._core.typing import IntArray
+from sknetpop.io._api import run_starts, stable_order
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._parameters import InputTypeError, check_integer, check_option
-from sknetpop._storage import stored
-from sknetpop._typing import Observation, Observations
-from sknetpop._validation import check_label, check_observations, describe, like_input
-from sknetpop.io._frames import require_columns
-from sknetpop.io._labels import label_text
-from sknetpop.io._notices import counted, listing, warn
+from sknetpop._core.notices import counted, listing, warn
+from sknetpop._core.parameters import InputTypeError, check_integer, check_option
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Observation, Observations
+from sknetpop._core.validation import check_label, check_observations, describe, like_input
+from sknetpop.io._api import label_text, require_columns
 from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._tree import CategoryTree
 

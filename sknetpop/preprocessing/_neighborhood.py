@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import Encoded, Vocabulary
-from sknetpop._parameters import check_flag, check_integer, check_n_jobs
-from sknetpop._storage import stored
-from sknetpop._typing import FloatArray, IntArray, Observation, Observations
-from sknetpop._validation import check_observations
-from sknetpop.distances._geometry import Geometry, steinhaus
-from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.io._notices import counted, warn
-from sknetpop.io._series import observation_series
+from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.notices import counted, warn
+from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
+from sknetpop._core.validation import check_observations
+from sknetpop.distances._api import Geometry, distance_matrix, steinhaus
+from sknetpop.io._api import observation_series
 from sknetpop.preprocessing._base import RaggedTransformer
 
 _DISTANCES_AT_ONCE = 1 << 20

@@ -9,15 +9,19 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._parameters import check_flag, check_integer, check_real
-from sknetpop._storage import stored
-from sknetpop.io._frames import require_columns, require_filled
-from sknetpop.io._notices import check_row_count, listing
-from sknetpop.io._ordering import rank_labels
-from sknetpop.io._series import nest
-from sknetpop.io._times import read_times
-from sknetpop.io._zones import check_timezone, wall_clock
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.notices import check_row_count, listing
+from sknetpop._core.parameters import check_flag, check_integer, check_real
+from sknetpop._core.storage import stored
+from sknetpop.io._api import (
+    check_timezone,
+    nest,
+    rank_labels,
+    read_times,
+    require_columns,
+    require_filled,
+    wall_clock,
+)
 from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._calendar import check_date, check_gap, check_period, period_numbers
 from sknetpop.preprocessing._cutting import Paths, Rows

@@ -4,11 +4,18 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from sknetpop._storage import stored
-from sknetpop.io._labels import label_text, read_labels
-from sknetpop.io._layout import FULL_FIT, Layout, Schema, name_key, trimmed
-from sknetpop.io._notices import listing
-from sknetpop.io._table import read_table
+from sknetpop._core.notices import listing
+from sknetpop._core.storage import stored
+from sknetpop.io._api import (
+    FULL_FIT,
+    Layout,
+    Schema,
+    label_text,
+    name_key,
+    read_labels,
+    read_table,
+    trimmed,
+)
 
 _USUAL_NAMES = [
     {"id", "categoryid"},

@@ -3,11 +3,10 @@
 import numpy as np
 from sklearn.utils import Bunch
 
-from sknetpop._encoding import Encoded
-from sknetpop.distances._custom import Distance
-from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.mcmc._convergence import MIN_DRAWS, effective_sample_size, mixing_problems, r_hat
-from sknetpop.mcmc._trace import Trace
+from sknetpop._core.encoding import Encoded
+from sknetpop.distances._api import Distance, distance_matrix
+from sknetpop.mcmc._api import MIN_DRAWS, effective_sample_size, mixing_problems, r_hat
+from sknetpop.spherical._trace import Trace
 
 _MIN_AGREEMENT = 0.7
 _MAX_MODE_PROBABILITY_ERROR = 0.1

@@ -8,30 +8,31 @@ import numpy as np
 from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._encoding import Encoded
-from sknetpop._missing import PathEstimator
-from sknetpop._parameters import check_integer, check_option, check_real
-from sknetpop._random import make_generator
-from sknetpop._storage import stored
-from sknetpop._typing import FloatArray, Observation, ObservationLike, Observations, Seed
-from sknetpop._validation import check_observations
-from sknetpop.distances._custom import Metric, PathMetric
-from sknetpop.distances._frechet import sample_frechet_mean
-from sknetpop.distributions._family import Family
-from sknetpop.distributions._normaliser import log_partitions
-from sknetpop.distributions._predictive import Predictive
-from sknetpop.distributions._sampling import Sampler
-from sknetpop.mcmc._checks import PredictiveCheck, compare_with_draws
-from sknetpop.mcmc._collapsed import CollapsedSampler
-from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
-from sknetpop.mcmc._exchange import ExchangeSampler, ExchangeSettings
-from sknetpop.mcmc._problem import Problem
-from sknetpop.mcmc._runner import Chain
-from sknetpop.mcmc._trace import Trace
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.missing import PathEstimator
+from sknetpop._core.parameters import check_integer, check_option, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
+from sknetpop._core.validation import check_observations
+from sknetpop.distances._api import Metric, PathMetric, sample_frechet_mean
+from sknetpop.distributions._api import Family, Predictive, Sampler, log_partitions
+from sknetpop.mcmc._api import (
+    RUN_DOC,
+    Chain,
+    ChainEstimator,
+    PredictiveCheck,
+    compare_with_draws,
+    warn_of,
+)
+from sknetpop.spherical._collapsed import CollapsedSampler
 from sknetpop.spherical._convergence import diagnose
 from sknetpop.spherical._docs import ESTIMATOR_DOC
+from sknetpop.spherical._exchange import ExchangeSampler, ExchangeSettings
+from sknetpop.spherical._problem import Problem
 from sknetpop.spherical._report import summarise
 from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
+from sknetpop.spherical._trace import Trace
 
 _OBSERVATIONS_AT_ONCE = 500
 

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sknetpop._encoding import Encoded
-from sknetpop._typing import Observation
-from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
-from sknetpop.distances._pairwise import distance_matrix
-from sknetpop.mcmc._checks import LEVEL, N_SAMPLES
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.typing import Observation
+from sknetpop.distances._api import (
+    N_KICKS,
+    distance_matrix,
+    sample_frechet_mean,
+    search_frechet_mean,
+)
+from sknetpop.mcmc._api import LEVEL, N_SAMPLES
 
 
 class Report(str):
@@ -43,7 +47,7 @@ def summarise(model: Any) -> Report:
         unchecked = "The fit was not checked, which is slow for a callable. Use predictive_check."
         sections = [describe_fit(model, "user's"), describe_convergence(model), [unchecked]]
     else:
-        path_metric = "LSP" if family.distance.contiguous else "LCS"
+        path_metric = family.distance.path_distance.name
         sections = [
             describe_fit(model, f"{'edit' if family.ordered else 'matching'}/{path_metric}"),
             describe_median(model),

@@ -6,15 +6,15 @@ from typing import Any
 
 from scipy import stats
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._parameters import check_integer, check_real
-from sknetpop._typing import Coded, Observation, Observations
-from sknetpop._validation import check_observation, check_observations, observation_names
-from sknetpop.distances._custom import Metric, make_distance
-from sknetpop.distributions._family import MAX_GAMMA, Bounds, Family
-from sknetpop.mcmc._prior import tabulate_prior
-from sknetpop.mcmc._problem import Problem
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.parameters import check_integer, check_real
+from sknetpop._core.typing import Coded, Observation, Observations
+from sknetpop._core.validation import check_observation, check_observations, observation_names
+from sknetpop.distances._api import Metric, make_distance
+from sknetpop.distributions._api import MAX_GAMMA, Bounds, Family
+from sknetpop.spherical._prior import tabulate_prior
+from sknetpop.spherical._problem import Problem
 
 # So many different items at the largest size show that the data were cut off there.
 _PILE_UP = 5

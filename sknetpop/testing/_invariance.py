@@ -14,9 +14,9 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from sknetpop._parameters import check_flag, check_integer, check_real
-from sknetpop._random import make_generator
-from sknetpop._typing import FloatArray, Seed
+from sknetpop._core.parameters import check_flag, check_integer, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import FloatArray, Seed
 
 DrawParameter: TypeAlias = Callable[[Generator], Any]
 DrawData: TypeAlias = Callable[[Any, Generator], Any]

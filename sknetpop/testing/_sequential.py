@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sknetpop._parameters import check_integer, check_real
-from sknetpop._random import spawn_seeds
-from sknetpop._typing import FloatArray, Seed
+from sknetpop._core.parameters import check_integer, check_real
+from sknetpop._core.random import spawn_seeds
+from sknetpop._core.typing import FloatArray, Seed
 
 
 @dataclass(frozen=True, eq=False)

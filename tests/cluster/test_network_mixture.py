@@ -14,11 +14,11 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 
-from sknetpop._encoding import Vocabulary
-from sknetpop._parallel import Monitor
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.graphs.space import GraphSpace
+from sknetpop._core.parallel import Monitor
 from sknetpop.cluster import NetworkMixture, _labels
-from sknetpop.cluster._network_sampler import NetworkSampler, NetworkSettings, NetworkState, pack
-from sknetpop.preprocessing._graphs import GraphSpace
+from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, NetworkState, pack
 from sknetpop.testing import sequential_test, two_sample_test
 
 QUICK = {"n_chains": 2, "n_draws": 200, "random_state": 0}

@@ -7,13 +7,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from sknetpop import MarkovBaseline
-from sknetpop._encoding import Encoded
-from sknetpop._flat import Corpus
-from sknetpop._runtime import Meter, Stream
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.flat import Corpus
+from sknetpop._core.runtime import Meter, Stream
 from sknetpop.cluster import PathTopicModel, _insertions, _topic_chain, _topic_sampler
-from sknetpop.cluster._topic_reader import TopicReader
-from sknetpop.cluster._topic_sampler import TopicDraw, TopicSampler, TopicState
-from sknetpop.cluster._topic_simulation import TopicSimulator
+from sknetpop.cluster._topics._reader import TopicReader
+from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler, TopicState
+from sknetpop.cluster._topics._simulation import TopicSimulator
 from sknetpop.distributions import SIS
 from sknetpop.metrics import neg_missing_entry_log_loss
 from sknetpop.testing import sequential_test, two_sample_test

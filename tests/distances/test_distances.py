@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.neighbors import KNeighborsClassifier
 
-from sknetpop._encoding import Encoded
+from sknetpop._core.encoding import Encoded
 from sknetpop.distances import (
     _frechet,
     align,
@@ -148,9 +148,11 @@ def test_halving_finds_a_member_close_to_the_frechet_mean():
     rng = np.random.default_rng(0)
     X = [random_paths(rng, 3, 5, 4) for _ in range(_frechet.EXACT_SIZE + 200)]
     totals = (pairwise_distances(X) ** 2).sum(axis=1)
-    found = _frechet.sample_frechet_mean(Encoded.from_coded(X), Geometry(True, False))
+    found = _frechet.sample_frechet_mean(Encoded.from_coded(X), Geometry.from_names("edit", "lcs"))
     assert totals[found] <= 1.01 * totals.min()
-    exact = _frechet.sample_frechet_mean(Encoded.from_coded(X[:50]), Geometry(True, False))
+    exact = _frechet.sample_frechet_mean(
+        Encoded.from_coded(X[:50]), Geometry.from_names("edit", "lcs")
+    )
     assert exact == (pairwise_distances(X[:50]) ** 2).sum(axis=1).argmin()
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
-from sknetpop._runtime import Stream
+from sknetpop._core.runtime import Stream
 from sknetpop.distributions import SIM, SIS, Hollywood, _kernels, _normaliser
 
 

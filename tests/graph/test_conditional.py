@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, stats
 
-from sknetpop._runtime import Meter, Stream
+from sknetpop._core.graphs.network import read_network
+from sknetpop._core.runtime import Meter, Stream
 from sknetpop.graph import _null, conditional_test, sample_conditional
-from sknetpop.graph._cycles import CycleChain
-from sknetpop.graph._input import read_network
-from sknetpop.graph._weighted import Table
+from sknetpop.graph._nulls._cycles import CycleChain
+from sknetpop.graph._nulls._weighted import Table
 from sknetpop.testing import sequential_test, two_sample_test
 
 

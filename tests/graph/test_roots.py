@@ -11,7 +11,7 @@ from scipy import integrate, sparse
 from sklearn.base import clone
 
 from sknetpop.graph import PAPER, make_paper_graph, make_sequential_graph
-from sknetpop.graph._attachment import estimate_alpha
+from sknetpop.graph._roots._attachment import estimate_alpha
 from sknetpop.io import DataWarning
 from sknetpop.persistence import load_model, save_model
 

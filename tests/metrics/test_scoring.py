@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
 from sknetpop import CER, FrechetMean, MarkovBaseline, SIMEstimator, metrics
-from sknetpop._missing import hide_each
+from sknetpop._core.missing import hide_each
 from sknetpop.datasets import make_checkins
 from sknetpop.model_selection import compare
 from sknetpop.preprocessing import CheckinSequencer

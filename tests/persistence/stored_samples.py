@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 import sknetpop
 from sknetpop import cluster, preprocessing
-from sknetpop._storage._archive import FORMAT_VERSION
+from sknetpop._core.storage.archive import FORMAT_VERSION
 from sknetpop.distances import lcs_distance
 from sknetpop.graph import PAPER
 from sknetpop.persistence import save_model

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import stored_samples as samples
 
-from sknetpop._storage._archive import FORMAT_VERSION
-from sknetpop._storage._codec import _CLASSES
+from sknetpop._core.storage.archive import FORMAT_VERSION
+from sknetpop._core.storage.codec import _CLASSES
 from sknetpop.persistence import load_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -1,0 +1,197 @@
+"""The vocabulary, and the flat integer arrays that compiled code sees."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, pairwise, repeat
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sknetpop._core.limits import MAX_VERTICES
+from sknetpop._core.parameters import InputTypeError, check_integer
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, IntArray, Observation, Observations
+from sknetpop._core.validation import as_sequence, check_label, describe, observation_names
+
+#: The code of a missing entry.
+GAP = -1
+
+
+def _offsets(sizes: Iterable[int]) -> NDArray[np.int64]:
+    return np.cumsum(np.fromiter(chain([0], sizes), dtype=np.int64))
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """Observations as flat arrays.
+
+    Path ``j`` is ``entries[path_offsets[j]:path_offsets[j + 1]]``, and observation ``i`` holds
+    the paths from ``observation_offsets[i]`` up to ``observation_offsets[i + 1]``.
+    """
+
+    entries: NDArray[np.int32]
+    path_offsets: NDArray[np.int64]
+    observation_offsets: NDArray[np.int64]
+
+    @classmethod
+    def from_coded(cls, observations: Sequence[Sequence[Sequence[int]]]) -> "Encoded":
+        paths = list(chain.from_iterable(observations))
+        entries = np.fromiter(chain.from_iterable(paths), dtype=np.int32)
+        return cls(entries, _offsets(map(len, paths)), _offsets(map(len, observations)))
+
+    def __len__(self) -> int:
+        return len(self.observation_offsets) - 1
+
+    @property
+    def path_lengths(self) -> IntArray:
+        return np.diff(self.path_offsets)
+
+    @property
+    def path_counts(self) -> IntArray:
+        return np.diff(self.observation_offsets)
+
+    @property
+    def entry_offsets(self) -> IntArray:
+        """Where each observation starts in ``entries``, and where the last one ends."""
+        return self.path_offsets[self.observation_offsets]
+
+    @property
+    def sizes(self) -> IntArray:
+        """The number of entries in each observation."""
+        return np.diff(self.entry_offsets)
+
+    def to_coded(self) -> list[Coded]:
+        entries = self.entries.tolist()
+        paths = [tuple(entries[a:b]) for a, b in pairwise(self.path_offsets.tolist())]
+        return [tuple(paths[a:b]) for a, b in pairwise(self.observation_offsets.tolist())]
+
+    def take(self, indices: Any) -> "Encoded":
+        """Return the observations at ``indices``, an integer array or a slice."""
+        paths, observation_offsets = _gather(self.observation_offsets, indices)
+        entries, path_offsets = _gather(self.path_offsets, paths)
+        return Encoded(self.entries[entries], path_offsets, observation_offsets)
+
+
+def _gather(offsets: IntArray, indices: Any) -> tuple[IntArray, NDArray[np.int64]]:
+    """Return the positions that the chosen segments cover, and their new offsets."""
+    starts = offsets[:-1][indices]
+    sizes = offsets[1:][indices] - starts
+    gathered = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    return np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], sizes), gathered
+
+
+def _check_count(n_vertices: int) -> None:
+    if n_vertices > MAX_VERTICES:
+        raise ValueError(
+            f"There are {n_vertices:,} vertices, over the limit of {MAX_VERTICES:,}. Merge them "
+            "into categories, for instance with CategoryMapper."
+        )
+
+
+@stored
+class Vocabulary:
+    """Vertex labels and their codes ``0, ..., len(self) - 1``.
+
+    A gap has the code ``GAP``. Every unknown label has the code ``len(self)``, which no mode
+    holds, so that it matches nothing.
+    """
+
+    def __init__(self, labels: Iterable[Hashable]) -> None:
+        self.labels = list(labels)
+        _check_count(len(self.labels))
+        self._codes: dict[Hashable, int] = {label: code for code, label in enumerate(self.labels)}
+        self._codes[None] = GAP
+
+    @classmethod
+    def learn(cls, observations: Iterable[Observation]) -> "Vocabulary":
+        """Collect the labels: sorted if they can be compared, else in order of appearance."""
+        found: dict[Any, None] = dict.fromkeys(
+            chain.from_iterable(chain.from_iterable(observations))
+        )
+        found.pop(None, None)
+        try:
+            return cls(sorted(found))
+        except TypeError:
+            return cls(found)
+
+    @classmethod
+    def from_vertices(cls, vertices: Any) -> "Vocabulary":
+        """Read a ``vertices`` argument: the labels in order, or a count ``V`` for ``range(V)``."""
+        if isinstance(vertices, Integral):
+            return cls(range(check_integer(vertices, "vertices", high=MAX_VERTICES)))
+        if isinstance(vertices, set | frozenset):
+            # The order of a set of strings changes from run to run.
+            vertices = sorted(vertices, key=lambda label: (str(type(label)), label))
+        items = as_sequence(vertices)
+        if items is None:
+            raise InputTypeError(
+                f"vertices is {describe(vertices)}, but a list of labels or their number is due."
+            )
+        if len(items) == 0:
+            raise ValueError("vertices is empty. At least one vertex is needed.")
+        _check_count(len(items))
+        labels: dict[Hashable, None] = {}
+        for k, item in enumerate(items):
+            label = check_label(item, f"vertices[{k}]")
+            if label is None:
+                raise ValueError(f"vertices[{k}] is {item!r}, which marks a missing entry.")
+            if label in labels:
+                raise ValueError(f"vertices[{k}] repeats the label {label!r}.")
+            labels[label] = None
+        return cls(labels)
+
+    @classmethod
+    def for_data(
+        cls, observations: list[Observation], vertices: Any, X: Observations
+    ) -> "Vocabulary":
+        """Learn the labels, or check them against ``vertices``. ``X`` names places in errors."""
+        if vertices is None:
+            return cls.learn(observations)
+        vocabulary = cls.from_vertices(vertices)
+        for observation, name in zip(observations, observation_names(X), strict=True):
+            vocabulary.require_known(observation, name)
+        return vocabulary
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __contains__(self, label: Hashable) -> bool:
+        return label is not None and label in self._codes
+
+    def extended(self, observations: Iterable[Observation]) -> "Vocabulary":
+        """Return a vocabulary with the same codes, and new ones for the unknown labels."""
+        unknown = [label for label in self.learn(observations).labels if label not in self]
+        return Vocabulary(self.labels + unknown)
+
+    def to_array(self) -> NDArray[Any]:
+        """Return the labels as an array: of integers if all are, else of objects."""
+        if all(type(label) is int and abs(label) < 2**63 for label in self.labels):
+            return np.array(self.labels, dtype=np.int64)
+        return np.fromiter(self.labels, dtype=object, count=len(self))
+
+    def require_known(self, observation: Observation, name: str) -> None:
+        """Raise if ``observation`` holds a label from outside the vocabulary."""
+        for j, path in enumerate(observation):
+            for k, label in enumerate(path):
+                if label not in self._codes:
+                    raise ValueError(
+                        f"{name}, path {j}, entry {k} is {label!r}, which is not among the "
+                        "vertices. Add it to vertices."
+                    )
+
+    def code(self, observation: Observation) -> Coded:
+        get, unknown = self._codes.get, len(self)
+        return tuple(tuple([get(label, unknown) for label in path]) for path in observation)
+
+    def encode(self, observations: Sequence[Observation]) -> Encoded:
+        paths = list(chain.from_iterable(observations))
+        codes = map(self._codes.get, chain.from_iterable(paths), repeat(len(self)))
+        entries = np.fromiter(codes, dtype=np.int32)
+        return Encoded(entries, _offsets(map(len, paths)), _offsets(map(len, observations)))
+
+    def decode(self, coded: Iterable[Iterable[int]]) -> Observation:
+        labels = self.labels
+        return [tuple([labels[code] for code in path]) for path in coded]

@@ -1,0 +1,1 @@
+"""Graphs as input: one network, or a sample of them on shared vertices."""

@@ -1,0 +1,164 @@
+"""Turn what users pass into lists of tuples of labels, or say what is wrong with it and where."""
+
+import reprlib
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.typing import Observation, Observations, Path
+
+_ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
+_PLAIN_LABELS = {int, str}
+
+
+def is_missing(label: Any) -> bool:
+    """Tell whether ``label`` marks a missing entry: None, NaN, NaT or ``pd.NA``."""
+    return label is None or (pd.api.types.is_scalar(label) and bool(pd.isna(label)))
+
+
+def as_sequence(value: Any) -> Sequence[Any] | None:
+    """Return the items of an ordered container, or None for anything else, text included."""
+    if isinstance(value, list | tuple):
+        return value
+    if isinstance(value, _ARRAYS):
+        if value.ndim == 0:
+            return None
+        # NumPy's tolist would turn times into bare integers.
+        return list(value) if value.dtype.kind in "mM" else value.tolist()
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray):
+        return value
+    return None
+
+
+def describe(value: Any) -> str:
+    """Name a value briefly in an error message."""
+    kind = "string" if isinstance(value, str) else type(value).__name__
+    return f"the {kind} {reprlib.repr(value)}"
+
+
+def check_label(label: Any, place: str) -> Hashable:
+    """Return ``label`` as a plain Python value, or None if it marks a missing entry."""
+    try:
+        hash(label)
+    except TypeError:
+        raise InputTypeError(
+            f"{place} is {describe(label)}, which is not hashable and so cannot be a vertex label. "
+            "Check whether the data are nested one level too deep."
+        ) from None
+    if is_missing(label):
+        return None
+    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+def check_path(
+    path: Any, name: str, *, allow_missing: bool = False, allow_empty: bool = False, hint: str = ""
+) -> Path:
+    """Return one path as a tuple, with None for each missing entry."""
+    entries = as_sequence(path)
+    if entries is None:
+        raise InputTypeError(
+            f"{name} is {describe(path)}, but a path is due: a list or tuple of labels, such as "
+            f"('home', 'work').{hint}"
+        )
+    if len(entries) == 0 and not allow_empty:
+        raise ValueError(f"{name} is an empty path. Remove it: a path needs at least one entry.")
+    if len(entries) > MAX_PATH_LENGTH:
+        raise ValueError(
+            f"{name} has {len(entries):,} entries, over the limit of {MAX_PATH_LENGTH:,} for one "
+            "path. Cut it into shorter paths."
+        )
+    if _PLAIN_LABELS.issuperset(map(type, entries)):
+        return tuple(entries)
+    labels = tuple(check_label(label, f"{name}, entry {k}") for k, label in enumerate(entries))
+    if not allow_missing and None in labels:
+        raise ValueError(
+            f"{name}, entry {labels.index(None)} is missing (None or NaN). Only predict and "
+            "predict_proba accept gaps: fill the entry, or remove it or its path."
+        )
+    return labels
+
+
+def check_observation(
+    observation: Any,
+    name: str,
+    *,
+    allow_missing: bool = False,
+    allow_empty: bool = False,
+    hint: str = " For an observation of a single path, write [path].",
+) -> Observation:
+    """Return one observation as a list of tuples. ``allow_empty`` admits one with no paths."""
+    paths = as_sequence(observation)
+    if paths is None:
+        raise InputTypeError(
+            f"{name} is {describe(observation)}, but an observation is due: a list of paths, such "
+            "as [('home', 'work'), ('home', 'gym')]."
+        )
+    if len(paths) == 0 and not allow_empty:
+        raise ValueError(f"{name} is empty. Remove it: an observation needs at least one path.")
+    if len(paths) > MAX_PATHS:
+        raise ValueError(
+            f"{name} has {len(paths):,} paths, over the limit of {MAX_PATHS:,} for one "
+            "observation. Split it, or keep a shorter period."
+        )
+    if _are_plain(paths):
+        return list(map(tuple, paths))
+    return [
+        check_path(path, f"{name}, path {j}", allow_missing=allow_missing, hint=hint)
+        for j, path in enumerate(paths)
+    ]
+
+
+def _are_plain(paths: Sequence[Any]) -> bool:
+    """Pass the usual, valid case with no Python loop."""
+    return (
+        {list, tuple}.issuperset(map(type, paths))
+        and all(paths)
+        and max(map(len, paths), default=0) <= MAX_PATH_LENGTH
+        and _PLAIN_LABELS.issuperset(map(type, chain.from_iterable(paths)))
+    )
+
+
+def observation_names(X: Observations, name: str = "X") -> Iterator[str]:
+    """Yield each observation's name for messages: its position, and its label in a Series."""
+    prefix = "Observation" if name == "X" else f"{name}, observation"
+    if isinstance(X, pd.Series) and not X.index.equals(pd.RangeIndex(len(X))):
+        for i, label in enumerate(X.index.tolist()):
+            yield f"{prefix} {i} (index {label!r})"
+    else:
+        for i in range(len(X)):
+            yield f"{prefix} {i}"
+
+
+def check_observations(
+    X: Observations, name: str = "X", *, allow_missing: bool = False
+) -> list[Observation]:
+    """Return ``X`` as a list of lists of tuples, with None for each missing entry."""
+    if isinstance(X, pd.DataFrame):
+        raise InputTypeError(
+            f"{name} is a DataFrame, but a list or Series of observations is due. Turn a check-in "
+            "log into observations with sknetpop.preprocessing.CheckinSequencer."
+        )
+    observations = as_sequence(X)
+    if observations is None:
+        raise InputTypeError(
+            f"{name} is {describe(X)}, but a list, tuple, array or Series of observations is due."
+        )
+    if len(observations) == 0:
+        raise ValueError(f"{name} is empty. At least one observation is needed.")
+    hint = f" {name} must be a list of observations: pass a single observation as [observation]."
+    return [
+        check_observation(observation, place, allow_missing=allow_missing, hint=hint)
+        for observation, place in zip(observations, observation_names(X, name), strict=True)
+    ]
+
+
+def like_input(observations: list[Observation], X: Observations) -> Observations:
+    """Return ``observations`` as a Series with the index of ``X`` if that is one, else as is."""
+    if not isinstance(X, pd.Series):
+        return observations
+    return pd.Series(observations, index=X.index, name=X.name, dtype=object)

@@ -1,0 +1,43 @@
+"""Draws from the usual laws without the GIL, on NumPy's own generators."""
+
+from libc.math cimport exp, log
+
+from sknetpop._core.runtime cimport Stream, bitgen_t, log_add, log_uniform
+
+
+cdef extern from "numpy/random/distributions.h":
+    double random_standard_gamma(bitgen_t* bits, double shape) noexcept nogil
+    double random_standard_normal(bitgen_t* bits) noexcept nogil
+    double random_standard_exponential(bitgen_t* bits) noexcept nogil
+
+
+cdef inline double draw_exponential(Stream stream) noexcept nogil:
+    return random_standard_exponential(stream.bits)
+
+
+cdef inline double draw_normal(Stream stream) noexcept nogil:
+    return random_standard_normal(stream.bits)
+
+
+cdef inline double draw_log_gamma(Stream stream, double shape) noexcept nogil:
+    """Return the log of a gamma variate, which for a small shape would itself underflow."""
+    if shape >= 1:
+        return log(random_standard_gamma(stream.bits, shape))
+    return log(random_standard_gamma(stream.bits, shape + 1)) + log_uniform(stream) / shape
+
+
+cdef inline double draw_beta(Stream stream, double a, double b) noexcept nogil:
+    """The result keeps off 0 and 1, so that its logs are finite."""
+    cdef double first = draw_log_gamma(stream, a), second = draw_log_gamma(stream, b)
+    return max(1e-300, min(1 / (1 + exp(second - first)), 1 - 1e-15))
+
+
+cdef inline void draw_log_dirichlet(Stream stream, double* shapes, int size) noexcept nogil:
+    """Replace the shapes by the logs of a Dirichlet draw."""
+    cdef double total = 0
+    cdef int k
+    for k in range(size):
+        shapes[k] = draw_log_gamma(stream, shapes[k])
+        total = log_add(total, shapes[k]) if k else shapes[k]
+    for k in range(size):
+        shapes[k] -= total

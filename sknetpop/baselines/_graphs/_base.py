@@ -1,0 +1,109 @@
+"""What the estimators of a typical graph share."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar
+
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.graphs.space import GraphSpace, as_graphs
+from sknetpop._core.missing import PathEstimator
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
+from sknetpop.baselines._filling import gap_proba, hidden_proba
+from sknetpop.baselines._steps import GraphLaw
+
+SPACE_DOC = """vertices : sequence of labels, or int, optional
+        The vertices in order. By default those of the training data.
+    directed : "auto" or bool, default="auto"
+        "auto" is True for paths and directed networkx graphs, and else if a graph is asymmetric.
+    self_loops : "auto" or bool, default="auto"
+        "auto" is True for paths, and else if a graph has a loop."""
+FIT_DOC = """Fit to observations of paths, which are aggregated into graphs, or to graphs.
+
+        Parameters
+        ----------
+        X : sequence of observations, or of graphs
+            Graphs come as a numeric array of shape (n, V, V), or as a list of 2-D arrays, sparse
+            matrices or networkx graphs. Nested lists are read as paths.
+        y : ignored
+            Present for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+
+
+class GraphEstimator(PathEstimator):
+    """A filling of gaps is weighted by the distance from its graph to a typical graph."""
+
+    _binary: ClassVar[bool]
+    #: A likelihood, if there is one, is that of the graph and not of the paths.
+    _models_graphs = True
+    vertices: Any
+    directed: bool | str
+    self_loops: bool | str
+    graph_: IntArray
+
+    def _read(self, X: Any) -> tuple[GraphSpace, Any]:
+        space = GraphSpace.learn(X, self.vertices, self.directed, self.self_loops, self._binary)
+        return space, space.read(X, allow_counts=True)
+
+    def _set_graph(self, space: GraphSpace, graph: IntArray) -> None:
+        self._space, self.graph_ = space, space.to_matrix(graph)
+        self._set_vocabulary(space.vocabulary)
+
+    @abstractmethod
+    def _centres(self) -> Iterable[tuple[IntArray, float]]:
+        """Return the modes and gammas that predictions average over."""
+
+    def _laws(self) -> Iterator[GraphLaw]:
+        space = self._space
+        for mode, gamma in self._centres():
+            matrix = space.to_matrix(mode.astype("int64"))
+            yield GraphLaw(matrix, gamma, space.directed, space.self_loops, space.binary)
+
+    def _check_paths(self, X: Observations, allow_missing: bool = False) -> list[Observation]:
+        if as_graphs(X) is not None:
+            raise InputTypeError(
+                "X holds graphs, which have no entries to predict. Pass observations of paths, or "
+                "use graph_, score or score_samples."
+            )
+        return super()._check_paths(X, allow_missing)
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        return gap_proba(self._laws(), self._vocabulary.encode(observations))
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        return hidden_proba(self._laws(), self._vocabulary.encode(observations))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Hide each entry in turn, and return the share that is predicted correctly.
+
+        Parameters
+        ----------
+        X : sequence of observations, or of graphs
+            For graphs, the result is the share of pairs of vertices that agree with ``graph_``.
+        y : ignored
+            Present for scikit-learn's interface.
+
+        Returns
+        -------
+        float
+            The accuracy. A tie among k vertices that includes the truth scores 1/k.
+        """
+        check_is_fitted(self)
+        if as_graphs(X) is None:
+            return super().score(X)
+        rows = self._space.read(X, allow_counts=True)
+        graph = self.graph_.ravel()[self._space.cells]
+        n_right = len(graph[graph == 0]) * rows.shape[0] - (graph[rows.indices] == 0).sum()
+        n_right += (graph[rows.indices] == rows.data).sum()
+        return float(n_right / rows.shape[0] / rows.shape[1])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags

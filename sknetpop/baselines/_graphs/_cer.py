@@ -1,0 +1,108 @@
+"""CER."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from sknetpop._core.parameters import check_integer, check_pair, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, Seed
+from sknetpop.baselines._graphs._base import FIT_DOC, SPACE_DOC
+from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
+from sknetpop.baselines._graphs._spherical import SphericalGraphModel
+
+
+@stored
+class CER(SphericalGraphModel):
+    __doc__ = f"""The centred Erdős-Rényi model: each pair differs from a mode with chance alpha.
+
+    The posterior is computed exactly, so there are no chains to converge.
+
+    Parameters
+    ----------
+    {SPACE_DOC}
+    prior_mode : graph or observation, optional
+        The centre of the prior for the mode. By default the majority vote.
+    prior_alpha : float, default=0.5
+        The alpha of that prior. At 0.5 it is uniform.
+    alpha_prior : pair of floats, default=(1.0, 1.0)
+        The shapes of the beta prior for twice alpha.
+    n_draws : int, default=2000
+        The number of independent draws of alpha to keep.
+    random_state : int, RandomState or Generator, optional
+        The seed of those draws.
+
+    Attributes
+    ----------
+    graph_ : ndarray of shape (n_vertices, n_vertices)
+        The edges that the mode has with a probability of at least a half.
+    mean_graph_ : ndarray of shape (n_vertices, n_vertices)
+        The posterior probability of each edge of the mode.
+    alpha_ : float
+        The posterior mean of alpha.
+    alpha_draws_ : ndarray of shape (1, n_draws)
+        Draws of alpha.
+    vertices_ : ndarray
+        The labels of the rows and columns.
+
+    Examples
+    --------
+    >>> from sknetpop import CER
+    >>> model = CER().fit([[("a", "b", "c")]] * 8 + [[("a", "c")]] * 2)
+    >>> model.graph_.tolist(), round(model.alpha_, 2)
+    ([[0, 1, 0], [0, 0, 1], [0, 0, 0]], 0.08)
+    """
+    _binary = True
+
+    def __init__(
+        self,
+        vertices: Any = None,
+        *,
+        directed: bool | str = "auto",
+        self_loops: bool | str = "auto",
+        prior_mode: Any = None,
+        prior_alpha: float = 0.5,
+        alpha_prior: tuple[float, float] = (1.0, 1.0),
+        n_draws: int = 2000,
+        random_state: Seed = None,
+    ) -> None:
+        self.vertices = vertices
+        self.directed = directed
+        self.self_loops = self_loops
+        self.prior_mode = prior_mode
+        self.prior_alpha = prior_alpha
+        self.alpha_prior = alpha_prior
+        self.n_draws = n_draws
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> "CER":
+        precision = -logit(
+            check_real(self.prior_alpha, "prior_alpha", low=0, high=0.5, strict=True)
+        )
+        a, b = check_pair(self.alpha_prior, "alpha_prior")
+        n_draws = check_integer(self.n_draws, "n_draws", high=10**8)
+        generator = make_generator(self.random_state)
+        space, rows = self._read(X)
+        if self.prior_mode is None:
+            centre = (2 * rows.sum(axis=0) >= rows.shape[0]).astype(int)
+        else:
+            centre = space.read_one(self.prior_mode, "prior_mode")
+
+        def log_prior(log_gamma: FloatArray) -> FloatArray:
+            # Gamma is the log odds against a change, and 1 - 2 * alpha is tanh(gamma / 2).
+            gamma = np.exp(log_gamma)
+            beta = a * log_expit(-gamma) + (b - 1) * np.log(np.tanh(gamma / 2))
+            return beta + log_expit(gamma) + log_gamma
+
+        posterior = EdgewisePosterior.from_data(rows, centre, precision, binary=True)
+        self._fit_exactly(space, posterior, log_prior, (np.log(1e-9), np.log(300)))
+        self.alpha_ = float(expit(-(self._quantiles[1:] + self._quantiles[:-1]) / 2).mean())
+        self.alpha_draws_ = expit(-self._draw_gammas((1, n_draws), generator))
+        return self
+
+    fit.__doc__ = FIT_DOC
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        return {"alpha": self.alpha_draws_}

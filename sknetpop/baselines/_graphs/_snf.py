@@ -1,0 +1,238 @@
+"""SNF."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.graphs.space import GraphSpace
+from sknetpop._core.missing import gap_proba_by_listing, hide_each
+from sknetpop._core.parameters import check_option, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Seed
+from sknetpop.baselines._graphs._base import FIT_DOC, SPACE_DOC
+from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
+from sknetpop.baselines._graphs._snf_exchange import Energy, MultigraphSampler
+from sknetpop.baselines._graphs._spherical import N_CENTRES, SphericalGraphModel
+from sknetpop.mcmc._api import RUN_DOC, ChainEstimator, judge, warn_of
+from sknetpop.spherical._api import prior_table, tabulate_prior
+
+_MAX_CANDIDATES = 300
+
+
+@stored
+class SNF(SphericalGraphModel, ChainEstimator):
+    __doc__ = f"""The spherical network family on multigraphs.
+
+    A graph has probability in proportion to ``exp(-gamma * phi(d))``, where ``d`` is its distance
+    to a mode. With the default distance and phi the posterior is computed exactly. Otherwise it
+    comes from the exchange algorithm, which is slow and approximate.
+
+    Parameters
+    ----------
+    {SPACE_DOC}
+    metric : callable, optional
+        A distance between two adjacency matrices. By default the sum of absolute differences, in
+        which an undirected edge counts once.
+    phi : callable, optional
+        An increasing function with ``phi(0) = 0``. By default the identity. It must grow fast
+        enough for the probabilities to have a finite sum.
+    prior_mode : graph or observation, optional
+        The centre of the prior for the mode. By default the sample Fréchet mean, among up to 300
+        evenly spaced members.
+    prior_precision : float, default=0.1
+        The gamma of that prior.
+    gamma_prior : frozen scipy.stats law or float, optional
+        The prior for gamma, or its known value. By default a gamma law with shape 3 and scale 1.
+    algorithm : {{"auto", "exchange"}}, default="auto"
+        "auto" is exact unless ``metric`` or ``phi`` is given.
+    exchange_params : dict, optional
+        ``aux_burn_in`` and ``aux_lag`` count the steps before and between auxiliary graphs (30
+        and 5 for each pair of vertices). ``max_change`` bounds a step in an edge's count (2).
+    n_chains : int, default=4
+        The number of chains.
+    n_draws : int, default=500
+        The draws kept from each chain.
+    n_warmup : int, default=200
+        The iterations that tune each exchange chain.
+    {RUN_DOC}
+
+    Attributes
+    ----------
+    graph_ : ndarray of shape (n_vertices, n_vertices)
+        The posterior median of each edge's count in the mode.
+    mean_graph_ : ndarray of shape (n_vertices, n_vertices)
+        The posterior mean of each.
+    gamma_ : float
+        The mean of the draws of gamma.
+    gamma_draws_ : ndarray of shape (n_chains, n_draws)
+        The draws of gamma. They are independent where the posterior is exact.
+    diagnostics_ : Bunch
+        ``converged``, ``problems``, and for the exchange algorithm ``r_hat`` and ``ess`` by
+        quantity, and ``acceptance_rates``.
+    vertices_ : ndarray
+        The labels of the rows and columns.
+
+    Examples
+    --------
+    >>> from sknetpop import SNF
+    >>> SNF().fit([[("a", "b", "a", "b")]] * 8 + [[("b", "b")]] * 2).graph_.tolist()
+    [[0, 2], [1, 0]]
+    """
+    _binary = False
+
+    def __init__(
+        self,
+        vertices: Any = None,
+        *,
+        directed: bool | str = "auto",
+        self_loops: bool | str = "auto",
+        metric: Callable[[IntArray, IntArray], float] | None = None,
+        phi: Callable[[float], float] | None = None,
+        prior_mode: Any = None,
+        prior_precision: float = 0.1,
+        gamma_prior: Any = None,
+        algorithm: str = "auto",
+        exchange_params: Mapping[str, int] | None = None,
+        n_chains: int = 4,
+        n_draws: int = 500,
+        n_warmup: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = "auto",
+        warm_start: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> None:
+        self.vertices = vertices
+        self.directed = directed
+        self.self_loops = self_loops
+        self.metric = metric
+        self.phi = phi
+        self.prior_mode = prior_mode
+        self.prior_precision = prior_precision
+        self.gamma_prior = gamma_prior
+        self.algorithm = algorithm
+        self.exchange_params = exchange_params
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def fit(self, X: Any, y: Any = None) -> "SNF":
+        self._check_schedule()
+        algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
+        precision = check_real(self.prior_precision, "prior_precision", low=0, high=1e12)
+        prior = stats.gamma(3) if self.gamma_prior is None else self.gamma_prior
+        log_gammas, log_densities, _ = prior_table(prior)
+        space, rows = self._read(X)
+        energy = Energy.checked(space, self.metric, self.phi, self.exchange_params)
+        if self.prior_mode is None:
+            centre = _sample_mean(rows)
+        else:
+            centre = space.read_one(self.prior_mode, "prior_mode")
+
+        self._energy = energy if self.metric or self.phi or algorithm == "exchange" else None
+        if self._energy is None:
+            generator = make_generator(self.random_state)
+            posterior = EdgewisePosterior.from_data(rows, centre, precision, binary=False)
+            log_prior: Any = partial(np.interp, xp=log_gammas, fp=log_densities)
+            self._fit_exactly(space, posterior, log_prior, (log_gammas[0], log_gammas[-1]))
+            self.gamma_draws_ = self._draw_gammas((self.n_chains, self.n_draws), generator)
+            self.diagnostics_ = judge({})
+        else:
+            data = rows.toarray()
+            sampler = MultigraphSampler(energy, data, centre, precision, tabulate_prior(prior))
+            self._set_draws(space, self._run_chains(sampler, (space, data)))
+        self.gamma_ = float(self.gamma_draws_.mean())
+        warn_of(self.diagnostics_.problems)
+        return self
+
+    fit.__doc__ = FIT_DOC
+
+    def _set_draws(self, space: GraphSpace, chains: list[Any]) -> None:
+        blocks = [block for chain in chains for block in chain.blocks]
+        modes, gammas, n_edges, n_gammas = zip(*blocks, strict=True)
+        self._modes = np.concatenate(modes)
+        self.gamma_draws_ = np.concatenate(gammas).reshape(len(chains), -1)
+        median = np.quantile(self._modes, 0.5, axis=0, method="higher").astype(np.int64)
+        self._set_graph(space, median)
+        self.mean_graph_ = space.to_matrix(self._modes.mean(axis=0))
+        distances = np.abs(self._modes - median).sum(axis=1).reshape(len(chains), -1)
+        self.diagnostics_ = judge({"gamma": self.gamma_draws_, "the mode": distances})
+        self.diagnostics_.acceptance_rates = {
+            "edges": sum(n_edges) / self._modes.size,
+            "gamma": sum(n_gammas) / len(self._modes),
+        }
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        return {"gamma": self.gamma_draws_}
+
+    def _centres(self) -> Iterator[tuple[IntArray, float]]:
+        if self._energy is None:
+            return super()._centres()
+        chosen = np.linspace(0, len(self._modes) - 1, N_CENTRES).astype(int)
+        return zip(self._modes[chosen], self.gamma_draws_.ravel()[chosen], strict=True)
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        if self._energy is None:
+            return super()._hidden_proba(observations)
+        return self._gap_proba([gapped for x in observations for gapped in hide_each(x)])
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        if (energy := self._energy) is None:
+            return super()._gap_proba(observations)
+        modes, gammas = zip(*self._centres(), strict=True)
+
+        def energies(filled: list[Observation]) -> FloatArray:
+            graphs = self._space.read(filled).toarray()
+            return np.array([[energy(graph, mode) for mode in modes] for graph in graphs])
+
+        draws = list(np.reshape(gammas, (-1, 1)))
+        labels = self._vocabulary.labels
+        return np.concatenate(
+            [gap_proba_by_listing(x, labels, energies, draws) for x in observations]
+        )
+
+    def score_samples(self, X: Any) -> FloatArray:
+        check_is_fitted(self)
+        if self._energy is not None:
+            raise ValueError(
+                "score_samples needs the normalising constant, which the exchange algorithm does "
+                "not give. Use algorithm='auto' with the default metric and phi."
+            )
+        return super().score_samples(X)
+
+    score_samples.__doc__ = SphericalGraphModel.score_samples.__doc__
+
+    def _draw_graphs(self, n: int, generator: np.random.Generator) -> list[Any]:
+        if self._energy is None:
+            return super()._draw_graphs(n, generator)
+        graphs, stream = [], Stream(generator)
+        for t in generator.integers(len(self._modes), size=n):
+            mode, gamma = self._modes[t], self.gamma_draws_.ravel()[t]
+            target = (), mode, 0.0, tabulate_prior(gamma)
+            graphs += self._energy.make_chain(target, mode, gamma, stream, Meter()).draw(1)
+        return graphs
+
+
+def _sample_mean(rows: Any) -> IntArray:
+    """Return the member with the least sum of squared distances, without a dense copy of all."""
+    owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+
+    def total(index: int) -> float:
+        graph = rows[[index]].toarray()[0]
+        changes = np.abs(rows.data - graph[rows.indices]) - graph[rows.indices]
+        return float(np.sum((graph.sum() + np.bincount(owners, changes, rows.shape[0])) ** 2))
+
+    step = 1 + (rows.shape[0] - 1) // _MAX_CANDIDATES
+    return rows[[min(range(0, rows.shape[0], step), key=total)]].toarray()[0]

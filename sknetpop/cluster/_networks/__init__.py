@@ -1,0 +1,1 @@
+"""The mixture of noisy copies of binary graphs."""

@@ -1,0 +1,297 @@
+"""NetworkMixture."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+from sklearn.base import ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.graphs.space import GraphSpace
+from sknetpop._core.parameters import check_flag, check_integer, check_pair, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, IntArray, Seed
+from sknetpop.baselines._api import FIT_DOC, SPACE_DOC
+from sknetpop.cluster import _labels
+from sknetpop.cluster._networks._chain import common_edges
+from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+
+
+@stored
+class NetworkMixture(ClusterMixin, ChainEstimator):
+    __doc__ = f"""Cluster binary graphs, as noisy copies of one representative for each cluster.
+
+    A graph has each pair that its representative lacks with the cluster's false-positive rate, and
+    lacks each of its edges with the false-negative rate. Each representative follows a block model.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of clusters, or with ``sparse`` the most.
+    n_blocks : int, default=2
+        The number of blocks of vertices in each representative.
+    shared_representative : bool, default=False
+        Let the clusters differ only in their error rates. With two, the smaller holds the outliers.
+    sparse : bool, default=False
+        Infer the number of clusters, through a prior that empties those not needed.
+    {SPACE_DOC}
+    error_prior : pair of floats, default=(0.5, 0.5)
+        The shapes of the beta prior for both rates, which is cut at a half.
+    edge_prior : pair of floats, default=(0.5, 0.5)
+        The shapes of the beta prior for the density between two blocks.
+    weight_concentration : float, default=1.0
+        Of the Dirichlet prior for the clusters' weights, unless ``sparse``.
+    block_concentration : float, default=1.0
+        Of the Dirichlet prior for the blocks' shares.
+    concentration_prior : pair of floats, default=(1.0, 400.0)
+        With ``sparse``, the shape and rate of the gamma prior for the weights' concentration.
+    n_chains : int, default=4
+        The number of chains, each of which searches for its own start.
+    n_draws : int, default=500
+        The draws kept from each chain.
+    n_warmup : int, default=200
+        The sweeps before the draws. The search grows with it.
+    {RUN_DOC}
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        ``n_components``, or with ``sparse`` the likeliest number of clusters that have members.
+    n_clusters_proba_ : ndarray of shape (n_components + 1,)
+        The posterior probability of each such number.
+    labels_ : ndarray of shape (n_graphs,)
+        The likeliest cluster of each graph. The largest cluster is 0.
+    membership_ : ndarray of shape (n_graphs, n_clusters)
+        The posterior probability of each.
+    weights_, false_positive_rates_, false_negative_rates_ : ndarray of shape (n_clusters,)
+        Posterior means.
+    false_positive_draws_, false_negative_draws_ : ndarray of shape (n_chains, n_draws, n_clusters)
+        Their draws.
+    representatives_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
+        The edges with a probability of at least a half. Equal, if the representative is shared.
+    edge_proba_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
+        Those probabilities.
+    block_labels_ : ndarray of shape (n_clusters, n_vertices)
+        The likeliest block of each vertex.
+    block_densities_ : ndarray of shape (n_clusters, n_blocks, n_blocks)
+        The chance of an edge between two blocks.
+    vertices_ : ndarray
+        The labels of the rows and columns.
+    diagnostics_ : Bunch
+        ``r_hat`` and ``ess`` by quantity, ``label_agreement``, ``converged`` and ``problems``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sknetpop.cluster import NetworkMixture
+    >>> rng = np.random.default_rng(0)
+    >>> truth = rng.random((2, 12, 12)) < 0.3
+    >>> X = truth[[0] * 15 + [1] * 10] ^ (rng.random((25, 12, 12)) < 0.1)
+    >>> model = NetworkMixture(2, random_state=0).fit(X)
+    >>> np.bincount(model.labels_).tolist(), bool((model.representatives_ == truth).all())
+    ([15, 10], True)
+    """
+    _models_graphs = True
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        n_blocks: int = 2,
+        *,
+        shared_representative: bool = False,
+        sparse: bool = False,
+        vertices: Any = None,
+        directed: bool | str = "auto",
+        self_loops: bool | str = "auto",
+        error_prior: tuple[float, float] = (0.5, 0.5),
+        edge_prior: tuple[float, float] = (0.5, 0.5),
+        weight_concentration: float = 1.0,
+        block_concentration: float = 1.0,
+        concentration_prior: tuple[float, float] = (1.0, 400.0),
+        n_chains: int = 4,
+        n_draws: int = 500,
+        n_warmup: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = "auto",
+        warm_start: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_blocks = n_blocks
+        self.shared_representative = shared_representative
+        self.sparse = sparse
+        self.vertices = vertices
+        self.directed = directed
+        self.self_loops = self_loops
+        self.error_prior = error_prior
+        self.edge_prior = edge_prior
+        self.weight_concentration = weight_concentration
+        self.block_concentration = block_concentration
+        self.concentration_prior = concentration_prior
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def fit(self, X: Any, y: Any = None) -> "NetworkMixture":
+        self._check_schedule()
+        space = GraphSpace.learn(X, self.vertices, self.directed, self.self_loops, binary=True)
+        rows = space.read(X)
+        sparse_prior = check_pair(self.concentration_prior, "concentration_prior")
+        settings = NetworkSettings(
+            _labels.check_n_components(self.n_components, rows.shape[0], "observations"),
+            _labels.check_n_components(
+                self.n_blocks, len(space.vocabulary), "vertices", "n_blocks"
+            ),
+            check_flag(self.shared_representative, "shared_representative"),
+            check_pair(self.error_prior, "error_prior"),
+            check_pair(self.edge_prior, "edge_prior"),
+            check_real(self.weight_concentration, "weight_concentration", low=1e-9, high=1e9),
+            check_real(self.block_concentration, "block_concentration", low=1e-9, high=1e9),
+            sparse_prior if check_flag(self.sparse, "sparse") else None,
+        )
+        chains = self._run_chains(NetworkSampler(space, rows, settings), (space, pack(rows)))
+        self._space, self.vertices_ = space, space.vocabulary.to_array()
+        self._set_results(chains, settings)
+        warn_of(self.diagnostics_.problems)
+        return self
+
+    fit.__doc__ = FIT_DOC
+
+    def _set_results(self, chains: list[Chain], settings: NetworkSettings) -> None:
+        draws = {
+            name: np.array([np.concatenate([x[name] for x in chain.blocks]) for chain in chains])
+            for name in chains[0].blocks[0]
+        }
+        size, labels = settings.n_components, draws["labels"]
+        n_used = sum((labels == k).any(axis=2) for k in range(size))
+        self.n_clusters_proba_ = (
+            np.bincount(np.ravel(n_used), minlength=size + 1) / labels[..., 0].size
+        )
+        usual = int(self.n_clusters_proba_.argmax())
+        self.n_clusters_ = n_kept = usual if settings.sparse_prior else size
+        best = np.where(n_used == usual, draws["log_likelihood"], -np.inf).argmax()
+        pivot = _labels.by_size(labels.reshape(-1, labels.shape[2])[best], size)
+        orders = _labels.match_labels(labels, pivot, size)
+
+        shares = _labels.membership(_labels.renumber(labels, orders), size)
+        self.membership_ = shares.mean(axis=0)[:, :n_kept] + 1e-300
+        self.membership_ /= self.membership_.sum(axis=1, keepdims=True)
+        self.labels_ = self.membership_.argmax(axis=1)
+        rates = _labels.reorder(draws["rates"], orders)[:, :, :n_kept]
+        weights = _labels.reorder(draws["weights"], orders)[:, :, :n_kept] + 1e-300
+        self._weight_draws = weights / weights.sum(axis=2, keepdims=True)
+        self._log_likelihoods = draws["log_likelihood"]
+        self.weights_ = self._weight_draws.mean(axis=(0, 1))
+        self.false_positive_draws_, self.false_negative_draws_ = np.moveaxis(rates, 3, 0)
+        self.false_positive_rates_, self.false_negative_rates_ = rates.mean(axis=(0, 1)).T
+
+        thinned = draws["is_thinned"]
+        self._rates, self._weights = rates[thinned], self._weight_draws[thinned]
+        sources = orders[thinned][:, :n_kept] * (not settings.shared)
+        self._representatives, blocks, densities = (
+            _labels.reorder(np.concatenate(draws[name]), sources)
+            for name in ("representatives", "blocks", "densities")
+        )
+        self._set_representatives(blocks, densities)
+
+        quantities = {"the log-likelihood": self._log_likelihoods}
+        for k in np.unique(self.labels_):
+            quantities[f"the false-positive rate of cluster {k}"] = rates[:, :, k, 0]
+            quantities[f"the false-negative rate of cluster {k}"] = rates[:, :, k, 1]
+        self.diagnostics_ = judge(quantities)
+        _labels.add_agreement(self.diagnostics_, shares)
+
+    def _set_representatives(self, blocks: IntArray, densities: FloatArray) -> None:
+        n_pairs, size = len(self._space.cells), densities.shape[2]
+        counts = sum(unpack(words, n_pairs).astype(np.int32) for words in self._representatives)
+        self.edge_proba_ = self._space.to_matrix(counts / len(blocks))
+        self.representatives_ = (self.edge_proba_ >= 0.5).astype(np.int64)
+        found = []
+        for k in range(self.n_clusters_):
+            orders = _labels.match_labels(blocks[:, k], _labels.by_size(blocks[-1, k], size), size)
+            shares = _labels.membership(_labels.renumber(blocks[:, k], orders), size)
+            table = _labels.reorder(_labels.reorder(densities[:, k], orders).swapaxes(1, 2), orders)
+            found.append((shares.argmax(axis=1), table.mean(axis=0).T))
+        self.block_labels_, self.block_densities_ = map(np.array, zip(*found, strict=True))
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        return {
+            "false_positive_rate": self.false_positive_draws_,
+            "false_negative_rate": self.false_negative_draws_,
+            "weight": self._weight_draws,
+            "log_likelihood": self._log_likelihoods,
+        }
+
+    def _log_joint(self, X: Any) -> FloatArray:
+        """Return the log predictive probability of each graph together with each cluster."""
+        check_is_fitted(self)
+        rows = self._space.read(X)
+        graphs, n_seen = pack(rows), np.diff(rows.indptr)[:, None]
+        total = np.full((len(graphs), self.n_clusters_), -np.inf)
+        for words, rates, weights in zip(
+            self._representatives, self._rates, self._weights, strict=True
+        ):
+            words, (p, q) = np.ascontiguousarray(words), rates.T
+            hits, n_true = common_edges(graphs, words), common_edges(words, words).diagonal()
+            terms = hits * np.log1p(-q) + (n_true - hits) * np.log(q) + (n_seen - hits) * np.log(p)
+            terms += (rows.shape[1] - n_true - n_seen + hits) * np.log1p(-p)
+            total = np.logaddexp(total, terms + np.log(weights))
+        return total - np.log(len(self._rates))
+
+    def predict_proba(self, X: Any) -> FloatArray:
+        """Return the probability of each cluster, in a row for each graph of ``X``."""
+        return softmax(self._log_joint(X), axis=1)
+
+    def predict(self, X: Any) -> IntArray:
+        """Return the likeliest cluster of each graph of ``X``."""
+        return self._log_joint(X).argmax(axis=1)
+
+    def predict_cluster(self, X: Any) -> IntArray:
+        """Do what ``predict`` does, under the name that the estimators on paths use."""
+        return self.predict(X)
+
+    def score_samples(self, X: Any) -> FloatArray:
+        """Return the log posterior predictive probability of each graph of ``X``."""
+        return logsumexp(self._log_joint(X), axis=1)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the mean of ``score_samples``. ``y`` is ignored."""
+        return float(self.score_samples(X).mean())
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> IntArray:
+        """Draw adjacency matrices from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many to draw.
+        random_state : int, RandomState or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_vertices, n_vertices)
+            The graphs.
+        """
+        check_is_fitted(self)
+        generator, weights = make_generator(random_state), self._weights.ravel()
+        n_samples, n_pairs = check_integer(n_samples, "n_samples"), len(self._space.cells)
+        chosen = generator.choice(len(weights), n_samples, p=weights / weights.sum())
+        place = np.unravel_index(chosen, self._weights.shape)
+        truth, (p, q) = unpack(self._representatives[place], n_pairs), self._rates[place].T
+        wrong = generator.random(truth.shape) < np.where(truth, q[:, None], p[:, None])
+        return self._space.to_matrix((truth ^ wrong).astype(np.int64))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags

@@ -1,0 +1,276 @@
+"""SphericalMixture."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+from sklearn.base import ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.missing import PathEstimator
+from sknetpop._core.parameters import check_integer, check_option, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
+from sknetpop.cluster import _labels
+from sknetpop.cluster._spherical._predictive import Atom, mix
+from sknetpop.cluster._spherical._sampler import MixtureSampler
+from sknetpop.distances._api import PathDistance, sample_frechet_mean
+from sknetpop.distributions._api import Sampler
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+from sknetpop.spherical._api import breaks_declared_bounds, gamma_shift_problems, read_problem
+
+_MODES_PER_COMPONENT = 5
+_OBSERVATIONS_AT_ONCE = 100
+
+
+@stored
+class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
+    __doc__ = f"""A mixture of SIS or SIM models, each with its own mode and gamma.
+
+    ``predict`` fills missing entries, and ``predict_cluster`` gives the groups. The prior leaves no
+    component without a training observation.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of groups. Choose it by ``bic``, or by the held-out log-likelihood.
+    model : {{"sim", "sis"}}, default="sim"
+        "sis" keeps the order of an observation's paths.
+    path_metric : {{"lcs", "lsp"}}, default="lcs"
+        The distance between paths.
+    vertices, min_path_length, max_path_length, max_paths : optional
+        The sample space, as in :class:`~sknetpop.SIMEstimator`.
+    prior_mode, prior_precision, gamma_prior, partition_effort : optional
+        As there too. All components have the same priors.
+    weight_concentration : float, default=1.0
+        Of the Dirichlet prior for the weights.
+    n_chains : int, default=4
+        The number of chains, each of which searches for its own start.
+    n_draws : int, default=500
+        The draws kept from each chain.
+    n_warmup : int, default=200
+        The sweeps before the draws. The search grows with it.
+    {RUN_DOC}
+
+    Attributes
+    ----------
+    modes_ : list of observations
+        The Fréchet mean of each component's draws of its mode. The largest group comes first.
+    gammas_, weights_ : ndarray of shape (n_components,)
+        Posterior means.
+    gamma_draws_ : ndarray of shape (n_chains, n_draws, n_components)
+        The draws of gamma.
+    labels_ : ndarray of shape (n_observations,)
+        The likeliest component of each training observation.
+    membership_ : ndarray of shape (n_observations, n_components)
+        The posterior probability of each.
+    vertices_ : ndarray
+        The labels, in the order of the columns of ``predict_proba``.
+    diagnostics_ : Bunch
+        ``r_hat`` and ``ess`` by quantity, ``label_agreement``, ``log_partition_error``,
+        ``converged`` and ``problems``.
+
+    Examples
+    --------
+    >>> from sknetpop.cluster import SphericalMixture
+    >>> from sknetpop.distributions import SIM
+    >>> X = SIM([(0, 1, 2)], 3.5, 5).sample(30, 0) + SIM([(4, 3), (4, 4)], 3.5, 5).sample(20, 0)
+    >>> SphericalMixture(2, n_chains=2, n_draws=200, random_state=0).fit(X).modes_
+    [[(0, 1, 2)], [(4, 3), (4, 4)]]
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        model: str = "sim",
+        path_metric: str = "lcs",
+        vertices: Any = None,
+        min_path_length: int = 1,
+        max_path_length: int | None = None,
+        max_paths: int | None = None,
+        prior_mode: Any = None,
+        prior_precision: float = 0.1,
+        gamma_prior: Any = None,
+        partition_effort: float = 1.0,
+        weight_concentration: float = 1.0,
+        n_chains: int = 4,
+        n_draws: int = 500,
+        n_warmup: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = "auto",
+        warm_start: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.model = model
+        self.path_metric = path_metric
+        self.vertices = vertices
+        self.min_path_length = min_path_length
+        self.max_path_length = max_path_length
+        self.max_paths = max_paths
+        self.prior_mode = prior_mode
+        self.prior_precision = prior_precision
+        self.gamma_prior = gamma_prior
+        self.partition_effort = partition_effort
+        self.weight_concentration = weight_concentration
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def fit(self, X: Observations, y: Any = None) -> "SphericalMixture":
+        """Draw the components and groups of the complete observations ``X``. ``y`` is ignored."""
+        self._check_schedule()
+        ordered = check_option(self.model, "model", ("sim", "sis")) == "sis"
+        PathDistance.from_name(self.path_metric)
+        effort = check_real(self.partition_effort, "partition_effort", low=0, strict=True)
+        concentration = check_real(self.weight_concentration, "weight_concentration", low=1e-9)
+        problem, data = read_problem(self, X, ordered)
+        size = _labels.check_n_components(self.n_components, len(data), "observations")
+        problem = replace(problem, observations=data, weights=np.ones(len(data)))
+        sampler = MixtureSampler(problem, size, concentration, effort)
+        chains = self._run_chains(sampler, (problem.family.vocabulary, sampler.data))
+        self._family, self._ordered = problem.family, ordered
+        self._set_vocabulary(problem.family.vocabulary)
+        self._set_results(chains, size)
+        warn_of(self.diagnostics_.problems)
+        return self
+
+    def _set_results(self, chains: list[Chain], size: int) -> None:
+        ids: dict[Coded, int] = {}
+
+        def column(block: dict[str, Any], name: str) -> Any:
+            if name != "modes":
+                return block[name]
+            return np.array([ids.setdefault(x, len(ids)) for x in block["distinct"]])[block[name]]
+
+        draws = {
+            name: np.array([np.concatenate([column(x, name) for x in c.blocks]) for c in chains])
+            for name in chains[0].blocks[0].keys() - {"distinct"}
+        }
+        labels, self._log_likelihoods = draws["labels"], draws["log_likelihood"]
+        pivot = labels.reshape(-1, labels.shape[2])[self._log_likelihoods.argmax()]
+        orders = _labels.match_labels(labels, _labels.by_size(pivot, size), size)
+        shares = _labels.membership(_labels.renumber(labels, orders), size)
+        self.membership_ = shares.mean(axis=0)
+        self.labels_ = self.membership_.argmax(axis=1)
+        self._modes = list(ids)
+        self._indices, self.gamma_draws_, self._log_partitions, self._weight_draws = (
+            _labels.reorder(draws[name], orders)
+            for name in ("modes", "gammas", "log_partitions", "weights")
+        )
+        self.gammas_ = self.gamma_draws_.mean(axis=(0, 1))
+        self.weights_ = self._weight_draws.mean(axis=(0, 1))
+
+        self.modes_, self._atoms = [], []
+        # The log-likelihood is not judged, since it carries n times the noise of log Z.
+        quantities = {}
+        for k in range(size):
+            used, inverse, counts = np.unique(
+                self._indices[..., k], return_inverse=True, return_counts=True
+            )
+            modes = [self._modes[index] for index in used]
+            centre = sample_frechet_mean(
+                Encoded.from_coded(modes), self._family.distance, weights=counts.astype(float)
+            )
+            self.modes_.append(self._family.decode(modes[centre]))
+            likeliest = np.argsort(-counts, kind="stable")[:_MODES_PER_COMPONENT]
+            for j in likeliest:
+                share = self.weights_[k] * counts[j] / counts[likeliest].sum()
+                self._atoms.append(self._make_atom(k, used[j], share))
+            distances = self._family.distances(self.modes_[-1:], modes)[0]
+            quantities[f"gamma {k}"] = self.gamma_draws_[..., k]
+            quantities[f"weight {k}"] = self._weight_draws[..., k]
+            quantities[f"mode {k}"] = distances[inverse].reshape(labels.shape[:2])
+
+        self.diagnostics_ = found = judge(quantities)
+        found.log_partition_error = float(np.sqrt(np.mean(draws["errors"] ** 2)))
+        found.problems += gamma_shift_problems(found.log_partition_error, labels.shape[2] // size)
+        found.converged = not found.problems
+        _labels.add_agreement(found, shares)
+
+    def _make_atom(self, k: int, index: int, share: float) -> Atom:
+        """Stand for a component's draws at one mode by the draw with their median gamma."""
+        chosen = self._indices[..., k] == index
+        gammas, log_z = self.gamma_draws_[chosen, k], self._log_partitions[chosen, k]
+        middle = np.argsort(gammas, kind="stable")[len(gammas) // 2]
+        scale = float(np.log(share) - log_z[middle])
+        return Atom(self._family, self._modes[index], float(gammas[middle]), scale)
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        return {
+            "gamma": self.gamma_draws_,
+            "weight": self._weight_draws,
+            "log_likelihood": self._log_likelihoods,
+        }
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        return mix([atom.gaps(observations) for atom in self._atoms])
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        return mix([atom.hidden(observations) for atom in self._atoms])
+
+    def _log_joint(self, observations: list[Observation]) -> FloatArray:
+        """Return the log predictive probability of each observation together with each group."""
+        scales, parts = np.log(self._weight_draws) - self._log_partitions, []
+        for start in range(0, len(observations), _OBSERVATIONS_AT_ONCE):
+            batch = observations[start : start + _OBSERVATIONS_AT_ONCE]
+            distances = self._family.distances(batch, self._modes)[:, self._indices]
+            parts.append(logsumexp(scales - self.gamma_draws_ * distances, axis=(1, 2)))
+        return np.concatenate(parts) - np.log(self._log_likelihoods.size)
+
+    def predict_cluster_proba(self, X: Observations) -> FloatArray:
+        """Return the probability of each group, in a row for each complete observation of ``X``."""
+        observations = self._check_paths(X)
+        return softmax(self._log_joint(observations), axis=1)
+
+    def predict_cluster(self, X: Observations) -> IntArray:
+        """Return the likeliest group of each complete observation of ``X``."""
+        return self.predict_cluster_proba(X).argmax(axis=1)
+
+    def score_samples(self, X: Observations) -> FloatArray:
+        """Return the log predictive probabilities, as :class:`~sknetpop.SIMEstimator` does."""
+        observations = self._check_paths(X)
+        scores = logsumexp(self._log_joint(observations), axis=1)
+        return np.where(breaks_declared_bounds(self, observations), -np.inf, scores)
+
+    def bic(self, X: Observations) -> float:
+        """Compute the Bayesian information criterion on the training data. Lower is better.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            The training data.
+
+        Returns
+        -------
+        float
+            Each weight, gamma and entry of a mode counts as one parameter. The likelihood is that
+            of ``score_samples``.
+        """
+        scores = self.score_samples(X)
+        n_entries = sum(len(path) for mode in self.modes_ for path in mode)
+        return float(
+            (2 * len(self.modes_) - 1 + n_entries) * np.log(len(scores)) - 2 * scores.sum()
+        )
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:
+        """Draw ``n_samples`` posterior predictive observations, with the seed ``random_state``."""
+        check_is_fitted(self)
+        generator, weights = make_generator(random_state), self._weight_draws.ravel()
+        n_samples = check_integer(n_samples, "n_samples")
+        chosen = generator.choice(len(weights), n_samples, p=weights / weights.sum())
+        draws = Sampler(self._family, generator).draw_each(
+            self._modes, self._indices.ravel()[chosen], self.gamma_draws_.ravel()[chosen]
+        )
+        return [self._family.decode(draw) for draw in draws]

@@ -1,0 +1,78 @@
+"""Missing entries under a mixture, whose components are weighted by the known entries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.missing import fill_gaps
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray, Observation
+from sknetpop.distances._api import distance_matrix
+from sknetpop.distributions._api import Family, Predictive
+
+_ENTRIES_AT_ONCE = 1 << 22
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Atom:
+    """A mode and gamma of one component. ``log_scale`` is the log of its weight over Z.
+
+    The probability of the known entries is that of any one filling, divided by the probability of
+    that filling given them.
+    """
+
+    family: Family
+    mode: Coded
+    gamma: float
+    log_scale: float
+
+    @property
+    def _predictive(self) -> Predictive:
+        return Predictive(self.family, [self.mode], [np.array([self.gamma])])
+
+    def _log_joint(self, data: Encoded) -> FloatArray:
+        distances = distance_matrix(Encoded.from_coded([self.mode]), data, self.family.distance)
+        return self.log_scale - self.gamma * distances[0]
+
+    def hidden(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
+        """Return each entry's probabilities when hidden, and the log weight of the others."""
+        proba = self._predictive.hidden_proba(observations)
+        data = self.family.vocabulary.encode(observations)
+        owners = np.repeat(np.arange(len(data)), data.sizes)
+        positions = np.arange(len(owners)) - data.entry_offsets[owners]
+        best, joint = proba.argmax(axis=1), self._log_joint(data)[owners]
+        changed = np.flatnonzero(best != data.entries)
+        for part in np.array_split(
+            changed, 1 + data.sizes[owners[changed]].sum() // _ENTRIES_AT_ONCE
+        ):
+            if len(part):
+                copies = data.take(owners[part])
+                copies.entries[copies.entry_offsets[:-1] + positions[part]] = best[part]
+                joint[part] = self._log_joint(copies)
+        return proba, joint - np.log(proba.max(axis=1))
+
+    def gaps(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
+        """Return each gap's probabilities, and the log weight of the known entries round it."""
+        proba, labels = self._predictive.gap_proba(observations), self.family.vocabulary.labels
+        n_gaps = np.array([sum(path.count(None) for path in x) for x in observations])
+        filled, log_given, latest = list(observations), np.zeros(len(observations)), proba
+        for n_filled in range(n_gaps.max()):
+            active = np.flatnonzero(n_gaps > n_filled)
+            if n_filled:
+                latest = self._predictive.gap_proba([filled[i] for i in active])
+            left = n_gaps[active] - n_filled
+            for i, row, count in zip(active, latest[left.cumsum() - left], left, strict=True):
+                log_given[i] += np.log(row.max())
+                filled[i] = fill_gaps(filled[i], iter([labels[row.argmax()]] + [None] * count))
+        joint = self._log_joint(self.family.vocabulary.encode(filled))
+        return proba, np.repeat(joint - log_given, n_gaps)
+
+
+def mix(parts: list[tuple[FloatArray, FloatArray]]) -> FloatArray:
+    probas, log_weights = zip(*parts, strict=True)
+    if not len(probas[0]):
+        return probas[0]
+    return np.einsum("kr,krv->rv", softmax(log_weights, axis=0), probas)

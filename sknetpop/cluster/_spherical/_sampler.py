@@ -1,0 +1,174 @@
+"""Gibbs sampling for a mixture of spherical models, on the kernels of the single model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.parallel import Monitor
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray, IntArray
+from sknetpop.cluster._labels import k_means
+from sknetpop.distances._api import distance_matrix, search_frechet_mean
+from sknetpop.spherical._api import (
+    ITERATION_ALLOWANCE,
+    SEARCH_ALLOWANCE,
+    WARMUP_PER_SEARCH,
+    ChainKernels,
+    CollapsedState,
+    ModeChain,
+    Problem,
+    Search,
+)
+
+_N_LANDMARKS, _N_PARTITIONS, _MAX_ROUNDS = 100, 6, 4
+_STEPS_PER_SWEEP = 20
+_MAX_REMEMBERED = 200
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class MixtureState:
+    labels: IntArray
+    modes: list[Coded]
+
+
+class Sweeper:
+    """One chain's compiled parts, a set for each component, and the steps that use them."""
+
+    def __init__(
+        self,
+        sampler: "MixtureSampler",
+        state: MixtureState,
+        generator: np.random.Generator,
+        monitor: Monitor,
+    ) -> None:
+        self._sampler, self._generator = sampler, generator
+        self.labels, self.modes = state.labels, list(state.modes)
+        self._parts = [
+            ChainKernels(sampler.problem, sampler.corpus, generator, monitor) for _ in self.modes
+        ]
+        self._members = np.ones((len(self.modes), len(self.labels)), dtype=bool)
+        self._distances: dict[Coded, FloatArray] = {}
+        for parts in self._parts:
+            parts.posterior.allowance = sampler.effort * SEARCH_ALLOWANCE / 4
+
+    def _parts_of(self, k: int) -> ChainKernels:
+        if (self._members[k] != (self.labels == k)).any():
+            self._members[k] = self.labels == k
+            self._parts[k].posterior.reweight(self._members[k].astype(float))
+        return self._parts[k]
+
+    def search(self, k: int) -> None:
+        parts = self._parts_of(k)
+        parts.posterior.allowance = self._sampler.effort * SEARCH_ALLOWANCE / 4
+        self.modes[k] = Search(parts.posterior, parts.proposer).run()[0]
+
+    def draw_component(self, k: int, n_steps: int) -> tuple[float, float, float]:
+        """Move the mode of component ``k``, and return its gamma, log Z and the error of that."""
+        parts, allowance = self._parts_of(k), self._sampler.effort * ITERATION_ALLOWANCE
+        chain = ModeChain(parts.posterior, parts.proposer, self.modes[k], ())
+        parts.configure(chain, CollapsedState((), mean_length=self._sampler.mean_length))
+        chain.advance(1, n_steps, allowance, True)
+        left = parts.posterior.allowance
+        [self.modes[k]], _, [gamma], [log_partition], [error] = chain.draw_gammas(left)
+        return gamma, log_partition, error
+
+    def _distances_to(self, mode: Coded) -> FloatArray:
+        if mode not in self._distances:
+            if len(self._distances) > _MAX_REMEMBERED:
+                self._distances.clear()
+            data, distance = self._sampler.data, self._sampler.problem.family.distance
+            self._distances[mode] = distance_matrix(Encoded.from_coded([mode]), data, distance)[0]
+        return self._distances[mode]
+
+    def sweep(self, n_steps: int = _STEPS_PER_SWEEP, greedy: bool = False) -> dict[str, Any]:
+        """Draw each component given its members, then the weights, and then the labels."""
+        size, generator = len(self.modes), self._generator
+        gammas, log_z, errors = np.transpose([self.draw_component(k, n_steps) for k in range(size)])
+        weights = generator.dirichlet(self._sampler.concentration + np.bincount(self.labels))
+        distances = np.transpose([self._distances_to(mode) for mode in self.modes])
+        joint = np.log(weights) - gammas * distances - log_z
+        labels = (joint + (0 if greedy else generator.gumbel(size=joint.shape))).argmax(axis=1)
+        # The prior leaves no component empty, so such a draw is refused.
+        if len(np.unique(labels)) == size:
+            self.labels = labels
+        return {
+            "labels": self.labels.astype(np.int16),
+            "modes": list(self.modes),
+            "gammas": gammas,
+            "log_partitions": log_z,
+            "errors": errors,
+            "weights": weights,
+            "log_likelihood": np.logaddexp.reduce(joint, axis=1).sum(),
+        }
+
+
+class MixtureSampler:
+    """``problem`` lists every observation, repeats included. A block is a dict of arrays."""
+
+    block_size = 250
+
+    def __init__(self, problem: Problem, size: int, concentration: float, effort: float) -> None:
+        self.problem, self.concentration, self.effort = problem, concentration, effort
+        self.corpus, self.data = problem.make_corpus(), Encoded.from_coded(problem.observations)
+        self.mean_length, self._size = float(self.data.path_lengths.mean()), size
+
+    def warm_up(
+        self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
+    ) -> MixtureState:
+        n_tries = 1 + _N_PARTITIONS * n_warmup // WARMUP_PER_SEARCH
+        trials = (self._k_medians(generator, monitor) for _ in range(n_tries))
+        sweeper = Sweeper(self, min(trials, key=lambda trial: trial[0])[1], generator, monitor)
+        before = np.full(len(self.data), -1)
+        for _ in range(_MAX_ROUNDS if n_warmup else 0):
+            changed = np.unique([before, sweeper.labels], axis=1)
+            changed = np.unique(changed[:, changed[0] != changed[1]])
+            before = sweeper.labels
+            for k in changed[changed >= 0]:
+                sweeper.search(k)
+            sweeper.sweep(0, greedy=True)
+        for _ in range(n_warmup):
+            sweeper.sweep()
+            monitor.advance(1)
+        return MixtureState(sweeper.labels, sweeper.modes)
+
+    def sample(
+        self, state: MixtureState, n_draws: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[MixtureState, dict[str, Any]]:
+        sweeper, draws = Sweeper(self, state, generator, monitor), []
+        ids: dict[Coded, int] = {}
+        for _ in range(n_draws):
+            draws.append(sweeper.sweep())
+            draws[-1]["modes"] = [ids.setdefault(mode, len(ids)) for mode in draws[-1]["modes"]]
+            monitor.advance(1)
+        block = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
+        return MixtureState(sweeper.labels, sweeper.modes), block | {"distinct": list(ids)}
+
+    def _k_medians(
+        self, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[float, MixtureState]:
+        """Group by distances to some landmarks, and then by distance to each group's median."""
+        data, family = self.data, self.problem.family
+        distance: Any = family.distance
+        landmarks = data.take(generator.permutation(len(data))[:_N_LANDMARKS])
+        points = distance_matrix(data, landmarks, distance)
+        if generator.random() < 0.5:
+            # An outlier is far from all landmarks alike, which says nothing of its group.
+            points -= points.mean(axis=1, keepdims=True)
+        labels = k_means(points, self._size, generator)
+        for _ in range(2):
+            medians = []
+            for k in range(self._size):
+                members = data.take(
+                    generator.permutation(np.flatnonzero(labels == k))[:_N_LANDMARKS]
+                )
+                options = np.ones(len(members)), distance, 1, family.bounds.min_path_length, 0
+                [start] = members.take([0]).to_coded()
+                median = search_frechet_mean(members, start, *options, generator, monitor)
+                medians.append(start if family.bounds.violation(list(median)) else median)
+            distances = distance_matrix(data, Encoded.from_coded(medians), distance)
+            if len(np.unique(distances.argmin(axis=1))) == self._size:
+                labels = distances.argmin(axis=1)
+        return distances.min(axis=1).sum(), MixtureState(labels, medians)

@@ -1,0 +1,264 @@
+"""PathTopicModel."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.flat import Corpus
+from sknetpop._core.missing import PathEstimator
+from sknetpop._core.parameters import check_flag, check_integer
+from sknetpop._core.random import make_generator
+from sknetpop._core.runtime import Meter
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
+from sknetpop._core.validation import check_observations
+from sknetpop.cluster import _labels
+from sknetpop.cluster._topics._insertions import SHARED_WEIGHT
+from sknetpop.cluster._topics._reader import TopicReader
+from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler
+from sknetpop.cluster._topics._simulation import TopicSimulator
+from sknetpop.distributions._api import SizeLaw
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+
+# The draws that predictions average over, and those of the best chain behind the proportions.
+_N_DRAWS, _N_BEST_DRAWS = 12, 4
+_MIN_SUPPORT = 0.9
+
+
+@stored
+class PathTopicModel(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, PathEstimator, ChainEstimator
+):
+    __doc__ = f"""Routines that a population shares, and each member uses in its own proportions.
+
+    A routine is a prototype path of up to 12 entries. A path drawn from it loses some of them and
+    gains others. What is gained depends on the entries before, and on the observation's own habits.
+    ``predict`` fills missing entries, given the observation's other paths.
+
+    Parameters
+    ----------
+    n_components : int, default=10
+        The number of routines.
+    order : {{0, 1, 2}}, default=2
+        The most entries before an insertion that it can depend on.
+    adapt : bool, default=True
+        Give each observation insertion weights of its own, round those of the population.
+    vertices : sequence of labels, or int, optional
+        All labels that an entry can take. By default those in the training data.
+    n_chains : int, default=4
+        The number of chains. Predictions average over them.
+    n_draws : int, default=500
+        The draws from each chain.
+    n_warmup : int, default=200
+        The sweeps before the draws.
+    {RUN_DOC}
+
+    Attributes
+    ----------
+    prototypes_ : list of tuples
+        Each routine's commonest prototype in the chain of highest likelihood, the most used first.
+    prototype_support_ : ndarray of shape (n_components,)
+        The share of draws, over all chains, that have that prototype.
+    weights_ : ndarray of shape (n_components,)
+        The share of training paths in each routine.
+    keep_rates_ : ndarray of shape (n_components,)
+        The chance that a path keeps each entry of its prototype.
+    mean_insertions_ : ndarray of shape (n_components,)
+        How many entries a path gains on average.
+    labels_ : ndarray of shape (n_observations,)
+        The routine that each training observation uses most.
+    vertices_ : ndarray
+        The labels, in the order of the columns of ``predict_proba``.
+    diagnostics_ : Bunch
+        ``r_hat`` and ``ess`` by quantity, ``converged`` and ``problems``.
+
+    Examples
+    --------
+    >>> from sknetpop.cluster import PathTopicModel
+    >>> work, out = ("home", "work", "home"), ("park", "cafe")
+    >>> X = [[work] * 5 + [out]] * 12 + [[work] + [out] * 3] * 8
+    >>> model = PathTopicModel(2, random_state=0).fit(X)
+    >>> model.prototypes_
+    [('home', 'work', 'home'), ('park', 'cafe')]
+    >>> model.predict_cluster([[out] * 6, [work] * 6]).tolist()
+    [1, 0]
+    """
+
+    def __init__(
+        self,
+        n_components: int = 10,
+        *,
+        order: int = 2,
+        adapt: bool = True,
+        vertices: Any = None,
+        n_chains: int = 4,
+        n_draws: int = 500,
+        n_warmup: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = "auto",
+        warm_start: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.order = order
+        self.adapt = adapt
+        self.vertices = vertices
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def fit(self, X: Observations, y: Any = None) -> "PathTopicModel":
+        """Draw the routines of the complete observations ``X``. ``y`` is ignored."""
+        self._check_schedule()
+        order = check_integer(self.order, "order", low=0, high=2)
+        adapt = check_flag(self.adapt, "adapt")
+        observations = check_observations(X)
+        size = _labels.check_n_components(self.n_components, len(observations), "observations")
+        vocabulary = Vocabulary.for_data(observations, self.vertices, X)
+        data = vocabulary.encode(observations)
+        visits = np.bincount(data.entries, minlength=len(vocabulary)) + 0.5
+        sampler = TopicSampler(data, visits / visits.sum(), size, order, adapt)
+        chains = self._run_chains(sampler, (vocabulary, data))
+        self._set_vocabulary(vocabulary)
+        self._frequencies, self._n_paths = visits / visits.sum(), SizeLaw.learn(data.path_counts)
+        self._set_results(chains, size)
+        self.labels_ = self._proportions(data).argmax(axis=1)
+        warn_of(self.diagnostics_.problems)
+        return self
+
+    def _set_results(self, chains: list[Chain], size: int) -> None:
+        self._traces = {
+            name: np.array([np.concatenate([x[name] for x in chain.blocks]) for chain in chains])
+            for name in ("log_likelihood", "kept_share")
+        }
+        every = [draw for chain in chains for block in chain.blocks for draw in block["draws"]]
+        self._draws = _evenly(every, _N_DRAWS)
+
+        best = chains[self._traces["log_likelihood"].mean(axis=1).argmax()]
+        labels = np.concatenate([block["labels"] for block in best.blocks])
+        orders = _labels.match_labels(labels, _labels.by_size(labels[-1], size), size)
+        uses = np.bincount(_labels.renumber(labels, orders).ravel(), minlength=size)
+        ranking = np.argsort(-uses, kind="stable")
+        draws = [draw for block in best.blocks for draw in block["draws"]]
+        draws = [_reordered(x, order[ranking]) for x, order in zip(draws, orders, strict=True)]
+        self._best_draws, self._n_features_out = _evenly(draws, _N_BEST_DRAWS), size
+
+        paths = [Counter(x.prototypes[k] for x in draws).most_common(1)[0][0] for k in range(size)]
+        self.prototypes_ = self._vocabulary.decode(paths)
+        self.prototype_support_ = np.mean(
+            [[p in x.prototypes for p in paths] for x in every], axis=0
+        )
+        self.weights_ = uses[ranking] / uses.sum()
+        self.keep_rates_ = np.mean([x.keeps for x in draws], axis=0)
+        rates = np.mean([x.inserts for x in draws], axis=0)
+        self.mean_insertions_ = rates / (1 - rates) * [len(path) + 1 for path in paths]
+        self.diagnostics_ = found = judge({"the log-likelihood": self._traces["log_likelihood"]})
+        if not found.converged and self.weights_ @ self.prototype_support_ < _MIN_SUPPORT:
+            found.problems = [
+                "The chains found different sets of routines, so prototypes_ is one of several "
+                "that fit. Predictions average over them. Trust only the routines with a high "
+                "prototype_support_, or lower n_components."
+            ]
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        return self._traces
+
+    def _readers(self, draws: list[TopicDraw]) -> Iterator[TopicReader]:
+        return (TopicReader(draw, self._frequencies, SHARED_WEIGHT, Meter()) for draw in draws)
+
+    def _fill(self, observations: list[Observation], every_entry: bool) -> FloatArray:
+        data = Corpus(self._vocabulary.encode(observations))
+        total = 0.0
+        for reader in self._readers(self._draws):
+            logits = np.concatenate([reader.fill(data, i, every_entry) for i in range(len(data))])
+            total += softmax(logits, axis=1)
+        return np.asarray(total / len(self._draws))
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        return self._fill(observations, every_entry=False)
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        return self._fill(observations, every_entry=True)
+
+    def _summaries(self, data: Encoded, draws: list[TopicDraw], part: int) -> FloatArray:
+        corpus = Corpus(data)
+        return np.array(
+            [[x.summarise(corpus, i)[part] for i in range(len(data))] for x in self._readers(draws)]
+        )
+
+    def _proportions(self, data: Encoded) -> FloatArray:
+        return self._summaries(data, self._best_draws, 1).mean(axis=0)
+
+    def transform(self, X: Observations) -> FloatArray:
+        """Give the proportions in which each observation uses the routines.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            They may have missing entries.
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_components)
+            Each row sums to 1, and the columns follow ``prototypes_``.
+        """
+        observations = self._check_paths(X, allow_missing=True)
+        return self._proportions(self._vocabulary.encode(observations))
+
+    def predict_cluster(self, X: Observations) -> IntArray:
+        """Return the routine that each observation of ``X`` uses most."""
+        return np.asarray(self.transform(X)).argmax(axis=1)
+
+    def score_samples(self, X: Observations) -> FloatArray:
+        """Compute the log predictive probability of each observation, as a sequence of paths.
+
+        Each path is scored given the expected counts of those before it. That is a normalised law,
+        which approximates the model's own.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Complete observations. A new label is scored as the rarest vertex.
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+            The log probabilities.
+        """
+        observations = self._check_paths(X)
+        data = self._vocabulary.encode(observations)
+        scores = logsumexp(self._summaries(data, self._draws, 0), axis=0, b=1 / len(self._draws))
+        return scores + self._n_paths.logpmf(data.path_counts)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:
+        """Draw ``n_samples`` posterior predictive observations, with the seed ``random_state``."""
+        check_is_fitted(self)
+        generator = make_generator(random_state)
+        counts = self._n_paths.draw(check_integer(n_samples, "n_samples"), generator)
+        simulators = [TopicSimulator(draw, self._frequencies, generator) for draw in self._draws]
+        chosen = generator.integers(len(simulators), size=len(counts))
+        draws = (simulators[k].observation(n) for k, n in zip(chosen, counts, strict=True))
+        return [self._vocabulary.decode(draw) for draw in draws]
+
+
+def _evenly(draws: list[TopicDraw], count: int) -> list[TopicDraw]:
+    return [draws[k] for k in np.unique((np.arange(count) * 2 + 1) * len(draws) // (2 * count))]
+
+
+def _reordered(draw: TopicDraw, order: IntArray) -> TopicDraw:
+    arrays = {name: getattr(draw, name)[order] for name in ("keeps", "inserts", "alphas")}
+    return replace(draw, prototypes=[draw.prototypes[k] for k in order], **arrays)

@@ -1,0 +1,27 @@
+"""What other subpackages may use, beside the public names. None of it is released."""
+
+from sknetpop.distributions._family import MAX_GAMMA, Bounds, Family
+from sknetpop.distributions._moves import Insertions, Moves
+from sknetpop.distributions._normaliser import log_partitions
+from sknetpop.distributions._partition import Partition
+from sknetpop.distributions._predictive import Predictive
+from sknetpop.distributions._sampling import Sampler
+from sknetpop.distributions._sizes import SizeLaw
+from sknetpop.distributions._space import Space
+from sknetpop.distributions._walker import DistanceToMode, Walker
+
+__all__ = [
+    "MAX_GAMMA",
+    "Bounds",
+    "DistanceToMode",
+    "Family",
+    "Insertions",
+    "Moves",
+    "Partition",
+    "Predictive",
+    "Sampler",
+    "SizeLaw",
+    "Space",
+    "Walker",
+    "log_partitions",
+]

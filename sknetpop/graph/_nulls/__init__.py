@@ -1,0 +1,1 @@
+"""Null models of one network, and the tests that draw from them."""

@@ -1,0 +1,265 @@
+"""Tests and samples conditional on a network's degrees or strengths."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sknetpop._core.graphs.network import read_network
+from sknetpop._core.parallel import Monitor
+from sknetpop._core.parameters import (
+    InputTypeError,
+    check_integer,
+    check_n_jobs,
+    check_option,
+    is_auto,
+)
+from sknetpop._core.random import make_generator
+from sknetpop._core.runtime import Cancelled
+from sknetpop._core.typing import FloatArray, Seed
+from sknetpop.graph._nulls._model import Cells, NullModel
+from sknetpop.mcmc._api import (
+    MIN_DRAWS,
+    check_verbose,
+    effective_sample_size,
+    new_chains,
+    run_chains,
+    warn_of,
+)
+
+_WARMUP = 20
+_NUMBERS = (float, int, np.floating, np.integer, np.bool_, Fraction)
+# The least effective sample size, as a share of the draws, that passes without a warning.
+_MIN_EFFICIENCY = 0.02
+
+_GRAPH_DOC = """graph : networkx graph, sparse matrix, array, DataFrame or edge list
+        The observed network. An edge is a tuple of two labels and perhaps a weight."""
+_NULL_DOC = """keep : {"auto", "degrees", "strengths", "both"}, default="auto"
+        "degrees" is uniform on binary graphs. "strengths" is uniform on whole-number weights with
+        the same sums at each node. "both" is for real weights: it keeps those sums, and the degrees
+        within ``degree_slack``. "auto" takes the first that suits the weights.
+    degree_slack : int, default=1
+        How far "both" lets each degree stray.
+    directed : "auto" or bool, default="auto"
+        "auto" takes a symmetric matrix as undirected. An edge list needs True or False.
+    bipartite : "auto" or bool, default="auto"
+        Whether rows and columns are different nodes, as in a contingency table. "auto" is True if
+        they differ in number or labels. A networkx graph needs its node attribute ``bipartite``.
+    self_loops : "auto" or bool, default="auto"
+        Whether a directed graph may have loops. "auto" is True if the observed one has any.
+    fixed : list of pairs, or boolean matrix, optional
+        Pairs that keep their observed weight, be it 0 or not.
+    forbidden : list of pairs, or boolean matrix, optional
+        Pairs that may not be edges.
+    thin : int or "auto", default="auto"
+        The steps from one draw to the next. "auto" moves each edge a few times.
+    random_state : int, RandomState or Generator, optional
+        The seed."""
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalTestResult:
+    """The result of :func:`conditional_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The observed value.
+    pvalue : float
+        The share of the draws and the observed graph that are at least as extreme.
+    stderr : float
+        Its Monte Carlo standard error, which allows for correlation between the draws.
+    ess : float
+        The effective sample size of the statistic.
+    null_distribution : ndarray of shape (n_draws,)
+        The statistic of each draw, in the order of the chain.
+    """
+
+    statistic: float
+    pvalue: float
+    stderr: float
+    ess: float
+    null_distribution: FloatArray = field(repr=False)
+
+
+class _Walk:
+    """Chain ``k`` starts at the observed graph, and reports ``quotas[k]`` draws."""
+
+    block_size = 2000
+
+    def __init__(
+        self, null: NullModel, thin: Any, report: Callable[[Any], Any], quotas: list[int]
+    ) -> None:
+        self._null, self._report, self._quotas = null, report, quotas
+        self._thin = (
+            null.default_thin if is_auto(thin) else check_integer(thin, "thin", high=10**12)
+        )
+
+    def warm_up(
+        self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[Cells, int]:
+        chain = self._null.make_chain(self._null.start, generator, monitor)
+        chain.advance(n_warmup * self._thin)
+        monitor.advance(n_warmup)
+        return chain.cells(), self._quotas[index]
+
+    def sample(
+        self, state: Any, n_draws: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[tuple[Cells, int], list[Any]]:
+        (cells, quota), reports = state, []
+        chain = self._null.make_chain(cells, generator, monitor)
+        for _ in range(min(n_draws, quota)):
+            chain.advance(self._thin)
+            reports.append(self._report(self._null.like_input(chain.cells())))
+            if monitor.should_stop(n_steps=1):
+                raise Cancelled
+        return (chain.cells(), quota - len(reports)), reports
+
+
+@dataclass(frozen=True)
+class _Checked:
+    statistic: Callable[[Any], Any]
+
+    def __call__(self, graph: Any) -> float:
+        value = self.statistic(graph)
+        if not isinstance(value, _NUMBERS) or not math.isfinite(value):
+            raise ValueError(f"statistic returned {value!r}, but one finite number is due.")
+        return float(value)
+
+
+def sample_conditional(
+    graph: Any,
+    n_draws: int = 1,
+    *,
+    keep: str = "auto",
+    degree_slack: int = 1,
+    directed: bool | str = "auto",
+    bipartite: bool | str = "auto",
+    self_loops: bool | str = "auto",
+    fixed: Any = None,
+    forbidden: Any = None,
+    thin: int | str = "auto",
+    random_state: Seed = None,
+) -> list[Any]:
+    n_draws = check_integer(n_draws, "n_draws")
+    network = read_network(graph, directed, bipartite)
+    null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
+    walk = _Walk(null, thin, lambda draw: draw, [n_draws])
+    [chain] = run_chains(walk, new_chains(1, random_state), _WARMUP, n_draws)
+    return [draw for block in chain.blocks for draw in block]
+
+
+def conditional_test(
+    graph: Any,
+    statistic: Callable[[Any], float],
+    *,
+    alternative: str = "greater",
+    n_draws: int = 9999,
+    keep: str = "auto",
+    degree_slack: int = 1,
+    directed: bool | str = "auto",
+    bipartite: bool | str = "auto",
+    self_loops: bool | str = "auto",
+    fixed: Any = None,
+    forbidden: Any = None,
+    thin: int | str = "auto",
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool | str = "auto",
+) -> ConditionalTestResult:
+    if not callable(statistic):
+        raise InputTypeError(f"statistic must be a function of a graph, got {statistic!r}.")
+    check_option(alternative, "alternative", ("greater", "less", "two-sided"))
+    n_draws = check_integer(n_draws, "n_draws", low=MIN_DRAWS)
+    check_verbose(verbose)
+    network = read_network(graph, directed, bipartite)
+    null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
+    observed = _Checked(statistic)(null.like_input(null.start))
+
+    # The chain is reversible, so one side can be run backwards from the observed graph.
+    generator = make_generator(random_state)
+    n_before = int(generator.integers(n_draws + 1))
+    quotas = [n_before, n_draws - n_before]
+    walk, chains = _Walk(null, thin, _Checked(statistic), quotas), new_chains(2, generator)
+    chains = run_chains(walk, chains, 0, max(quotas), n_jobs=check_n_jobs(n_jobs), verbose=verbose)
+    before, after = ([x for block in chain.blocks for x in block] for chain in chains)
+    draws = np.array(before[::-1] + after)
+
+    margin = 1e-12 * np.abs(draws).max()
+    tails = {"greater": draws >= observed - margin, "less": draws <= observed + margin}
+    n_sides = 2 if alternative == "two-sided" else 1
+    extreme = tails[alternative] if n_sides == 1 else min(tails.values(), key=np.sum)
+    share, ess = (1 + extreme.sum()) / (1 + n_draws), effective_sample_size([draws])
+    n_effective = effective_sample_size([extreme]) if np.ptp(1 * extreme) else ess
+    if ess < _MIN_EFFICIENCY * n_draws:
+        warn_of([f"The draws are worth only {ess:.0f} independent ones. Raise thin."])
+    stderr = n_sides * np.sqrt(share * (1 - share) / n_effective)
+    return ConditionalTestResult(
+        observed, min(1.0, float(n_sides * share)), float(stderr), ess, draws
+    )
+
+
+sample_conditional.__doc__ = f"""Draw graphs that share a network's degrees or strengths.
+
+    They come from one Markov chain, after a warm-up of 20 draws.
+
+    Parameters
+    ----------
+    {_GRAPH_DOC}
+    n_draws : int, default=1
+        How many to draw.
+    {_NULL_DOC}
+
+    Returns
+    -------
+    list of graphs
+        Each has the form and the labels of ``graph``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sknetpop.graph import sample_conditional
+    >>> [table] = sample_conditional(np.array([[3, 0, 1], [0, 2, 5]]), random_state=0)
+    >>> table.sum(axis=0).tolist(), table.sum(axis=1).tolist()
+    ([3, 2, 6], [4, 7])
+    """
+
+conditional_test.__doc__ = f"""Test whether a pattern is surprising, given degrees or strengths.
+
+    The observed graph takes a uniformly random place in one Markov chain, as in the serial method
+    of Besag and Clifford. So the p-value is valid however slowly the chain mixes.
+
+    Parameters
+    ----------
+    {_GRAPH_DOC}
+    statistic : callable
+        It gets a graph in the form of ``graph``, and returns a number. Arrays are the fastest form.
+    alternative : {{"greater", "less", "two-sided"}}, default="greater"
+        Which values count as extreme.
+    n_draws : int, default=9999
+        The number of null draws.
+    {_NULL_DOC}
+    n_jobs : int, optional
+        With 2, the two sides of the chain run in parallel. The result does not depend on it.
+    verbose : "auto" or bool, default="auto"
+        Whether to show a progress bar. "auto" shows it after three seconds.
+
+    Returns
+    -------
+    ConditionalTestResult
+        The ``pvalue``, its ``stderr`` and the ``null_distribution``.
+
+    Examples
+    --------
+    Six pairs of nodes answer each other's links, which their degrees do not explain.
+
+    >>> import numpy as np
+    >>> from sknetpop.graph import conditional_test
+    >>> graph = np.kron(np.eye(6, dtype=int), [[0, 1], [1, 0]])
+    >>> result = conditional_test(graph, lambda a: (a * a.T).sum(), directed=True, random_state=0)
+    >>> result.pvalue < 0.01
+    True
+    """

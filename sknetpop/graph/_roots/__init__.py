@@ -1,0 +1,1 @@
+"""The PAPER model, which infers the roots and communities of one network."""

@@ -1,0 +1,298 @@
+"""PAPER."""
+
+from collections.abc import Hashable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from sklearn.base import ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.graphs.network import read_network
+from sknetpop._core.notices import warn
+from sknetpop._core.parameters import check_integer, check_option, check_real, is_auto
+from sknetpop._core.random import make_generator
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Seed
+from sknetpop.graph._roots._attachment import estimate_alpha
+from sknetpop.graph._roots._communities import find_communities
+from sknetpop.graph._roots._generators import MAX_NODES, check_alpha
+from sknetpop.graph._roots._samplers import PARAMETERS, ForestSampler, SequentialSampler
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+
+# By default a draw takes as many sweeps as visit about this many edges.
+_EDGES_PER_DRAW, _MOST_SWEEPS = 40_000, 20
+_MIN_AGREEMENT = 0.7
+_MAX_MEMBERSHIP_CELLS = 200_000_000
+
+
+@stored
+class PAPER(ClusterMixin, ChainEstimator):
+    __doc__ = f"""Find the nodes from which a network grew, and the communities round them.
+
+    The model is preferential attachment plus Erdős-Rényi noise: a hidden forest grows one node at a
+    time, and other edges are added at random.
+
+    Parameters
+    ----------
+    n_roots : int or "auto", default=1
+        The number of trees. With "auto" it is random, and inferred.
+    alpha : float or "auto", default="auto"
+        A node attracts new ones in proportion to its degree in the forest plus this. Infinity is
+        uniform attachment. "auto" estimates it by EM, or with sequential noise samples it.
+    algorithm : {{"full", "collapsed"}}, default="full"
+        "collapsed" sums out the order of arrival. Its sweeps are slower and move further. It is
+        not available with sequential noise.
+    noise : {{"uniform", "sequential"}}, default="uniform"
+        With "sequential", each new node makes its noise edges by preferential attachment too. That
+        model has one root, and is far slower.
+    noise_rate, noise_alpha : float or "auto", default="auto"
+        With sequential noise: how many noise edges a new node makes, and their alpha.
+    deletion : float, default=0.0
+        With sequential noise: the chance that an edge of the tree went unobserved.
+    root_weight : float or "auto", default="auto"
+        With ``n_roots="auto"``: the weight of starting a new tree.
+    n_sweeps : int or "auto", default="auto"
+        The sweeps from one draw to the next. "auto" gives up to 20 on a small graph.
+    n_chains : int, default=4
+        The number of chains.
+    n_draws : int, default=500
+        The draws from each chain.
+    n_warmup : int, default=200
+        The draws to discard first.
+    {RUN_DOC}
+
+    Attributes
+    ----------
+    nodes_ : ndarray of shape (n_nodes,)
+        The labels, in the order of the other arrays.
+    root_proba_ : ndarray of shape (n_nodes,)
+        The probability that each node is a root. It sums to the mean number of roots.
+    membership_ : ndarray of shape (n_nodes, n_communities)
+        The probability that each node is in each tree, the largest first. With ``n_roots="auto"``
+        it leaves out trees of under 1% of the nodes, and those in under 5% of the draws.
+    labels_ : ndarray of shape (n_nodes,)
+        The likeliest community of each node, or -1 if it was in none.
+    community_frequencies_ : ndarray of shape (n_communities,)
+        The share of draws that have each community.
+    n_roots_proba_ : ndarray
+        The probability of each number of roots, from 0 up.
+    alpha_ : float
+        The value that was used, or the mean of its draws.
+    noise_rate_, noise_alpha_ : float
+        The same, only with sequential noise.
+    diagnostics_ : Bunch
+        ``r_hat`` and ``ess`` by quantity, ``root_agreement`` (1 less the largest total variation
+        between two chains' root probabilities), ``converged`` and ``problems``.
+
+    Examples
+    --------
+    >>> from sknetpop.graph import PAPER
+    >>> edges = [("hub", leaf) for leaf in "abcdefgh"] + [("a", "b"), ("c", "x")]
+    >>> PAPER(alpha=1, random_state=0).fit(edges).confidence_set(0.4)
+    ['hub']
+    """
+
+    def __init__(
+        self,
+        n_roots: int | str = 1,
+        *,
+        alpha: float | str = "auto",
+        algorithm: str = "full",
+        noise: str = "uniform",
+        noise_rate: float | str = "auto",
+        noise_alpha: float | str = "auto",
+        deletion: float = 0.0,
+        root_weight: float | str = "auto",
+        n_sweeps: int | str = "auto",
+        n_chains: int = 4,
+        n_draws: int = 500,
+        n_warmup: int = 200,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = "auto",
+        warm_start: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> None:
+        self.n_roots = n_roots
+        self.alpha = alpha
+        self.algorithm = algorithm
+        self.noise = noise
+        self.noise_rate = noise_rate
+        self.noise_alpha = noise_alpha
+        self.deletion = deletion
+        self.root_weight = root_weight
+        self.n_sweeps = n_sweeps
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def fit(self, X: Any, y: Any = None) -> "PAPER":
+        """Draw histories of one network.
+
+        Parameters
+        ----------
+        X : networkx graph, sparse matrix, array or edge list
+            Directions, weights and loops are ignored, with a warning.
+        y : ignored
+            Present for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_schedule()
+        graph, nodes = _simple_graph(X)
+        n_sweeps = int(np.clip(_EDGES_PER_DRAW // (graph.nnz // 2 + 1), 1, _MOST_SWEEPS))
+        is_sequential = check_option(self.noise, "noise", ("uniform", "sequential")) == "sequential"
+        if not is_auto(self.n_sweeps):
+            n_sweeps = check_integer(self.n_sweeps, "n_sweeps", high=10**9)
+        elif is_sequential:
+            n_sweeps = 1 + n_sweeps // 10
+        n_roots = None if is_auto(self.n_roots) else check_integer(self.n_roots, "n_roots")
+        alpha = None if is_auto(self.alpha) else check_alpha(self.alpha, "alpha")
+        collapsed = check_option(self.algorithm, "algorithm", ("full", "collapsed")) == "collapsed"
+        deletion = check_real(self.deletion, "deletion", low=0, high=0.99)
+        if is_sequential and (collapsed or n_roots != 1):
+            raise ValueError("noise='sequential' needs n_roots=1 and algorithm='full'.")
+        is_plain = not deletion and is_auto(self.noise_rate) and is_auto(self.noise_alpha)
+        if not is_sequential and not is_plain:
+            raise ValueError("deletion, noise_rate and noise_alpha need noise='sequential'.")
+        if not deletion:
+            _check_components(graph, n_roots)
+
+        sampler: ForestSampler | SequentialSampler
+        if is_sequential:
+            parameters = [alpha, self._positive("noise_rate"), None]
+            if not is_auto(self.noise_alpha):
+                parameters[2] = check_alpha(self.noise_alpha, "noise_alpha")
+            sampler = SequentialSampler(graph, parameters, deletion, n_sweeps)
+        else:
+            alpha = estimate_alpha(np.diff(graph.indptr), n_roots or 1) if alpha is None else alpha
+            weight = self._positive("root_weight")
+            sampler = ForestSampler(graph, alpha, n_roots, weight, collapsed, n_sweeps)
+        chains = self._run_chains(sampler, (graph.indptr.astype(int), graph.indices.astype(int)))
+        self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
+        self._set_results(chains, n_sweeps, n_roots)
+        warn_of(self.diagnostics_.problems)
+        return self
+
+    def _positive(self, name: str) -> float | None:
+        value = getattr(self, name)
+        return None if is_auto(value) else check_real(value, name, low=1e-9, high=1e9)
+
+    def _set_results(self, chains: list[Chain], n_sweeps: int, n_roots: int | None) -> None:
+        traces = {
+            name: np.array([np.concatenate([x[name] for x in chain.blocks]) for chain in chains])
+            for name in chains[0].blocks[0]
+            if name != "trees"
+        }
+        for name in set(PARAMETERS) & set(traces):
+            setattr(self, f"{name}_", float(traces[name].mean()))
+        by_chain = np.array([chain.state.root_sums for chain in chains])
+        by_chain /= chains[0].n_draws * n_sweeps
+        self.root_proba_ = by_chain.mean(axis=0)
+        self.n_roots_proba_ = (
+            np.bincount(traces["n_roots"].astype(int).ravel()) / traces["n_roots"].size
+        )
+        self._traces = {
+            name: values
+            for name, values in traces.items()
+            if name in ("root_degree", "n_leaves") or (values != values[0, 0]).any()
+        }
+        if n_roots == 1:
+            self.membership_, self.community_frequencies_ = (
+                np.ones((len(self.nodes_), 1)),
+                np.ones(1),
+            )
+        else:
+            trees = np.concatenate([x["trees"] for chain in chains for x in chain.blocks])
+            self.membership_, self.community_frequencies_ = find_communities(
+                trees, self.root_proba_, n_roots is None
+            )
+        self.labels_ = np.where(self.membership_.any(axis=1), self.membership_.argmax(axis=1), -1)
+
+        self.diagnostics_ = found = judge(self._traces)
+        by_chain /= by_chain.sum(axis=1, keepdims=True)
+        distances = [np.abs(a - b).sum() / 2 for a in by_chain for b in by_chain]
+        found.root_agreement = float(1 - max(distances))
+        if found.root_agreement < _MIN_AGREEMENT:
+            found.converged = False
+            found.problems.insert(
+                0,
+                f"The chains disagree on the roots (agreement {found.root_agreement:.2f}). Raise "
+                "n_sweeps.",
+            )
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        return self._traces
+
+    def confidence_set(self, level: float = 0.95, random_state: Seed = 0) -> list[Hashable]:
+        """Return a set of nodes that holds every root with at least the given probability.
+
+        Under the model this is also its frequentist coverage.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability.
+        random_state : int, RandomState or Generator, default=0
+            The seed that breaks ties.
+
+        Returns
+        -------
+        list
+            The labels, from the likeliest root down. The nodes left out have root probabilities
+            that sum to at most ``1 - level``.
+        """
+        check_is_fitted(self)
+        level = check_real(level, "level", low=0, high=1, strict=True)
+        ties = make_generator(random_state).permutation(len(self.nodes_))
+        ranking = np.lexsort((ties, self.root_proba_.round(14)))
+        n_left_out = np.searchsorted(self.root_proba_[ranking].cumsum(), 1 - level + 1e-12)
+        return self.nodes_[ranking[n_left_out * (level < 1) :][::-1]].tolist()
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.pairwise = True
+        return tags
+
+
+def _simple_graph(X: Any) -> tuple[Any, Any]:
+    network = read_network(X, bipartite=False)
+    matrix, n = network.matrix, len(network.rows)
+    if not 2 <= n <= MAX_NODES:
+        raise ValueError(f"The graph must have from 2 to {MAX_NODES:,} nodes, but it has {n:,}.")
+    ignored = {
+        "directions": network.directed,
+        "weights": (matrix.data != 1).any(),
+        "loops": matrix.diagonal().any(),
+    }
+    if names := [name for name, present in ignored.items() if present]:
+        warn(f"The graph has {' and '.join(names)}, which PAPER ignores.")
+    upper = sparse.triu(matrix + matrix.T, 1).astype(bool)
+    return sparse.csr_array(upper + upper.T).sorted_indices(), network.rows.to_numpy()
+
+
+def _check_components(graph: Any, n_roots: int | None) -> None:
+    n, count = graph.shape[0], csgraph.connected_components(graph, directed=False)[0]
+    if n_roots is None:
+        return
+    if n_roots < count:
+        raise ValueError(
+            f"The graph has {count:,} connected components, and each needs a root, but "
+            f"n_roots={n_roots}. Set n_roots to at least {count:,} or to 'auto', or keep only the "
+            "largest component."
+        )
+    if n_roots > min(n, _MAX_MEMBERSHIP_CELLS // n):
+        raise ValueError(
+            f"n_roots={n_roots:,} is too many for {n:,} nodes. Lower it, or use 'auto'."
+        )

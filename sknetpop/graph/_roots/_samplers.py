@@ -1,0 +1,180 @@
+"""The PAPER models' starts, warm-ups and blocks of draws."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sknetpop._core.parallel import Monitor
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import FloatArray, IntArray
+from sknetpop.graph._roots._forest import ForestChain
+from sknetpop.graph._roots._sequential import SequentialChain
+
+TRACES = ("n_roots", "n_leaves", "root_degree")
+PARAMETERS = ("alpha", "noise_rate", "noise_alpha")
+# Each block keeps the trees of as many draws as fit in this many nodes, and at least of one.
+_NODES_KEPT = 200_000
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class RootState:
+    """``root_sums`` adds up the root probabilities of all sweeps since the warm-up."""
+
+    parents: IntArray
+    root_sums: FloatArray
+    parameters: list[float]
+    order: IntArray | None = None
+
+
+def _pointers(graph: Any) -> tuple[IntArray, IntArray]:
+    return graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
+
+
+def _random_forest(
+    graph: Any, components: IntArray, n_roots: int, generator: np.random.Generator
+) -> IntArray:
+    """Draw roots by degree, at least one in each component, and join each node to the nearest."""
+    ranking = np.argsort(generator.exponential(size=len(components)) / (np.diff(graph.indptr) + 1))
+    is_later = np.ones(len(ranking), dtype=bool)
+    is_later[np.unique(components[ranking], return_index=True)[1]] = False
+    roots = ranking[np.argsort(is_later, kind="stable")[:n_roots]]
+    lengths = 1 + generator.exponential(size=graph.nnz)
+    pointers = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    weighted = sparse.csr_array((lengths, *pointers), shape=graph.shape)
+    parents = csgraph.dijkstra(weighted, indices=roots, min_only=True, return_predecessors=True)[1]
+    return np.maximum(parents, -1).astype(np.int32)
+
+
+class ForestSampler:
+    """``n_roots`` is None if it is random. A ``root_weight`` of None is then learned."""
+
+    block_size = 100
+
+    def __init__(
+        self,
+        graph: Any,
+        alpha: float,
+        n_roots: int | None,
+        root_weight: float | None,
+        collapsed: bool,
+        n_sweeps: int,
+    ) -> None:
+        self._graph, self._collapsed, self._n_sweeps = graph, collapsed, n_sweeps
+        self._attachment = (0.0, 1.0) if alpha == math.inf else (1.0, alpha)
+        self._n_roots, self._root_weight = n_roots, root_weight
+        self._components = csgraph.connected_components(graph, directed=False)[1]
+
+    def _make_chain(
+        self, state: RootState, generator: np.random.Generator, monitor: Monitor
+    ) -> ForestChain:
+        learns = self._n_roots is None and self._root_weight is None
+        return ForestChain(
+            *_pointers(self._graph),
+            state.parents,
+            *self._attachment,
+            state.parameters[0],
+            learns,
+            Stream(generator),
+            Meter(monitor),
+        )
+
+    def warm_up(
+        self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
+    ) -> RootState:
+        n_roots = self._n_roots or self._components.max() + 1 + 2 * index
+        parents = _random_forest(self._graph, self._components, n_roots, generator)
+        weight = 0.0 if self._n_roots else self._root_weight or 1.0
+        state = RootState(parents, np.zeros(len(parents)), [weight])
+        return replace(
+            self.sample(state, n_warmup, generator, monitor)[0], root_sums=state.root_sums
+        )
+
+    def sample(
+        self, state: RootState, n_draws: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[RootState, dict[str, Any]]:
+        chain, sums = self._make_chain(state, generator, monitor), state.root_sums.copy()
+        traces, trees = np.empty((4, n_draws)), []
+        thin = max(1 if self._n_roots else 5, self.block_size * len(sums) // _NODES_KEPT)
+        # A small graph has room for the trees between draws too, which sharpen the memberships.
+        room = _NODES_KEPT // (self.block_size * len(sums)) if (self._n_roots or 1) > 1 else 1
+        n_pieces = np.clip(room, 1, self._n_sweeps)
+        pieces = np.diff(np.arange(n_pieces + 1) * self._n_sweeps // n_pieces).tolist()
+        for t in range(n_draws):
+            for n_sweeps in pieces:
+                summary = chain.advance(n_sweeps, self._collapsed, sums)
+                if self._n_roots != 1 and (n_draws - 1 - t) % thin == 0:
+                    trees.append(chain.trees())
+            traces[:, t] = *summary, chain.root_weight
+            monitor.advance(1)
+        block = dict(zip((*TRACES, "root_weight"), traces, strict=True)) | {
+            "trees": np.array(trees, dtype=np.min_scalar_type(len(sums)))
+        }
+        return RootState(chain.parents, sums, [chain.root_weight]), block
+
+
+class SequentialSampler:
+    """``parameters`` are those of ``SequentialChain``, with None for each that is learned."""
+
+    block_size = 100
+
+    def __init__(
+        self, graph: Any, parameters: list[float | None], deletion: float, n_sweeps: int
+    ) -> None:
+        self._graph, self._parameters = graph, parameters
+        self._deletion, self._n_sweeps = deletion, n_sweeps
+
+    def warm_up(
+        self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
+    ) -> RootState:
+        """Start from a draw of the simpler model, with other components tied to the largest hub."""
+        graph, n = self._graph, self._graph.shape[0]
+        components = csgraph.connected_components(graph, directed=False)[1]
+        hub, firsts = np.diff(graph.indptr).argmax(), np.unique(components, return_index=True)[1]
+        strays = np.delete(firsts, components[hub])
+        ties = sparse.csr_array((np.ones(len(strays)), (strays, [hub] * len(strays))), shape=(n, n))
+        guesses = 1.0, max(graph.nnz / 2 / n - 1, 0.1), 1.0
+        start = [x if x is not None else y for x, y in zip(self._parameters, guesses, strict=True)]
+        simple = ForestSampler(graph + ties + ties.T, start[0], 1, None, False, 50)
+        parents = simple.warm_up(index, 1, generator, monitor.silent()).parents
+        state = RootState(parents, np.zeros(n), start, _uniform_history(parents, generator))
+        return replace(
+            self.sample(state, n_warmup, generator, monitor)[0], root_sums=state.root_sums
+        )
+
+    def sample(
+        self, state: RootState, n_draws: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[RootState, dict[str, Any]]:
+        chain = SequentialChain(
+            *_pointers(self._graph),
+            state.parents,
+            np.asarray(state.order),
+            state.parameters,
+            [value is None for value in self._parameters],
+            self._deletion,
+            Stream(generator),
+            Meter(monitor),
+        )
+        sums, traces = state.root_sums.copy(), np.empty((6, n_draws))
+        for t in range(n_draws):
+            traces[:, t] = *chain.advance(self._n_sweeps, sums), *chain.parameters
+            monitor.advance(1)
+        state = RootState(np.array(chain.parent), sums, chain.parameters, np.array(chain.order))
+        return state, dict(zip((*TRACES, *PARAMETERS), traces, strict=True))
+
+
+def _uniform_history(parents: IntArray, generator: np.random.Generator) -> IntArray:
+    n, children = len(parents), np.flatnonzero(parents >= 0)
+    tree = sparse.csr_matrix((np.ones(n - 1), (parents[children], children)), shape=(n, n))
+    order = csgraph.breadth_first_order(tree, parents.argmin(), return_predecessors=False)[1:]
+    sizes, times = np.ones(n), np.zeros(n)
+    for node in order[::-1]:
+        sizes[parents[node]] += sizes[node]
+    for node in order:
+        times[node] = times[parents[node]] + generator.exponential() / sizes[node]
+    return np.argsort(times)

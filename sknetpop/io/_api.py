@@ -1,0 +1,31 @@
+"""What other subpackages may use, beside the public names. None of it is released."""
+
+from sknetpop.io._frames import require_columns, require_filled
+from sknetpop.io._labels import label_text, read_labels
+from sknetpop.io._layout import FULL_FIT, Layout, Schema, name_key, trimmed
+from sknetpop.io._ordering import rank_labels, stable_order
+from sknetpop.io._series import nest, observation_series, run_starts
+from sknetpop.io._table import read_table
+from sknetpop.io._times import read_times
+from sknetpop.io._zones import check_timezone, wall_clock
+
+__all__ = [
+    "FULL_FIT",
+    "Layout",
+    "Schema",
+    "check_timezone",
+    "label_text",
+    "name_key",
+    "nest",
+    "observation_series",
+    "rank_labels",
+    "read_labels",
+    "read_table",
+    "read_times",
+    "require_columns",
+    "require_filled",
+    "run_starts",
+    "stable_order",
+    "trimmed",
+    "wall_clock",
+]

@@ -1,0 +1,3 @@
+"""What compiled code in other subpackages may use."""
+
+from sknetpop.spherical._gamma cimport GammaPrior

@@ -1,0 +1,33 @@
+"""What other subpackages may use, beside the public names. None of it is released."""
+
+from sknetpop.spherical._chain import ModeChain
+from sknetpop.spherical._collapsed import (
+    ITERATION_ALLOWANCE,
+    SEARCH_ALLOWANCE,
+    WARMUP_PER_SEARCH,
+    ChainKernels,
+    CollapsedState,
+)
+from sknetpop.spherical._convergence import gamma_shift_problems
+from sknetpop.spherical._gamma import GammaPrior
+from sknetpop.spherical._prior import prior_table, tabulate_prior
+from sknetpop.spherical._problem import Problem
+from sknetpop.spherical._search import Search
+from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
+
+__all__ = [
+    "ITERATION_ALLOWANCE",
+    "SEARCH_ALLOWANCE",
+    "WARMUP_PER_SEARCH",
+    "ChainKernels",
+    "CollapsedState",
+    "GammaPrior",
+    "ModeChain",
+    "Problem",
+    "Search",
+    "breaks_declared_bounds",
+    "gamma_shift_problems",
+    "prior_table",
+    "read_problem",
+    "tabulate_prior",
+]

@@ -1,0 +1,185 @@
+"""The default sampler: its warm-up, its tuning, and its blocks of draws."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from sknetpop._core.flat import Corpus
+from sknetpop._core.parallel import Monitor
+from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray
+from sknetpop.distributions._api import Moves
+from sknetpop.spherical._chain import ModeChain
+from sknetpop.spherical._informed import InformedInsertions
+from sknetpop.spherical._posterior import Posterior
+from sknetpop.spherical._problem import Draws, Problem
+from sknetpop.spherical._proposals import MOVE_NAMES, ModeProposer
+from sknetpop.spherical._search import Search
+
+_MOVES = (*MOVE_NAMES, "jump")
+_BASE_WEIGHTS = np.array([5.0, 2.0, 1.0, 0.5, 0.5, 0.5, 0.25])
+_N_WINDOWS = 5
+WARMUP_PER_SEARCH = 200
+_ITERATIONS_AT_ONCE = 25
+
+# Budgets in the meter's units, of about a nanosecond. Those for log Z are spent only on close
+# calls, and are scaled by the user's partition_effort.
+SEARCH_ALLOWANCE = 5e8
+ITERATION_ALLOWANCE = 1e6
+_POLISH_ALLOWANCE = 1e9
+_LEAST_ITERATION_WORK, _MOST_ITERATION_WORK = 5e5, 1.5e6
+
+
+@stored
+@dataclass(frozen=True)
+class CollapsedState:
+    """Where a chain stands, and how it is tuned."""
+
+    mode: Coded
+    optima: tuple[Coded, ...] = ()
+    n_steps: int = 10
+    move_weights: tuple[float, ...] = tuple(_BASE_WEIGHTS)
+    max_entry_edits: int = 2
+    max_path_edits: int = 2
+    mean_length: float = 2.0
+    slack: float = 10.0
+
+
+class CollapsedSampler:
+    """Metropolis-Hastings on the mode with known normalising constants.
+
+    Each block of draws starts with empty caches, so that it depends only on the chain's state.
+    """
+
+    block_size = 500
+
+    def __init__(self, problem: Problem, effort: float = 1.0) -> None:
+        self._problem = problem
+        self._effort = effort
+        self._corpus = problem.make_corpus()
+
+    def warm_up(
+        self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
+    ) -> CollapsedState:
+        if n_warmup == 0:
+            return CollapsedState(self._problem.draw_observation(generator))
+        parts = ChainKernels(self._problem, self._corpus, generator, monitor)
+        search = Search(parts.posterior, parts.proposer)
+        for _ in range(max(1, n_warmup // WARMUP_PER_SEARCH)):
+            parts.posterior.allowance = self._effort * SEARCH_ALLOWANCE
+            optima = tuple(search.run())
+        parts.posterior.allowance = 0
+        chain = ModeChain(parts.posterior, parts.proposer, optima[0], optima)
+        state = CollapsedState(optima[0], optima, n_steps=2, slack=chain.suggest_slack())
+        for window in np.array_split(np.arange(n_warmup), min(n_warmup, _N_WINDOWS)):
+            parts.configure(chain, state)
+            before = parts.work_on_moves
+            self._advance(chain, state, len(window), False, monitor)
+            work = parts.work_on_moves - before
+            state = _retune(state, chain, len(window) * state.n_steps, work)
+        return state
+
+    def sample(
+        self, state: CollapsedState, n_draws: int, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[CollapsedState, Draws]:
+        parts = ChainKernels(self._problem, self._corpus, generator, monitor)
+        chain = ModeChain(parts.posterior, parts.proposer, state.mode, state.optima)
+        parts.configure(chain, state)
+        parts.posterior.allowance = self._effort * SEARCH_ALLOWANCE / 2
+        self._advance(chain, state, n_draws, True, monitor)
+        modes, indices, *columns = chain.draw_gammas(self._effort * _POLISH_ALLOWANCE)
+        gammas, log_partitions, errors = map(np.array, columns)
+        draws = Draws(
+            modes,
+            np.array(indices),
+            gammas,
+            log_partitions,
+            errors,
+            _mode_probability_error(chain, generator),
+            dict(zip(_MOVES, chain.n_proposed, strict=True)),
+            dict(zip(_MOVES, chain.n_accepted, strict=True)),
+        )
+        return replace(state, mode=chain.mode), draws
+
+    def _advance(
+        self, chain: ModeChain, state: CollapsedState, count: int, record: bool, monitor: Monitor
+    ) -> None:
+        for done in range(0, count, _ITERATIONS_AT_ONCE):
+            size = min(_ITERATIONS_AT_ONCE, count - done)
+            chain.advance(size, state.n_steps, self._effort * ITERATION_ALLOWANCE, record)
+            monitor.advance(size)
+
+
+class ChainKernels:
+    """The compiled objects of one chain, which share its random stream and its meter."""
+
+    def __init__(
+        self, problem: Problem, corpus: Corpus, generator: np.random.Generator, monitor: Monitor
+    ) -> None:
+        self._meter = Meter(monitor)
+        space, stream = problem.family.make_space(self._meter), Stream(generator)
+        self._insertions = InformedInsertions(space, stream, corpus, 0.25 / space.n_vertices, 0.2)
+        self._moves = Moves(self._insertions)
+        self.proposer = ModeProposer(self._moves)
+        self.posterior = Posterior(
+            space, stream, corpus, problem.weights, problem.prior_precision, problem.gamma_prior
+        )
+
+    @property
+    def work_on_moves(self) -> float:
+        """The work so far, less that on close calls, which has a budget of its own."""
+        return self._meter.spent - self.posterior.work_on_close_calls
+
+    def configure(self, chain: ModeChain, state: CollapsedState) -> None:
+        self._moves.max_entry_edits = state.max_entry_edits
+        self._moves.max_path_edits = state.max_path_edits
+        self._insertions.set_mean_length(state.mean_length)
+        chain.set_move_weights(state.move_weights)
+        chain.slack = state.slack
+        chain.n_proposed = chain.n_accepted = [0] * len(_MOVES)
+
+
+def _retune(state: CollapsedState, chain: ModeChain, n_steps: int, work: float) -> CollapsedState:
+    """Favour the moves that get accepted, and take enough steps for nearly independent draws."""
+    accepted = np.array(chain.n_accepted)
+    rates = accepted / (np.array(chain.n_proposed) + 20)
+    mode = chain.mode
+    size = sum(map(len, mode))
+
+    # A posterior that sits on one mode needs few steps, and a spread one as many as can be had.
+    spread = 1 - softmax([score for _, score, _, _ in chain.contenders()]).max()
+    step_work = work / n_steps
+    wanted = (15 + size / 2) * n_steps / (accepted.sum() + 1)
+    affordable = min(1.0, 5 * spread) * _MOST_ITERATION_WORK / step_work
+    least = np.clip(_LEAST_ITERATION_WORK / step_work, 1, 10)
+    return replace(
+        state,
+        mode=mode,
+        n_steps=int(max(least, min(wanted, affordable, 2000))),
+        move_weights=tuple(_BASE_WEIGHTS * (1 + 2 * rates / max(rates.max(), 0.01))),
+        max_entry_edits=_adjust(state.max_entry_edits, rates[0]),
+        max_path_edits=_adjust(state.max_path_edits, rates[1]),
+        mean_length=(state.mean_length + size / len(mode)) / 2,
+    )
+
+
+def _adjust(n_edits: int, rate: float) -> int:
+    """Never go below two edits, which a substitution needs."""
+    return n_edits + 1 if rate > 0.4 else max(2, n_edits - (rate < 0.15))
+
+
+def _mode_probability_error(chain: ModeChain, generator: np.random.Generator) -> float:
+    """Perturb each log Z by its error, and return the largest spread of a mode's probability."""
+    contenders = chain.contenders()
+    if not contenders:
+        return 0.0
+    scores: FloatArray = np.array([score for _, score, _, _ in contenders])
+    errors = np.minimum([error for _, _, error, _ in contenders], 1e6)
+    ids: dict[Coded, int] = {}
+    curves = np.array([ids.setdefault(curve, len(ids)) for *_, curve in contenders])
+    likely = np.argsort(-(scores + 3 * errors), kind="stable")[:500]
+    _, curves = np.unique(curves[likely], return_inverse=True)
+    noise = generator.standard_normal((200, curves.max() + 1))[:, curves]
+    return float(softmax(scores[likely] + errors[likely] * noise, axis=1).std(axis=0).max())

@@ -1,0 +1,29 @@
+from sknetpop._core.flat import Corpus
+from sknetpop._core.typing import Coded, FloatArray
+from sknetpop.distributions._api import DistanceToMode, Moves, Walker
+from sknetpop.spherical._gamma import GammaPrior
+
+UPDATE_NAMES: tuple[str, ...]
+
+class ExchangeChain:
+    mode: Coded
+    gamma: float
+    entry_move_probability: float
+    gamma_step: float
+    auxiliary_burn_in: int
+    auxiliary_lag: int
+    n_proposed: list[int]
+    n_accepted: list[int]
+    def __init__(
+        self,
+        moves: Moves,
+        walker: Walker,
+        to_mode: DistanceToMode,
+        data: Corpus,
+        weights: FloatArray,
+        prior_precision: float,
+        prior: GammaPrior,
+        mode: Coded,
+        gamma: float,
+    ) -> None: ...
+    def advance(self, n_iterations: int) -> None: ...

@@ -1,0 +1,66 @@
+cimport cython
+from libcpp.string cimport string
+from libcpp.unordered_map cimport unordered_map
+from libcpp.vector cimport vector
+
+from sknetpop._core.flat cimport Corpus, Paths
+from sknetpop._core.runtime cimport Stream
+from sknetpop.distances._api cimport Population
+from sknetpop.distributions._api cimport Curve, Partition, Space
+from sknetpop.spherical._gamma cimport Integrator, Peak
+
+
+cdef struct SharedCurve:
+    Curve curve
+    bint in_use
+
+
+cdef struct Candidate:
+    # A mode. Its scores are logs of the unnormalised posterior, with gamma integrated out.
+    Paths mode
+    double total_distance
+    double log_prior
+    double log_orderings
+    Peak peak
+    # With the envelope's total in place of Z.
+    double rough_score
+    # Set by Posterior.settle, for this version of the curve.
+    SharedCurve* shared
+    int version
+    double score
+    double error
+    int n_visits
+    bint pinned
+
+
+@cython.final
+cdef class Posterior:
+    cdef Space space
+    cdef Stream stream
+    cdef Corpus data
+    cdef vector[double] weights
+    cdef double n_observations
+    cdef double prior_precision
+    cdef Population population
+    cdef Partition partition
+    cdef Integrator integrator
+    # The work that may still go into refining normalising constants, and that gone into it.
+    cdef public double allowance
+    cdef readonly double work_on_close_calls
+    cdef unordered_map[string, Candidate] candidates
+    cdef unordered_map[string, SharedCurve] curves
+    cdef size_t n_new_bytes
+    cdef Curve bare_curve
+    cdef Paths sorted_mode
+    cdef vector[int] order
+    cdef string key
+
+    cdef Candidate* find(self, Paths& mode, Candidate* near) except NULL nogil
+    cdef int settle(self, Candidate* candidate) except -1 nogil
+    cdef int refine(self, Candidate* candidate, double gamma) except -1 nogil
+    cdef double slack(self, Candidate* candidate) except -1 nogil
+    cdef int exceeds(
+        self, Candidate* new, Candidate* old, double threshold, double tolerance
+    ) except -1 nogil
+    cdef int tidy(self, Candidate* current) except -1 nogil
+    cdef SharedCurve* _find_curve(self, Paths& mode) except NULL nogil

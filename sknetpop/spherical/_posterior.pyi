@@ -1,0 +1,19 @@
+from sknetpop._core.flat import Corpus
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import FloatArray
+from sknetpop.distributions._api import Space
+from sknetpop.spherical._gamma import GammaPrior
+
+class Posterior:
+    allowance: float
+    work_on_close_calls: float
+    def __init__(
+        self,
+        space: Space,
+        stream: Stream,
+        data: Corpus,
+        weights: FloatArray,
+        prior_precision: float,
+        prior: GammaPrior,
+    ) -> None: ...
+    def reweight(self, weights: FloatArray) -> None: ...

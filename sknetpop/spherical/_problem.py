@@ -1,0 +1,79 @@
+"""A posterior of the mode and gamma, and what a chain reports about it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.flat import Corpus
+from sknetpop._core.storage import stored
+from sknetpop._core.typing import Coded, FloatArray, IntArray
+from sknetpop.distances._api import sample_frechet_mean
+from sknetpop.distributions._api import Family
+from sknetpop.spherical._gamma import GammaPrior
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The distinct observations with their counts, and the priors."""
+
+    family: Family
+    observations: list[Coded]
+    weights: FloatArray
+    frechet_mean: Coded
+    prior_mode: Coded
+    prior_precision: float
+    gamma_prior: GammaPrior
+
+    @classmethod
+    def from_data(
+        cls,
+        family: Family,
+        data: list[Coded],
+        prior_mode: Coded | None,
+        prior_precision: float,
+        gamma_prior: GammaPrior,
+        n_jobs: int | None = None,
+    ) -> "Problem":
+        counts = Counter(data if family.ordered else (tuple(sorted(x)) for x in data))
+        distinct, weights = list(counts), np.array(list(counts.values()), dtype=float)
+        mean = distinct[
+            sample_frechet_mean(
+                Encoded.from_coded(distinct), family.distance, weights=weights, n_jobs=n_jobs
+            )
+        ]
+        return cls(
+            family, distinct, weights, mean, prior_mode or mean, prior_precision, gamma_prior
+        )
+
+    @property
+    def n_observations(self) -> int:
+        return round(self.weights.sum())
+
+    def make_corpus(self) -> Corpus:
+        """Return the observations followed by the prior's mode, as the chains take them."""
+        return Corpus(Encoded.from_coded([*self.observations, self.prior_mode]))
+
+    def draw_observation(self, generator: np.random.Generator) -> Coded:
+        index = generator.choice(len(self.weights), p=self.weights / self.weights.sum())
+        return self.observations[index]
+
+
+@stored
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Consecutive draws of one chain. Draw ``t`` has the mode ``modes[mode_indices[t]]``.
+
+    The exchange algorithm knows no normalising constants, and gives NaN for those fields.
+    """
+
+    modes: list[Coded]
+    mode_indices: IntArray
+    gammas: FloatArray
+    log_partitions: FloatArray
+    log_partition_errors: FloatArray
+    #: The standard error that the normalising constants leave in the probability of any one mode.
+    mode_probability_error: float
+    n_proposed: dict[str, int]
+    n_accepted: dict[str, int]
