@@ -14,7 +14,7 @@ from sklearn.utils import estimator_checks
 
 import sknetpop
 from sknetpop import SIMEstimator, SISEstimator, cluster
-from sknetpop._core.missing import PathEstimator
+from sknetpop._core.base import PathEstimator
 from sknetpop.datasets import make_checkins
 from sknetpop.distributions import SIS
 from sknetpop.persistence import load_model, save_model

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sknetpop._core.base import Centre, PathEstimator
 from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._core.missing import PathEstimator
 from sknetpop._core.parallel import Monitor, run_tasks
 from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs, check_real
 from sknetpop._core.random import spawn_seeds
@@ -141,6 +141,9 @@ class FrechetMean(PathEstimator):
         logits = np.log(self._hidden_proba(list(map(vocabulary.decode, few.to_coded()))) + 1e-300)
         self.sharpness_ = fit_sharpness(logits, few.entries)
         return self
+
+    def _centre(self) -> Centre:
+        return Centre("mean", self.mean_, self._family.metrics)
 
     def _predictive(self) -> Predictive:
         mean = self._vocabulary.code(self.mean_)

@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import PathEstimator
 from sknetpop._core.encoding import GAP, Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
-from sknetpop._core.missing import PathEstimator, true_proba
+from sknetpop._core.missing import true_proba
 from sknetpop._core.parameters import check_flag, check_integer, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter, Stream

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from sknetpop._core.missing import PathEstimator, likeliest
+from sknetpop._core.base import PathEstimator
+from sknetpop._core.missing import likeliest
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.typing import Observation
 from sknetpop.cli._logs import CUTTING, add_log_options, given, make_mappers, read_log

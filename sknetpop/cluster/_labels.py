@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sknetpop._core.parameters import check_integer
 from sknetpop._core.typing import FloatArray, IntArray
+from sknetpop.mcmc._api import add_problem
 
 MAX_COMPONENTS = 1000
 _MIN_AGREEMENT = 0.85
@@ -83,9 +84,8 @@ def add_agreement(found: Any, shares: FloatArray) -> None:
     differences = [np.abs(a - b).sum(axis=1).mean() / 2 for a in shares for b in shares]
     found.label_agreement = float(1 - max(differences))
     if found.label_agreement < _MIN_AGREEMENT:
-        found.converged = False
-        found.problems.insert(
-            0,
+        add_problem(
+            found,
             f"The chains disagree on the groups (agreement {found.label_agreement:.2f}). Lower "
             "n_components if the data hold fewer groups, or else raise n_warmup.",
         )

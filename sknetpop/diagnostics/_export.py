@@ -4,6 +4,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import Estimator
 from sknetpop._core.notices import import_optional
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.unwrap import unwrap
@@ -13,7 +14,7 @@ from sknetpop._core.version import __version__
 def posterior_draws(model: Any) -> dict[str, Any]:
     """Return an array of shape (n_chains, n_draws, ...) for each named quantity."""
     model, _ = unwrap(model)
-    if not hasattr(model, "_posterior_draws"):
+    if not isinstance(model, Estimator):
         raise InputTypeError(f"{type(model).__name__} has no posterior draws.")
     check_is_fitted(model)
     return model._posterior_draws()

@@ -83,6 +83,11 @@ class Family:
     def is_custom(self) -> bool:
         return isinstance(self.distance, CustomDistance)
 
+    @property
+    def metrics(self) -> tuple[str, str] | None:
+        """The names of a built-in distance, as ``align`` takes them."""
+        return self.distance.names if isinstance(self.distance, Geometry) else None
+
     def require_built_in(self, what: str) -> None:
         if self.is_custom:
             raise ValueError(

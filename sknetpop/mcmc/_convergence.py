@@ -83,7 +83,11 @@ def effective_sample_size(draws: ArrayLike, kind: str = "bulk") -> float:
 
 
 def judge(draws: Mapping[str, ArrayLike]) -> Bunch:
-    """Return the R-hat and ESS of each named quantity, and what to change if they are poor."""
+    """Return the keys that every ``diagnostics_`` has.
+
+    They are the ``r_hat`` and ``ess`` of each named quantity, the ``problems`` that say what to
+    change, and whether the chains have ``converged``. An exact fit passes no draws.
+    """
     found = Bunch(
         r_hat={name: r_hat(values) for name, values in draws.items()},
         ess={name: effective_sample_size(values) for name, values in draws.items()},
@@ -92,6 +96,12 @@ def judge(draws: Mapping[str, ArrayLike]) -> Bunch:
     found.problems = mixing_problems(found.r_hat, found.ess, n_draws)
     found.converged = not found.problems
     return found
+
+
+def add_problem(found: Bunch, problem: str) -> None:
+    """Put a problem of the model's own before the general ones, which it usually explains."""
+    found.problems.insert(0, problem)
+    found.converged = False
 
 
 def mixing_problems(r_hats: dict[str, float], sizes: dict[str, float], n_draws: int) -> list[str]:

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
+from sknetpop._core.base import Estimator
 from sknetpop._core.parameters import InputTypeError, check_flag, check_integer, check_n_jobs
 from sknetpop._core.storage import digest, read_archive, stored, write_archive
 from sknetpop._core.typing import Seed
@@ -42,7 +42,7 @@ class Run:
     fingerprints: dict[str, str]
 
 
-class ChainEstimator(BaseEstimator):
+class ChainEstimator(Estimator):
     """A subclass's ``fit`` calls ``_check_schedule`` first, and later ``_run_chains``."""
 
     n_chains: int

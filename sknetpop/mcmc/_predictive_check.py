@@ -1,26 +1,35 @@
-"""Compare observations with draws from a fitted model."""
+"""Predictive checks: compare observations with draws from any fitted model of paths.
 
+``sknetpop.diagnostics`` gives the public names. The code lies in this layer because ``summary()``
+runs it, and estimators may not import from the layers above them.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import PathEstimator, model_tags
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.typing import FloatArray
+from sknetpop._core.parameters import InputTypeError, check_integer, check_real
+from sknetpop._core.random import make_generator
+from sknetpop._core.typing import FloatArray, Observation, Observations, Seed
+from sknetpop._core.unwrap import unwrap
+from sknetpop._core.validation import check_observations
+from sknetpop.distances._api import Geometry, distance_matrix, sample_frechet_mean
+from sknetpop.mcmc._check_statistics import FREQUENCIES, STATISTICS, features, p_values, statistics
 
 N_SAMPLES, LEVEL = 500, 0.01
-_N_PERMUTATIONS, _N_REPLICATES = 4999, 1000
-_CELLS_AT_ONCE = 1 << 21
+_N_REPLICATES = 1000
+# A check on fewer observations than this has too little power to vouch for a model.
 _TOO_FEW = 10
-# Rarer vertices are pooled.
+# Rarer vertices are pooled, which bounds the table of visits.
 _MAX_VERTICES = 200
-_FREQUENCIES = "vertex frequencies"
-STATISTICS = (
-    *("distance to the mode", "spread of distances"),
-    *("number of paths", "spread of path counts"),
-    *("path length", "spread of lengths"),
-    *("repeated paths", "repeated vertices", _FREQUENCIES),
-)
+# This many draws place the centre of a model that has none of its own.
+_DRAWS_FOR_CENTRE = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +69,7 @@ class PredictiveCheck:
         failed = self.table[self.table["flagged"]]
         gaps = (failed.observed - failed.expected).abs() / (failed.high - failed.low + 1e-12)
         worst = ", ".join(
-            name if name == _FREQUENCIES else f"{name} ({x.observed:.3g} against {x.expected:.3g})"
+            name if name == FREQUENCIES else f"{name} ({x.observed:.3g} against {x.expected:.3g})"
             for name, x in failed.loc[gaps.nlargest(3).index].iterrows()
         )
         return (
@@ -72,64 +81,97 @@ class PredictiveCheck:
         return f"{self.table.round(4).to_string()}\n{self.verdict}"
 
 
-def _features(data: Encoded, distances: FloatArray, columns: np.ndarray) -> FloatArray:
-    """Return a row for each observation. Every statistic is a function of the sum of such rows."""
-    owners = np.repeat(np.arange(len(data)), data.sizes)
-    visits = np.zeros((len(data), columns.max() + 1))
-    np.add.at(visits, (owners, columns[data.entries]), 1)
-    pairs, counts = np.unique(owners * len(columns) + data.entries, return_counts=True)
-    equal_pairs = np.bincount(pairs // len(columns), counts * (counts - 1.0))
-    sizes, n_paths = data.sizes.astype(float), data.path_counts.astype(float)
-    sums = [
-        *(np.ones(len(data)), distances, distances**2, n_paths, n_paths**2, sizes),
-        np.add.reduceat(data.path_lengths**2, data.observation_offsets[:-1]),
-        [1 - len(set(x)) / len(x) for x in data.to_coded()],
-        equal_pairs / np.maximum(sizes * (sizes - 1), 1),
-    ]
-    return np.column_stack([*sums, visits])
+def predictive_check(
+    model: Any,
+    X: Observations = None,
+    *,
+    n_samples: int = N_SAMPLES,
+    level: float = LEVEL,
+    random_state: Seed = None,
+) -> PredictiveCheck:
+    """Test whether observations simulated from a fitted model resemble the real ones.
+
+    It compares the distance to the mode, the number and length of paths, the share of an
+    observation's paths that repeat another, the chance that two of its entries are equal, and the
+    total variation between vertex frequencies. Each gets a permutation test.
+
+    Parameters
+    ----------
+    model : fitted estimator or pipeline
+        One that can ``sample`` observations of paths. If it has no single mode, the Fréchet mean
+        of its draws under the matching/LCS distance takes that place.
+    X : sequence of observations, optional
+        The training data, or held-out data. The SIS and SIM estimators default to the former.
+    n_samples : int, default=500
+        The number of observations to simulate.
+    level : float, default=0.01
+        The chance of flagging data that do come from the model, over all statistics together. On
+        training data the true chance is smaller. At least 0.004.
+    random_state : int, RandomState or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    PredictiveCheck
+        The ``table`` of statistics, ``passed``, and the ``verdict`` in a sentence.
+
+    Examples
+    --------
+    >>> from sknetpop import MarkovBaseline
+    >>> from sknetpop.diagnostics import predictive_check
+    >>> X = [[("home", "work")] * 5, [("home", "gym")] * 5] * 20
+    >>> check = predictive_check(MarkovBaseline().fit(X), X, random_state=0)
+    >>> check.passed, bool(check.table.loc["repeated paths", "flagged"])
+    (False, True)
+    """
+    model, X = unwrap(model, X)
+    is_of_paths = isinstance(model, PathEstimator) and model_tags(model).sample_space != "graphs"
+    if not is_of_paths or not hasattr(model, "sample"):
+        raise InputTypeError(
+            f"{type(model).__name__} does not simulate paths, so it has no predictive check."
+        )
+    check_is_fitted(model)
+    n_samples = check_integer(n_samples, "n_samples", low=10)
+    level = check_real(level, "level", low=0.004, high=1)
+    observations = None if X is None else check_observations(X)
+    return check_model(model, observations, make_generator(random_state), n_samples, level)
 
 
-def _statistics(sums: FloatArray, others: FloatArray) -> FloatArray:
-    """Compute ``STATISTICS`` for each row. The last is the total variation from ``others``."""
-    n, d, d2, paths, paths2, entries, lengths2, same_paths, same_vertices = sums[:, :9].T
-
-    def moments(count: FloatArray, total: FloatArray, squares: FloatArray) -> list[FloatArray]:
-        return [total / count, np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))]
-
-    shares = sums[:, 9:] / sums[:, 5:6] - others[:, 9:] / others[:, 5:6]
-    return np.column_stack(
-        [
-            *moments(n, d, d2),
-            *moments(n, paths, paths2),
-            *moments(paths, entries, lengths2),
-            *(same_paths / n, same_vertices / n, np.abs(shares).sum(axis=1) / 2),
-        ]
+def check_model(
+    model: Any,
+    observations: list[Observation] | None,
+    generator: np.random.Generator,
+    n_samples: int = N_SAMPLES,
+    level: float = LEVEL,
+) -> PredictiveCheck:
+    """Do the work of ``predictive_check``, on arguments that are known to be valid."""
+    observations = observations or model._training_observations()
+    if observations is None:
+        raise ValueError(f"{type(model).__name__} does not keep its training data. Pass X.")
+    encode = model._vocabulary.encode
+    measure = _distance_to_centre(model, min(n_samples, _DRAWS_FOR_CENTRE), generator)
+    real, fake = (
+        (encode(x), measure(x)) for x in (observations, model.sample(n_samples, generator))
     )
+    return _compare_with_draws(real, fake, level, generator)
 
 
-def _contrasts(first: FloatArray, second: FloatArray) -> FloatArray:
-    contrasts = _statistics(first, second)
-    contrasts[:, :-1] -= _statistics(second, first)[:, :-1]
-    return contrasts
+def _distance_to_centre(
+    model: Any, n_draws: int, generator: np.random.Generator
+) -> Callable[[list[Observation]], FloatArray]:
+    encode, own = model._vocabulary.encode, model._centre()
+    if own is not None and own.metrics is None:
+        return model._distances_to_centre
+    if own is not None:
+        geometry, centre = Geometry.from_names(*own.metrics), encode([own.observation])
+    else:
+        geometry = Geometry.from_names("matching", "lcs")
+        draws = encode(model.sample(n_draws, generator))
+        centre = draws.take([sample_frechet_mean(draws, geometry)])
+    return lambda observations: distance_matrix(centre, encode(observations), geometry)[0]
 
 
-def _p_values(pooled: FloatArray, n: int, generator: np.random.Generator) -> FloatArray:
-    """Permute the first ``n`` rows with the rest, which is valid if both have one law."""
-    total, mask = pooled.sum(axis=0), 1.0 * (np.arange(len(pooled)) < n)
-    seen = _contrasts(mask[None] @ pooled, (1 - mask[None]) @ pooled)
-    above, below = np.ones((2, len(STATISTICS)))
-    step = max(1, _CELLS_AT_ONCE // len(pooled))
-    for start in range(0, _N_PERMUTATIONS, step):
-        masks = np.tile(mask, (min(step, _N_PERMUTATIONS - start), 1))
-        sums = generator.permuted(masks, axis=1) @ pooled
-        contrasts = _contrasts(sums, total - sums)
-        above += np.sum(contrasts >= seen - 1e-6, axis=0)
-        below += np.sum(contrasts <= seen + 1e-6, axis=0)
-    tails = np.append(2 * np.minimum(above, below)[:-1], above[-1])
-    return np.minimum(tails / (_N_PERMUTATIONS + 1), 1)
-
-
-def compare_with_draws(
+def _compare_with_draws(
     observed: tuple[Encoded, FloatArray],
     simulated: tuple[Encoded, FloatArray],
     level: float,
@@ -138,17 +180,17 @@ def compare_with_draws(
     """Each sample comes with its distances to the mode."""
     visits = np.bincount(np.concatenate([observed[0].entries, simulated[0].entries]))
     columns = np.minimum(np.argsort(np.argsort(-visits, kind="stable")), _MAX_VERTICES)
-    real, fake = _features(*observed, columns), _features(*simulated, columns)
+    real, fake = features(*observed, columns), features(*simulated, columns)
     law = fake.sum(axis=0, keepdims=True)
     resamples = generator.multinomial(len(real), np.ones(len(fake)) / len(fake), _N_REPLICATES)
-    replicates = pd.DataFrame(_statistics(resamples @ fake, law), columns=list(STATISTICS))
+    replicates = pd.DataFrame(statistics(resamples @ fake, law), columns=list(STATISTICS))
     table = pd.DataFrame(
         {
-            "observed": _statistics(real.sum(axis=0, keepdims=True), law)[0],
+            "observed": statistics(real.sum(axis=0, keepdims=True), law)[0],
             "expected": replicates.mean(),
             "low": replicates.quantile(0.025),
             "high": replicates.quantile(0.975),
-            "p_value": _p_values(np.vstack([real, fake]), len(real), generator),
+            "p_value": p_values(np.vstack([real, fake]), len(real), generator),
         }
     )
     table["flagged"] = table.p_value <= level / len(table)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sknetpop._core.base import PathEstimator, model_tags
 from sknetpop._core.encoding import Vocabulary
-from sknetpop._core.missing import PathEstimator, hide_each, top_k_credit, true_proba
+from sknetpop._core.missing import hide_each, top_k_credit, true_proba
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop._core.unwrap import unwrap
@@ -52,7 +53,7 @@ def hidden_entries(model: Any, X: Any) -> Iterator[tuple[FloatArray, IntArray]]:
     """Yield probabilities and true codes, with each entry hidden in turn."""
     if isinstance(model, PathEstimator):
         yield from model._hide_each_entry(X)
-    elif hasattr(model, "vertices_") and not getattr(model, "_models_graphs", False):
+    elif hasattr(model, "vertices_") and model_tags(model).sample_space != "graphs":
         vocabulary = Vocabulary.from_vertices(model.vertices_)
         for x in check_observations(X):
             yield np.asarray(model.predict_proba(hide_each(x))), vocabulary.encode([x]).entries

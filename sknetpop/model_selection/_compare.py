@@ -13,6 +13,7 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
+from sknetpop._core.base import model_tags
 from sknetpop._core.missing import top_k_credit
 from sknetpop._core.parameters import InputTypeError, check_integer, check_n_jobs
 from sknetpop._core.typing import FloatArray, Observation
@@ -134,13 +135,11 @@ def _score_fold(model: Any, train: Any, test: Any, top_k: int) -> tuple[pd.DataF
 
 
 def _multiset_scores(model: Any, observations: list[Observation]) -> FloatArray | float:
-    lacks_constant = getattr(getattr(model, "_family", None), "is_custom", False)
-    if lacks_constant or getattr(model, "_models_graphs", False):
-        return np.nan
-    if not hasattr(model, "score_samples"):
+    tags = model_tags(model)
+    if not tags.has_likelihood or tags.sample_space == "graphs":
         return np.nan
     scores = model.score_samples(observations)
-    if getattr(model, "_ordered", True):
+    if tags.sample_space == "sequences":
         copies = [np.array(list(Counter(x).values())) for x in observations]
         scores = scores + [gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in copies]
     return scores

@@ -8,15 +8,12 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.encoding import Encoded
 from sknetpop._core.parameters import InputTypeError, check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.typing import Seed
 from sknetpop._core.unwrap import unwrap
 from sknetpop.diagnostics import PredictiveCheck
 from sknetpop.diagnostics._api import posterior_draws
-from sknetpop.distances._api import distance_matrix
-from sknetpop.distributions._api import Sampler
 from sknetpop.plotting._style import (
     BLUE,
     COLORS,
@@ -28,6 +25,8 @@ from sknetpop.plotting._style import (
     one_axes,
     tidy,
 )
+from sknetpop.spherical import SIMEstimator, SISEstimator
+from sknetpop.spherical._api import simulate_distances
 
 _SCORES = {
     "accuracy": "Accuracy (higher is better)",
@@ -101,20 +100,15 @@ def plot_distance_by_gamma(
     """
     model, _ = unwrap(model)
     check_is_fitted(model)
-    if not hasattr(model, "mode_draws_"):
+    if not isinstance(model, SISEstimator | SIMEstimator):
         raise InputTypeError(f"{type(model).__name__} is not a SIS or SIM estimator.")
     grid = model.gamma_ * np.linspace(0.95, 1.2, 6) if gammas is None else gammas
     values = sorted({check_real(x, "Each of gammas", low=0, strict=True) for x in grid})
     if not values:
         raise ValueError("gammas is empty. At least one value is needed.")
-    family, n_samples = model._family, check_integer(n_samples, "n_samples")
-    mode = family.vocabulary.code(model.mode_)
-    sampler = Sampler(family, make_generator(random_state))
-    samples = [Encoded.from_coded(sampler.draw(mode, np.full(n_samples, x))) for x in values]
-    *simulated, seen = (
-        distance_matrix(Encoded.from_coded([mode]), data, family.distance)[0]
-        for data in [*samples, model._training_data()]
-    )
+    n_samples = check_integer(n_samples, "n_samples")
+    simulated = simulate_distances(model, values, n_samples, make_generator(random_state))
+    seen = model._distances_to_centre(model._training_observations())
 
     ax = one_axes(ax, 6, 3.4)
     step = np.diff(values).min() if len(values) > 1 else 0.1

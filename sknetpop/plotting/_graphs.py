@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle, FancyArrowPatch
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import Estimator, PathEstimator
 from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parameters import InputTypeError
@@ -23,11 +24,12 @@ def _labelled_matrix(item: Any) -> tuple[list[Any], Any, bool]:
     item, _ = unwrap(item)
     if hasattr(item, "fit"):
         check_is_fitted(item)
-        if hasattr(item, "graph_"):
-            return item._vocabulary.labels, item.graph_, item._space.directed
-        if not hasattr(item, "mode_") and not hasattr(item, "mean_"):
+        if isinstance(item, Estimator) and (graph := item._typical_graph()) is not None:
+            return graph
+        centre = item._centre() if isinstance(item, PathEstimator) else None
+        if centre is None:
             raise InputTypeError(f"{type(item).__name__} has no typical graph or observation.")
-        item = item.mode_ if hasattr(item, "mode_") else item.mean_
+        item = centre.observation
     space = GraphSpace.learn([item], None, "auto", True, binary=False)
     return space.vocabulary.labels, space.to_matrix(space.read_one(item, "A graph")), space.directed
 

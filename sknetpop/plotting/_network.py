@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop.graph import PAPER, ConditionalTestResult
+from sknetpop.graph._api import fitted_graph
 from sknetpop.plotting._style import COLORS, GREY, MARKERS, RED, as_text, one_axes, tidy
 
 
@@ -38,7 +39,11 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
         raise InputTypeError(f"model must be a fitted PAPER, got {type(model).__name__}.")
     check_is_fitted(model)
     top = np.argsort(-model.root_proba_, kind="stable")[: check_integer(n_nodes, "n_nodes", low=2)]
-    graph, proba, groups = model._graph[top][:, top], model.root_proba_[top], model.labels_[top]
+    graph, proba, groups = (
+        fitted_graph(model)[top][:, top],
+        model.root_proba_[top],
+        model.labels_[top],
+    )
     n_labels = check_integer(n_labels, "n_labels", low=0, high=len(ascii_uppercase))
     points = _layout(graph)
 

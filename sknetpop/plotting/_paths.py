@@ -12,6 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import PathEstimator
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.typing import ObservationLike, Observations, Path
 from sknetpop._core.unwrap import unwrap
@@ -145,13 +146,12 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
     """
     model, X = unwrap(model, X)
     check_is_fitted(model)
-    kind = "mode" if hasattr(model, "mode_") else "mean"
-    if not hasattr(model, f"{kind}_") or model._family.is_custom:
+    typical = model._centre() if isinstance(model, PathEstimator) else None
+    if typical is None or typical.metrics is None:
         raise InputTypeError(
             "plot_alignment needs one typical observation and a built-in distance."
         )
-    centre, distance = getattr(model, f"{kind}_"), model._family.distance
-    metrics = distance.names
+    kind, centre, metrics = typical.name, typical.observation, typical.metrics
     observations = check_observations(X)
     names = X.index if isinstance(X, pd.Series) else range(len(X))
     distances = pairwise_distances([centre], observations, *metrics)[0]

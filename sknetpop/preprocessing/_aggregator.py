@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.encoding import Encoded, Vocabulary
-from sknetpop._core.notices import counted, warn
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.graphs.steps import count_steps
+from sknetpop._core.notices import counted
 from sknetpop._core.parameters import check_flag
 from sknetpop._core.storage import stored
-from sknetpop._core.typing import IntArray, Observations
+from sknetpop._core.typing import Observations
 from sknetpop._core.validation import check_observations
 from sknetpop.preprocessing._base import RaggedTransformer
 
@@ -97,9 +97,7 @@ class GraphAggregator(RaggedTransformer):
                 f"{_MAX_DENSE_CELLS:,} cells for a dense result. Pass sparse_output=True, or merge "
                 "vertices with CategoryMapper."
             )
-        owners, tails, heads = self._edges(encoded)
-        ones = np.ones(len(owners), dtype=np.int64)
-        graphs = sparse.csr_array((ones, (owners, tails * size + heads)), shape=(n, size**2))
+        graphs = count_steps(encoded, size, self.directed, self.self_loops)
         if not self.multigraph:
             graphs = graphs.sign()
         if not self.sparse_output:
@@ -109,18 +107,3 @@ class GraphAggregator(RaggedTransformer):
             graphs.indices = graphs.indices.astype(np.int32)
             graphs.indptr = graphs.indptr.astype(np.int32)
         return graphs
-
-    def _edges(self, encoded: Encoded) -> IntArray:
-        """Return three rows: the observation, the tail and the head of each edge."""
-        steps = np.delete(np.arange(len(encoded.entries)), encoded.path_offsets[1:] - 1)
-        owners = np.repeat(np.arange(len(encoded), dtype=np.int64), encoded.sizes)
-        edges = np.stack([owners[steps], encoded.entries[steps], encoded.entries[steps + 1]])
-        known = (edges[1:] < len(self._vocabulary)).all(axis=0)
-        if not known.all():
-            warn(
-                f"Left out {counted(int((~known).sum()), 'step')} to or from vertices that fit did "
-                "not see. List every vertex in vertices= to count them."
-            )
-        loops = edges[1] == edges[2]
-        kept = edges[:, known if self.self_loops else known & ~loops]
-        return kept if self.directed else np.hstack([kept, edges[[0, 2, 1]][:, known & ~loops]])

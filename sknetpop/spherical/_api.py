@@ -9,6 +9,7 @@ from sknetpop.spherical._collapsed import (
     CollapsedState,
 )
 from sknetpop.spherical._convergence import gamma_shift_problems
+from sknetpop.spherical._estimator import simulate_distances
 from sknetpop.spherical._gamma import GammaPrior
 from sknetpop.spherical._prior import prior_table, tabulate_prior
 from sknetpop.spherical._problem import Problem
@@ -29,5 +30,6 @@ __all__ = [
     "gamma_shift_problems",
     "prior_table",
     "read_problem",
+    "simulate_distances",
     "tabulate_prior",
 ]

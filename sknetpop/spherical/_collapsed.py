@@ -92,14 +92,14 @@ class CollapsedSampler:
         modes, indices, *columns = chain.draw_gammas(self._effort * _POLISH_ALLOWANCE)
         gammas, log_partitions, errors = map(np.array, columns)
         draws = Draws(
-            modes,
-            np.array(indices),
-            gammas,
-            log_partitions,
-            errors,
-            _mode_probability_error(chain, generator),
-            dict(zip(_MOVES, chain.n_proposed, strict=True)),
-            dict(zip(_MOVES, chain.n_accepted, strict=True)),
+            modes=modes,
+            mode_indices=np.array(indices),
+            gammas=gammas,
+            log_partitions=log_partitions,
+            log_partition_errors=errors,
+            mode_probability_error=_mode_probability_error(chain, generator),
+            n_proposed=dict(zip(_MOVES, chain.n_proposed, strict=True)),
+            n_accepted=dict(zip(_MOVES, chain.n_accepted, strict=True)),
         )
         return replace(state, mode=chain.mode), draws
 

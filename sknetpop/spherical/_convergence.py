@@ -34,6 +34,8 @@ def diagnose(trace: Trace, distance: Distance, n_observations: int, is_exchange:
         log_partition_error=float(np.sqrt(np.mean(trace.log_partition_errors**2))),
         mode_probability_error=trace.mode_probability_error,
     )
+    found.r_hat = {"gamma": found.gamma_r_hat, "the mode": found.mode_r_hat}
+    found.ess = {"gamma": found.gamma_ess, "the mode": found.mode_ess}
     found.problems = _mixing_problems(found, trace.gammas.shape[1], is_exchange)
     if is_exchange:
         found.problems += _stall_problems(trace)
@@ -50,8 +52,7 @@ def _mixing_problems(found: Bunch, n_draws: int, is_exchange: bool) -> list[str]
             f"The chains disagree on the mode (agreement {found.mode_agreement:.2f}), so some are "
             f"in a local optimum. {remedy} n_warmup, and compare the chains in mode_draws_."
         ]
-    r_hats = {"gamma": found.gamma_r_hat, "the mode": found.mode_r_hat}
-    return mixing_problems(r_hats, {"gamma": found.gamma_ess, "the mode": found.mode_ess}, n_draws)
+    return mixing_problems(found.r_hat, found.ess, n_draws)
 
 
 def _stall_problems(trace: Trace) -> list[str]:

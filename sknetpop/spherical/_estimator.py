@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import Centre, PathEstimator
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.missing import PathEstimator
 from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
@@ -21,8 +21,6 @@ from sknetpop.mcmc._api import (
     RUN_DOC,
     Chain,
     ChainEstimator,
-    PredictiveCheck,
-    compare_with_draws,
     warn_of,
 )
 from sknetpop.spherical._collapsed import CollapsedSampler
@@ -207,8 +205,15 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         )
         return [family.decode(draw) for draw in draws]
 
-    def _training_data(self) -> Encoded:
-        return self._data.take(np.repeat(np.arange(len(self._data)), self._counts.astype(int)))
+    def _centre(self) -> Centre:
+        return Centre("mode", self.mode_, self._family.metrics)
+
+    def _distances_to_centre(self, observations: list[Observation]) -> FloatArray:
+        return self._family.distances(observations, [self._vocabulary.code(self.mode_)])[:, 0]
+
+    def _training_observations(self) -> list[Observation]:
+        data = self._data.take(np.repeat(np.arange(len(self._data)), self._counts.astype(int)))
+        return list(map(self._family.decode, data.to_coded()))
 
     def _posterior_draws(self) -> dict[str, Any]:
         modes, indices = Encoded.from_coded(self._trace.modes), self._trace.mode_indices
@@ -219,19 +224,6 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
             "mode_paths": modes.path_counts[indices],
             "mode_entries": modes.sizes[indices],
         }
-
-    def _check_against(
-        self, X: list[Observation] | None, n_samples: int, level: float, rng: np.random.Generator
-    ) -> PredictiveCheck:
-        family = self._family
-        if X is None:
-            X = list(map(family.decode, self._training_data().to_coded()))
-        mode = family.vocabulary.code(self.mode_)
-        real, fake = (
-            (family.vocabulary.encode(sample), family.distances(sample, [mode])[:, 0])
-            for sample in (X, self.sample(n_samples, rng))
-        )
-        return compare_with_draws(real, fake, level, rng)
 
     def summary(self) -> str:
         """Describe the posterior, the convergence of the chains, and whether the model fits.
@@ -247,6 +239,12 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         check_is_fitted(self)
         return summarise(self)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.model_tags.sample_space = "sequences" if self._ordered else "multisets"
+        tags.model_tags.has_likelihood = self.metric is None and not callable(self.path_metric)
+        return tags
+
 
 @stored
 class SISEstimator(_SphericalEstimator):
@@ -258,3 +256,13 @@ class SISEstimator(_SphericalEstimator):
 class SIMEstimator(_SphericalEstimator):
     __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC, name="SIM", kind="multiset", metric="matching")
     _ordered = False
+
+
+def simulate_distances(
+    model: _SphericalEstimator, gammas: list[float], n_samples: int, generator: np.random.Generator
+) -> list[FloatArray]:
+    """Draw round the fitted mode at each gamma, and return the distances of the draws to it."""
+    family, mode = model._family, model._vocabulary.code(model.mode_)
+    sampler = Sampler(family, generator)
+    samples = (sampler.draw(mode, np.full(n_samples, gamma)) for gamma in gammas)
+    return [model._distances_to_centre(list(map(family.decode, draws))) for draws in samples]

@@ -125,14 +125,14 @@ class ExchangeSampler:
             monitor.advance(1)
         unknown = np.full(n_draws, np.nan)
         draws = Draws(
-            list(ids),
-            indices,
-            gammas,
-            unknown,
-            unknown,
-            np.nan,
-            dict(zip(UPDATE_NAMES, chain.n_proposed, strict=True)),
-            dict(zip(UPDATE_NAMES, chain.n_accepted, strict=True)),
+            modes=list(ids),
+            mode_indices=indices,
+            gammas=gammas,
+            log_partitions=unknown,
+            log_partition_errors=unknown,
+            mode_probability_error=np.nan,
+            n_proposed=dict(zip(UPDATE_NAMES, chain.n_proposed, strict=True)),
+            n_accepted=dict(zip(UPDATE_NAMES, chain.n_accepted, strict=True)),
         )
         return replace(state, mode=chain.mode, gamma=chain.gamma), draws
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
-from sknetpop._core.storage import stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distances._api import sample_frechet_mean
 from sknetpop.distributions._api import Family
@@ -60,9 +60,7 @@ class Problem:
         return self.observations[index]
 
 
-@stored
-@dataclass(frozen=True, eq=False)
-class Draws:
+class Draws(TypedDict):
     """Consecutive draws of one chain. Draw ``t`` has the mode ``modes[mode_indices[t]]``.
 
     The exchange algorithm knows no normalising constants, and gives NaN for those fields.

@@ -14,7 +14,7 @@ from sknetpop.distances._api import (
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.mcmc._api import LEVEL, N_SAMPLES
+from sknetpop.mcmc._api import check_model
 
 
 class Report(str):
@@ -80,7 +80,7 @@ def describe_median(model: Any) -> list[str]:
 
 def describe_check(model: Any) -> list[str]:
     """Return the lines on the predictive check."""
-    check = model._check_against(None, N_SAMPLES, LEVEL, np.random.default_rng(0))
+    check = check_model(model, None, np.random.default_rng(0))
     advice = (
         "So the mode need not look typical, and predictions can be poor. Read the Fréchet median "
         "instead, and try other models with model_selection.compare, or `sknetpop compare`."

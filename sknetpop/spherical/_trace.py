@@ -1,14 +1,12 @@
 """The draws of all chains of a spherical model, side by side."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray
-from sknetpop.mcmc._api import Chain
-from sknetpop.spherical._problem import Draws
+from sknetpop.mcmc._api import Chain, acceptance_rates, of_each_block, stack, stack_modes
 
 
 @stored
@@ -26,32 +24,16 @@ class Trace:
 
     @classmethod
     def from_chains(cls, chains: list[Chain]) -> "Trace":
-        blocks: list[Draws] = [block for chain in chains for block in chain.blocks]
-        ids: dict[Coded, int] = {}
-        indices = [
-            np.array([ids.setdefault(mode, len(ids)) for mode in block.modes])[block.mode_indices]
-            for block in blocks
-        ]
-        proposed: Counter[str] = Counter()
-        accepted: Counter[str] = Counter()
-        for block in blocks:
-            proposed.update(block.n_proposed)
-            accepted.update(block.n_accepted)
-
-        def by_chain(parts: list) -> np.ndarray:
-            return np.concatenate(parts).reshape(len(chains), -1)
-
         # Blocks estimate their constants independently, so small errors average out.
-        errors = np.array([block.mode_probability_error for block in blocks])
-        shares = np.array([len(block.gammas) for block in blocks]) / sum(map(len, indices))
+        errors = np.array(of_each_block(chains, "mode_probability_error"))
+        sizes = np.array(list(map(len, of_each_block(chains, "gammas"))))
         return cls(
-            list(ids),
-            by_chain(indices),
-            by_chain([block.gammas for block in blocks]),
-            by_chain([block.log_partitions for block in blocks]),
-            by_chain([block.log_partition_errors for block in blocks]),
-            float(np.linalg.norm(shares * errors)),
-            {move: accepted[move] / count for move, count in proposed.items() if count},
+            *stack_modes(chains),
+            stack(chains, "gammas"),
+            stack(chains, "log_partitions"),
+            stack(chains, "log_partition_errors"),
+            float(np.linalg.norm(sizes / sizes.sum() * errors)),
+            acceptance_rates(chains),
         )
 
     @property

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sknetpop._core.graphs.space import is_networkx
+from sknetpop._core.graphs.edges import (
+    Edges,
+    is_networkx,
+    label_index,
+    matrix_edges,
+    networkx_edges,
+)
 from sknetpop._core.parameters import InputTypeError, check_switch
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence, check_label, describe
@@ -73,10 +79,6 @@ def _like_networkx(source: Any, edges: list[Any], weighted: bool) -> Any:
     return graph
 
 
-def _index(labels: Any) -> pd.Index:
-    return pd.Index(labels, tupleize_cols=False)
-
-
 def read_network(graph: Any, directed: Any = "auto", bipartite: Any = "auto") -> Network:
     """Accept a networkx graph, a sparse or dense matrix, a DataFrame, or a list of edges."""
     directed, bipartite = check_switch(directed, "directed"), check_switch(bipartite, "bipartite")
@@ -127,34 +129,30 @@ def _is_matrix(graph: Any, bipartite: bool | None) -> bool:
     return len(rows[0]) > 3
 
 
-def _checked(rows: Any, columns: Any, weights: Any, labels: tuple[pd.Index, pd.Index]) -> Any:
+def _to_matrix(edges: Edges) -> Any:
     """Refuse a bad weight before repeated edges are summed, which could hide it."""
-    weights = np.asarray(weights)
+    weights = np.asarray(edges.weights)
     if weights.dtype.kind not in "biuf":
         raise InputTypeError(f"The graph's weights must be numbers, but they are {weights.dtype}.")
     wrong = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
     if len(wrong):
-        tail, head = labels[0].tolist()[rows[wrong[0]]], labels[1].tolist()[columns[wrong[0]]]
+        tail, head = edges.ends(wrong[0])
         raise ValueError(
             f"The edge from {tail!r} to {head!r} has the weight {weights[wrong[0]]}. Weights must "
             "be finite and not negative."
         )
     weights = weights.astype(float if weights.dtype.kind == "f" else np.int64)
-    matrix = sparse.csr_array((weights, (rows, columns)), shape=tuple(map(len, labels)))
+    shape = len(edges.rows), len(edges.columns)
+    matrix = sparse.csr_array((weights, (edges.tails, edges.heads)), shape=shape)
     matrix.eliminate_zeros()
     return matrix
 
 
 def _from_matrix(graph: Any, directed: bool | None, bipartite: bool | None) -> Network:
     form = "sparse" if sparse.issparse(graph) else "array"
-    values = graph if form == "sparse" else np.asarray(graph)
-    if values.ndim != 2 or values.dtype.kind not in "biuf":
-        raise InputTypeError("A matrix must have two dimensions, and hold only numbers.")
-    labels = pd.RangeIndex(values.shape[0]), pd.RangeIndex(values.shape[1])
-    if isinstance(graph, pd.DataFrame):
-        form, labels = "frame", (graph.index, graph.columns)
-    cells = sparse.coo_array(values)
-    matrix = _checked(cells.row, cells.col, cells.data, labels)
+    form = "frame" if isinstance(graph, pd.DataFrame) else form
+    edges = matrix_edges(graph)
+    matrix, labels = _to_matrix(edges), (edges.rows, edges.columns)
     if bipartite or not labels[0].equals(labels[1]):
         if bipartite is False:
             raise ValueError(
@@ -173,29 +171,9 @@ def _from_matrix(graph: Any, directed: bool | None, bipartite: bool | None) -> N
 def _from_networkx(graph: Any, directed: bool | None, bipartite: bool) -> Network:
     if directed not in (None, graph.is_directed()):
         raise ValueError(f"directed={directed}, but the graph is a {type(graph).__name__}.")
-    edges = list(graph.edges(data="weight", default=1))
-    labels = _index(list(graph)), _index(list(graph))
-    if bipartite:
-        sides = dict(graph.nodes(data="bipartite"))
-        if set(sides.values()) != {0, 1}:
-            raise ValueError("bipartite=True needs the node attribute 'bipartite', of 0 or 1.")
-        left, right = (_index([u for u in graph if sides[u] == side]) for side in (0, 1))
-        labels = left, right
-        if not graph.is_directed():
-            edges = [(b, a, w) if sides[a] else (a, b, w) for a, b, w in edges]
-        if stray := [edge[:2] for edge in edges if (sides[edge[0]], sides[edge[1]]) != (0, 1)]:
-            raise ValueError(f"The edge {stray[0]!r} does not lead from side 0 to side 1.")
-    codes = [{label: k for k, label in enumerate(side)} for side in labels]
-    rows, columns = (np.array([codes[k][edge[k]] for edge in edges], dtype=int) for k in (0, 1))
-    matrix = _checked(rows, columns, [edge[2] for edge in edges] or np.empty(0, int), labels)
-    is_directed = bipartite or graph.is_directed()
-    matrix = matrix if is_directed else _mirrored(matrix)
-    return Network(matrix, *labels, is_directed, bipartite, "networkx", graph)
-
-
-def _mirrored(matrix: Any) -> Any:
-    loops = sparse.diags_array(matrix.diagonal(), dtype=matrix.dtype)
-    return sparse.csr_array(matrix + matrix.T - loops)
+    edges, is_directed = networkx_edges(graph, bipartite), bipartite or graph.is_directed()
+    labels = edges.rows, edges.columns
+    return Network(_to_matrix(edges), *labels, is_directed, bipartite, "networkx", graph)
 
 
 def edge_fields(edges: Any, name: str) -> list[Any]:
@@ -224,7 +202,7 @@ def edge_fields(edges: Any, name: str) -> list[Any]:
 
 def _number(labels: Any) -> tuple[IntArray, pd.Index]:
     codes, found = pd.factorize(labels)
-    found = _index(found.tolist())
+    found = label_index(found.tolist())
     try:
         order = found.argsort()
     except TypeError:
@@ -240,7 +218,7 @@ def _from_edges(graph: Any, directed: bool | None, bipartite: bool) -> Network:
         codes, left = _number(np.concatenate([tails.astype(object), heads.astype(object)]))
         (rows, columns), right = np.split(codes, 2), left
     values = weights[0] if weights else np.ones(len(rows), dtype=int)
-    matrix = _checked(rows, columns, values, (left, right))
-    matrix = _mirrored(matrix) if directed is False and not bipartite else matrix
+    edges = Edges(rows, columns, values, left, right)
+    matrix = _to_matrix(edges.mirrored() if directed is False and not bipartite else edges)
     form = "triples" if weights else "pairs"
     return Network(matrix, left, right, bipartite or directed, bipartite, form, graph)

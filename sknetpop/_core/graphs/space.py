@@ -9,17 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.graphs.edges import is_networkx, matrix_edges, networkx_edges
+from sknetpop._core.graphs.steps import count_steps
 from sknetpop._core.limits import MAX_GRAPH_VERTICES
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.parameters import InputTypeError, check_switch
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence, check_observations, describe
-from sknetpop.preprocessing._api import GraphAggregator
-
-
-def is_networkx(value: Any) -> bool:
-    return hasattr(value, "is_multigraph") and hasattr(value, "nodes")
 
 
 def _is_graph(value: Any) -> bool:
@@ -72,17 +69,13 @@ def _edges(graph: Any, vocabulary: Vocabulary, name: str) -> tuple[IntArray, Int
             "share one set of vertices."
         )
     if is_networkx(graph):
-        edges = list(graph.edges(data="weight", default=1))
-        if not graph.is_directed():
-            edges += [(b, a, weight) for a, b, weight in edges if a != b]
-        ends = vocabulary.encode([[edge[:2] for edge in edges]]).entries
-        return ends[::2], ends[1::2], np.array([edge[2] for edge in edges], dtype=float)
-    if not isinstance(graph, pd.DataFrame):
-        found = sparse.coo_array(graph if sparse.issparse(graph) else graph.astype(float))
-        return found.row, found.col, found.data
-    found = sparse.coo_array(graph.to_numpy(float))
-    codes = vocabulary.encode([[tuple(own.labels)]]).entries
-    return codes[found.row], codes[found.col], found.data
+        edges, labels = networkx_edges(graph), tuple(graph)
+    elif isinstance(graph, pd.DataFrame):
+        edges, labels = matrix_edges(graph.astype(float)), tuple(own.labels)
+    else:
+        return matrix_edges(graph)[:3]
+    codes = vocabulary.encode([[labels]]).entries
+    return codes[edges.tails], codes[edges.heads], edges.weights.astype(float)
 
 
 def _flatten(graphs: list[Any], vocabulary: Vocabulary, name: str) -> Any:
@@ -181,10 +174,8 @@ class GraphSpace:
             rows = _flatten(graphs, self.vocabulary, name)
             self._check(rows, name, allow_counts)
         else:
-            aggregator = GraphAggregator(
-                self.vocabulary.labels, directed=self.directed, sparse_output=True
-            )
-            rows = aggregator.fit([[self.vocabulary.labels[:1]]]).transform(X)
+            data = self.vocabulary.encode(check_observations(X))
+            rows = count_steps(data, len(self.vocabulary), self.directed, self_loops=True)
         rows = rows[:, self.cells]
         return sparse.csr_array(rows.sign() if self.binary else rows).sorted_indices()
 

@@ -6,42 +6,18 @@ from typing import Any, ClassVar
 
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import LabelledGraph, PathEstimator
 from sknetpop._core.graphs.space import GraphSpace, as_graphs
-from sknetpop._core.missing import PathEstimator
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop.baselines._filling import gap_proba, hidden_proba
 from sknetpop.baselines._steps import GraphLaw
-
-SPACE_DOC = """vertices : sequence of labels, or int, optional
-        The vertices in order. By default those of the training data.
-    directed : "auto" or bool, default="auto"
-        "auto" is True for paths and directed networkx graphs, and else if a graph is asymmetric.
-    self_loops : "auto" or bool, default="auto"
-        "auto" is True for paths, and else if a graph has a loop."""
-FIT_DOC = """Fit to observations of paths, which are aggregated into graphs, or to graphs.
-
-        Parameters
-        ----------
-        X : sequence of observations, or of graphs
-            Graphs come as a numeric array of shape (n, V, V), or as a list of 2-D arrays, sparse
-            matrices or networkx graphs. Nested lists are read as paths.
-        y : ignored
-            Present for scikit-learn's interface.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
 
 
 class GraphEstimator(PathEstimator):
     """A filling of gaps is weighted by the distance from its graph to a typical graph."""
 
     _binary: ClassVar[bool]
-    #: A likelihood, if there is one, is that of the graph and not of the paths.
-    _models_graphs = True
     vertices: Any
     directed: bool | str
     self_loops: bool | str
@@ -54,6 +30,9 @@ class GraphEstimator(PathEstimator):
     def _set_graph(self, space: GraphSpace, graph: IntArray) -> None:
         self._space, self.graph_ = space, space.to_matrix(graph)
         self._set_vocabulary(space.vocabulary)
+
+    def _typical_graph(self) -> LabelledGraph:
+        return LabelledGraph(self._vocabulary.labels, self.graph_, self._space.directed)
 
     @abstractmethod
     def _centres(self) -> Iterable[tuple[IntArray, float]]:
@@ -106,4 +85,5 @@ class GraphEstimator(PathEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
+        tags.model_tags.sample_space = "graphs"
         return tags

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
+from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
 from sknetpop._core.parameters import check_integer, check_pair, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import FloatArray, Seed
-from sknetpop.baselines._graphs._base import FIT_DOC, SPACE_DOC
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._spherical import SphericalGraphModel
+from sknetpop.mcmc._api import judge
 
 
 @stored
@@ -44,6 +45,8 @@ class CER(SphericalGraphModel):
         The posterior mean of alpha.
     alpha_draws_ : ndarray of shape (1, n_draws)
         Draws of alpha.
+    diagnostics_ : Bunch
+        The keys that every Bayesian estimator has. ``converged`` is always True.
     vertices_ : ndarray
         The labels of the rows and columns.
 
@@ -100,6 +103,7 @@ class CER(SphericalGraphModel):
         self._fit_exactly(space, posterior, log_prior, (np.log(1e-9), np.log(300)))
         self.alpha_ = float(expit(-(self._quantiles[1:] + self._quantiles[:-1]) / 2).mean())
         self.alpha_draws_ = expit(-self._draw_gammas((1, n_draws), generator))
+        self.diagnostics_ = judge({})
         return self
 
     fit.__doc__ = FIT_DOC

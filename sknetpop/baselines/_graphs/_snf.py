@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.missing import gap_proba_by_listing, hide_each
 from sknetpop._core.parameters import check_option, check_real
@@ -16,11 +17,18 @@ from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Seed
-from sknetpop.baselines._graphs._base import FIT_DOC, SPACE_DOC
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._snf_exchange import Energy, MultigraphSampler
 from sknetpop.baselines._graphs._spherical import N_CENTRES, SphericalGraphModel
-from sknetpop.mcmc._api import RUN_DOC, ChainEstimator, judge, warn_of
+from sknetpop.mcmc._api import (
+    RUN_DOC,
+    ChainEstimator,
+    acceptance_rates,
+    judge,
+    pool,
+    stack,
+    warn_of,
+)
 from sknetpop.spherical._api import prior_table, tabulate_prior
 
 _MAX_CANDIDATES = 300
@@ -142,6 +150,9 @@ class SNF(SphericalGraphModel, ChainEstimator):
             centre = space.read_one(self.prior_mode, "prior_mode")
 
         self._energy = energy if self.metric or self.phi or algorithm == "exchange" else None
+        # A refit by the other algorithm must leave nothing of the first behind.
+        for name in ("_run", "_modes") if self._energy is None else ("_posterior", "_quantiles"):
+            vars(self).pop(name, None)
         if self._energy is None:
             generator = make_generator(self.random_state)
             posterior = EdgewisePosterior.from_data(rows, centre, precision, binary=False)
@@ -160,19 +171,13 @@ class SNF(SphericalGraphModel, ChainEstimator):
     fit.__doc__ = FIT_DOC
 
     def _set_draws(self, space: GraphSpace, chains: list[Any]) -> None:
-        blocks = [block for chain in chains for block in chain.blocks]
-        modes, gammas, n_edges, n_gammas = zip(*blocks, strict=True)
-        self._modes = np.concatenate(modes)
-        self.gamma_draws_ = np.concatenate(gammas).reshape(len(chains), -1)
+        self._modes, self.gamma_draws_ = pool(chains, "graphs"), stack(chains, "gammas")
         median = np.quantile(self._modes, 0.5, axis=0, method="higher").astype(np.int64)
         self._set_graph(space, median)
         self.mean_graph_ = space.to_matrix(self._modes.mean(axis=0))
         distances = np.abs(self._modes - median).sum(axis=1).reshape(len(chains), -1)
         self.diagnostics_ = judge({"gamma": self.gamma_draws_, "the mode": distances})
-        self.diagnostics_.acceptance_rates = {
-            "edges": sum(n_edges) / self._modes.size,
-            "gamma": sum(n_gammas) / len(self._modes),
-        }
+        self.diagnostics_.acceptance_rates = acceptance_rates(chains)
 
     def _posterior_draws(self) -> dict[str, Any]:
         return {"gamma": self.gamma_draws_}

@@ -13,7 +13,7 @@ from sknetpop._core.parallel import Monitor
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import stored
-from sknetpop._core.typing import FloatArray, IntArray
+from sknetpop._core.typing import IntArray
 from sknetpop.baselines._graphs._snf_chain import MultigraphChain
 from sknetpop.spherical._api import GammaPrior
 
@@ -76,7 +76,7 @@ def _checked(value: Any, name: str) -> float:
 
 
 class MultigraphSampler:
-    """A state is a mode, gamma and its step. A block is modes, gammas and two acceptance counts."""
+    """A state is a mode, gamma and the step of its proposals."""
 
     block_size = 50
 
@@ -104,7 +104,7 @@ class MultigraphSampler:
 
     def sample(
         self, state: Any, n_draws: int, generator: np.random.Generator, monitor: Monitor
-    ) -> tuple[Any, tuple[IntArray, FloatArray, int, int]]:
+    ) -> tuple[Any, dict[str, Any]]:
         mode, gamma, step = state
         chain = self._energy.make_chain(
             self._target, mode, gamma, Stream(generator), Meter(monitor)
@@ -115,5 +115,10 @@ class MultigraphSampler:
             chain.advance()
             modes[t], gammas[t] = chain.mode, chain.gamma
             monitor.advance(1)
-        block = modes, gammas, chain.n_edges_accepted, chain.n_gammas_accepted
+        block = {
+            "graphs": modes,
+            "gammas": gammas,
+            "n_proposed": {"edges": modes.size, "gamma": n_draws},
+            "n_accepted": {"edges": chain.n_edges_accepted, "gamma": chain.n_gammas_accepted},
+        }
         return (chain.mode, chain.gamma, step), block

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.flat import Corpus
+from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
 from sknetpop._core.graphs.space import as_graphs
 from sknetpop._core.runtime import Meter
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import check_observations
 from sknetpop.baselines._filling import fit_sharpness, thin_out
-from sknetpop.baselines._graphs._base import FIT_DOC, SPACE_DOC, GraphEstimator
+from sknetpop.baselines._graphs._base import GraphEstimator
 from sknetpop.baselines._steps import StepSolver
 
 _DOC = """{summary}

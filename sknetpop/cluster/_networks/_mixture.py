@@ -8,16 +8,16 @@ from scipy.special import logsumexp, softmax
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parameters import check_flag, check_integer, check_pair, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import FloatArray, IntArray, Seed
-from sknetpop.baselines._api import FIT_DOC, SPACE_DOC
 from sknetpop.cluster import _labels
 from sknetpop.cluster._networks._chain import common_edges
 from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, pool, stack, warn_of
 
 
 @stored
@@ -94,7 +94,6 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     >>> np.bincount(model.labels_).tolist(), bool((model.representatives_ == truth).all())
     ([15, 10], True)
     """
-    _models_graphs = True
 
     def __init__(
         self,
@@ -167,10 +166,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     fit.__doc__ = FIT_DOC
 
     def _set_results(self, chains: list[Chain], settings: NetworkSettings) -> None:
-        draws = {
-            name: np.array([np.concatenate([x[name] for x in chain.blocks]) for chain in chains])
-            for name in chains[0].blocks[0]
-        }
+        names = "labels", "rates", "weights", "log_likelihood", "is_thinned"
+        draws = {name: stack(chains, name) for name in names}
         size, labels = settings.n_components, draws["labels"]
         n_used = sum((labels == k).any(axis=2) for k in range(size))
         self.n_clusters_proba_ = (
@@ -198,7 +195,7 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         self._rates, self._weights = rates[thinned], self._weight_draws[thinned]
         sources = orders[thinned][:, :n_kept] * (not settings.shared)
         self._representatives, blocks, densities = (
-            _labels.reorder(np.concatenate(draws[name]), sources)
+            _labels.reorder(pool(chains, name), sources)
             for name in ("representatives", "blocks", "densities")
         )
         self._set_representatives(blocks, densities)
@@ -294,4 +291,5 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.model_tags.sample_space = "graphs"
         return tags

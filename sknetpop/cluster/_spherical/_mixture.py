@@ -9,18 +9,18 @@ from scipy.special import logsumexp, softmax
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import PathEstimator
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.missing import PathEstimator
 from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
-from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop.cluster import _labels
 from sknetpop.cluster._spherical._predictive import Atom, mix
 from sknetpop.cluster._spherical._sampler import MixtureSampler
 from sknetpop.distances._api import PathDistance, sample_frechet_mean
 from sknetpop.distributions._api import Sampler
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, stack, stack_modes, warn_of
 from sknetpop.spherical._api import breaks_declared_bounds, gamma_shift_problems, read_problem
 
 _MODES_PER_COMPONENT = 5
@@ -140,31 +140,22 @@ class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
         problem = replace(problem, observations=data, weights=np.ones(len(data)))
         sampler = MixtureSampler(problem, size, concentration, effort)
         chains = self._run_chains(sampler, (problem.family.vocabulary, sampler.data))
-        self._family, self._ordered = problem.family, ordered
+        self._family = problem.family
         self._set_vocabulary(problem.family.vocabulary)
         self._set_results(chains, size)
         warn_of(self.diagnostics_.problems)
         return self
 
     def _set_results(self, chains: list[Chain], size: int) -> None:
-        ids: dict[Coded, int] = {}
-
-        def column(block: dict[str, Any], name: str) -> Any:
-            if name != "modes":
-                return block[name]
-            return np.array([ids.setdefault(x, len(ids)) for x in block["distinct"]])[block[name]]
-
-        draws = {
-            name: np.array([np.concatenate([column(x, name) for x in c.blocks]) for c in chains])
-            for name in chains[0].blocks[0].keys() - {"distinct"}
-        }
+        names = "labels", "log_likelihood", "gammas", "log_partitions", "errors", "weights"
+        draws = {name: stack(chains, name) for name in names}
+        self._modes, draws["modes"] = stack_modes(chains)
         labels, self._log_likelihoods = draws["labels"], draws["log_likelihood"]
         pivot = labels.reshape(-1, labels.shape[2])[self._log_likelihoods.argmax()]
         orders = _labels.match_labels(labels, _labels.by_size(pivot, size), size)
         shares = _labels.membership(_labels.renumber(labels, orders), size)
         self.membership_ = shares.mean(axis=0)
         self.labels_ = self.membership_.argmax(axis=1)
-        self._modes = list(ids)
         self._indices, self.gamma_draws_, self._log_partitions, self._weight_draws = (
             _labels.reorder(draws[name], orders)
             for name in ("modes", "gammas", "log_partitions", "weights")
@@ -274,3 +265,8 @@ class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
             self._modes, self._indices.ravel()[chosen], self.gamma_draws_.ravel()[chosen]
         )
         return [self._family.decode(draw) for draw in draws]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.model_tags.sample_space = "sequences" if self.model == "sis" else "multisets"
+        return tags

@@ -96,7 +96,6 @@ class Sweeper:
             self.labels = labels
         return {
             "labels": self.labels.astype(np.int16),
-            "modes": list(self.modes),
             "gammas": gammas,
             "log_partitions": log_z,
             "errors": errors,
@@ -141,10 +140,10 @@ class MixtureSampler:
         ids: dict[Coded, int] = {}
         for _ in range(n_draws):
             draws.append(sweeper.sweep())
-            draws[-1]["modes"] = [ids.setdefault(mode, len(ids)) for mode in draws[-1]["modes"]]
+            draws[-1]["mode_indices"] = [ids.setdefault(mode, len(ids)) for mode in sweeper.modes]
             monitor.advance(1)
         block = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
-        return MixtureState(sweeper.labels, sweeper.modes), block | {"distinct": list(ids)}
+        return MixtureState(sweeper.labels, sweeper.modes), block | {"modes": list(ids)}
 
     def _k_medians(
         self, generator: np.random.Generator, monitor: Monitor

@@ -11,9 +11,9 @@ from scipy.special import logsumexp, softmax
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import PathEstimator
 from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
-from sknetpop._core.missing import PathEstimator
 from sknetpop._core.parameters import check_flag, check_integer
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter
@@ -26,7 +26,7 @@ from sknetpop.cluster._topics._reader import TopicReader
 from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler
 from sknetpop.cluster._topics._simulation import TopicSimulator
 from sknetpop.distributions._api import SizeLaw
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, pool, stack, warn_of
 
 # The draws that predictions average over, and those of the best chain behind the proportions.
 _N_DRAWS, _N_BEST_DRAWS = 12, 4
@@ -141,19 +141,16 @@ class PathTopicModel(
         return self
 
     def _set_results(self, chains: list[Chain], size: int) -> None:
-        self._traces = {
-            name: np.array([np.concatenate([x[name] for x in chain.blocks]) for chain in chains])
-            for name in ("log_likelihood", "kept_share")
-        }
-        every = [draw for chain in chains for block in chain.blocks for draw in block["draws"]]
+        self._traces = {name: stack(chains, name) for name in ("log_likelihood", "kept_share")}
+        every = list(pool(chains, "draws"))
         self._draws = _evenly(every, _N_DRAWS)
 
         best = chains[self._traces["log_likelihood"].mean(axis=1).argmax()]
-        labels = np.concatenate([block["labels"] for block in best.blocks])
+        labels = pool([best], "labels")
         orders = _labels.match_labels(labels, _labels.by_size(labels[-1], size), size)
         uses = np.bincount(_labels.renumber(labels, orders).ravel(), minlength=size)
         ranking = np.argsort(-uses, kind="stable")
-        draws = [draw for block in best.blocks for draw in block["draws"]]
+        draws = list(pool([best], "draws"))
         draws = [_reordered(x, order[ranking]) for x, order in zip(draws, orders, strict=True)]
         self._best_draws, self._n_features_out = _evenly(draws, _N_BEST_DRAWS), size
 

@@ -20,7 +20,16 @@ from sknetpop.graph._roots._attachment import estimate_alpha
 from sknetpop.graph._roots._communities import find_communities
 from sknetpop.graph._roots._generators import MAX_NODES, check_alpha
 from sknetpop.graph._roots._samplers import PARAMETERS, ForestSampler, SequentialSampler
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, warn_of
+from sknetpop.mcmc._api import (
+    RUN_DOC,
+    Chain,
+    ChainEstimator,
+    add_problem,
+    judge,
+    pool,
+    stack,
+    warn_of,
+)
 
 # By default a draw takes as many sweeps as visit about this many edges.
 _EDGES_PER_DRAW, _MOST_SWEEPS = 40_000, 20
@@ -180,6 +189,8 @@ class PAPER(ClusterMixin, ChainEstimator):
             weight = self._positive("root_weight")
             sampler = ForestSampler(graph, alpha, n_roots, weight, collapsed, n_sweeps)
         chains = self._run_chains(sampler, (graph.indptr.astype(int), graph.indices.astype(int)))
+        for name in ("noise_rate_", "noise_alpha_"):
+            vars(self).pop(name, None)
         self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
         self._set_results(chains, n_sweeps, n_roots)
         warn_of(self.diagnostics_.problems)
@@ -190,11 +201,7 @@ class PAPER(ClusterMixin, ChainEstimator):
         return None if is_auto(value) else check_real(value, name, low=1e-9, high=1e9)
 
     def _set_results(self, chains: list[Chain], n_sweeps: int, n_roots: int | None) -> None:
-        traces = {
-            name: np.array([np.concatenate([x[name] for x in chain.blocks]) for chain in chains])
-            for name in chains[0].blocks[0]
-            if name != "trees"
-        }
+        traces = {name: stack(chains, name) for name in chains[0].blocks[0] if name != "trees"}
         for name in set(PARAMETERS) & set(traces):
             setattr(self, f"{name}_", float(traces[name].mean()))
         by_chain = np.array([chain.state.root_sums for chain in chains])
@@ -214,7 +221,7 @@ class PAPER(ClusterMixin, ChainEstimator):
                 np.ones(1),
             )
         else:
-            trees = np.concatenate([x["trees"] for chain in chains for x in chain.blocks])
+            trees = pool(chains, "trees")
             self.membership_, self.community_frequencies_ = find_communities(
                 trees, self.root_proba_, n_roots is None
             )
@@ -225,9 +232,8 @@ class PAPER(ClusterMixin, ChainEstimator):
         distances = [np.abs(a - b).sum() / 2 for a in by_chain for b in by_chain]
         found.root_agreement = float(1 - max(distances))
         if found.root_agreement < _MIN_AGREEMENT:
-            found.converged = False
-            found.problems.insert(
-                0,
+            add_problem(
+                found,
                 f"The chains disagree on the roots (agreement {found.root_agreement:.2f}). Raise "
                 "n_sweeps.",
             )
@@ -264,6 +270,11 @@ class PAPER(ClusterMixin, ChainEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.pairwise = True
         return tags
+
+
+def fitted_graph(model: PAPER) -> Any:
+    """Return the sparse adjacency matrix that the model was fitted to, in the order of its nodes."""
+    return model._graph
 
 
 def _simple_graph(X: Any) -> tuple[Any, Any]:

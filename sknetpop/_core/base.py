@@ -1,0 +1,191 @@
+"""The base classes of all estimators.
+
+The underscored methods and the tags here are all that other subpackages may ask of an estimator
+beyond its public interface. Each has a default, so that callers need not probe for it.
+"""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.missing import fill_gaps, likeliest, top_k_credit
+from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
+from sknetpop._core.validation import check_observations, like_input
+
+# Scores are computed on this many probabilities at a time, which take 16 MB.
+_CELLS_AT_ONCE = 1 << 21
+
+
+@dataclass
+class ModelTags:
+    """What kind of model an estimator is, with its present parameters."""
+
+    #: What ``sample`` draws and ``score_samples`` scores. Multisets are unordered lists of paths.
+    sample_space: Literal["sequences", "multisets", "graphs"] | None = None
+    #: Whether ``score_samples`` can be computed. It cannot for a distance of the user's own.
+    has_likelihood: bool = False
+
+
+@dataclass
+class EstimatorTags(Tags):
+    """The tags of scikit-learn, and ours."""
+
+    model_tags: ModelTags = field(default_factory=ModelTags)
+
+
+class Centre(NamedTuple):
+    """The typical observation of a model, and the distance by which others are near to it."""
+
+    #: "mode" or "mean".
+    name: str
+    observation: Observation
+    #: The arguments ``metric`` and ``path_metric``, or None for a distance of the user's own.
+    metrics: tuple[str, str] | None
+
+
+class LabelledGraph(NamedTuple):
+    labels: list[Hashable]
+    matrix: IntArray
+    directed: bool
+
+
+class Estimator(BaseEstimator):
+    """Base of every model."""
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        """Return an array of shape (n_chains, n_draws, ...) for each quantity of a Bayesian fit."""
+        raise InputTypeError(f"{type(self).__name__} has no posterior draws.")
+
+    def _typical_graph(self) -> LabelledGraph | None:
+        """Return the one typical graph of a fitted model, if it has such a thing."""
+        return None
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inherited = {tag.name: getattr(tags, tag.name) for tag in fields(tags)}
+        likelihood = ModelTags(has_likelihood=hasattr(self, "score_samples"))
+        return EstimatorTags(**inherited, model_tags=likelihood)
+
+
+def model_tags(model: Any) -> ModelTags:
+    """Return a model's tags. One from outside the package counts as a model of sequences."""
+    if isinstance(model, Estimator):
+        return model.__sklearn_tags__().model_tags
+    return ModelTags("sequences", hasattr(model, "score_samples"))
+
+
+class PathEstimator(Estimator, metaclass=ABCMeta):
+    """Base of the estimators on paths. A subclass's ``fit`` calls ``_set_vocabulary``."""
+
+    _vocabulary: Vocabulary
+
+    def _set_vocabulary(self, vocabulary: Vocabulary) -> None:
+        self._vocabulary = vocabulary
+        self.vertices_ = vocabulary.to_array()
+
+    def _check_paths(self, X: Observations, allow_missing: bool = False) -> list[Observation]:
+        check_is_fitted(self)
+        return check_observations(X, allow_missing=allow_missing)
+
+    @abstractmethod
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        """Return a row of probabilities for each gap, in reading order."""
+
+    @abstractmethod
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        """Return a row of probabilities for each entry, as if it alone were a gap."""
+
+    def _centre(self) -> Centre | None:
+        """Return the one typical observation of a fitted model, if it has such a thing."""
+        return None
+
+    def _distances_to_centre(self, observations: list[Observation]) -> FloatArray:
+        """A model whose centre has no named ``metrics`` measures the distances itself."""
+        raise NotImplementedError
+
+    def _training_observations(self) -> list[Observation] | None:
+        """Return the training data, if the model keeps them."""
+        return None
+
+    def _hide_each_entry(self, X: Observations) -> Iterator[tuple[FloatArray, IntArray]]:
+        """Yield ``_hidden_proba`` and the true codes, for a few observations at a time."""
+        observations = self._check_paths(X)
+        start, n_cells = 0, 0
+        for stop, observation in enumerate(observations, 1):
+            n_cells += sum(map(len, observation)) * len(self._vocabulary)
+            if n_cells >= _CELLS_AT_ONCE or stop == len(observations):
+                batch = observations[start:stop]
+                yield self._hidden_proba(batch), self._vocabulary.encode(batch).entries
+                start, n_cells = stop, 0
+
+    def predict_proba(self, X: Observations) -> FloatArray:
+        """Give the probability of each vertex at each missing entry.
+
+        The gaps of one observation are treated jointly: each row sums over the other gaps.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            None, NaN or ``pd.NA`` marks a missing entry.
+
+        Returns
+        -------
+        ndarray of shape (n_missing_entries, n_vertices)
+            The rows are in reading order, and the columns follow ``vertices_``.
+        """
+        observations = self._check_paths(X, allow_missing=True)
+        return self._gap_proba(observations)
+
+    def predict(self, X: Observations) -> Observations:
+        """Fill each missing entry with its likeliest vertex.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            None, NaN or ``pd.NA`` marks a missing entry.
+
+        Returns
+        -------
+        list or Series of observations
+            A Series if ``X`` is one. A tie goes to the vertex that comes first in ``vertices_``.
+        """
+        observations = self._check_paths(X, allow_missing=True)
+        best = likeliest(self._gap_proba(observations))
+        labels = (self._vocabulary.labels[code] for code in best)
+        return like_input([fill_gaps(observation, labels) for observation in observations], X)
+
+    def score(self, X: Observations, y: Any = None) -> float:
+        """Hide each entry in turn, and return the share that is predicted correctly.
+
+        A tie among k vertices that includes the truth scores 1/k. A label that was not seen in
+        ``fit`` counts as a miss.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Complete observations.
+        y : ignored
+            Present for scikit-learn's interface.
+
+        Returns
+        -------
+        float
+            The accuracy over all entries.
+        """
+        credits = [top_k_credit(proba, truth) for proba, truth in self._hide_each_entry(X)]
+        return float(np.concatenate(credits).mean())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.one_d_array = True
+        tags.model_tags.sample_space = "sequences"
+        return tags
