@@ -1,40 +1,46 @@
 """One contract for every estimator on paths. scikit-learn's own checks skip ragged input."""
 
 import copy
+import importlib
 import pickle
+import pkgutil
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 import sknetpop
-from sknetpop import SIMEstimator, SISEstimator, cluster
-from sknetpop._core.base import PathEstimator
+from sknetpop import SIMEstimator, SISEstimator
+from sknetpop._core.storage.records import LAYOUTS
+from sknetpop._registry import ON_PATHS, REGISTRY
 from sknetpop.datasets import make_checkins
 from sknetpop.distributions import SIS
 from sknetpop.persistence import load_model, save_model
 from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
 
 QUICK = {"n_chains": 2, "n_draws": 150, "n_warmup": 20, "random_state": 0}
-# Each estimator, with a parameter to search over.
-CASES = [
-    (SISEstimator(**QUICK), {"path_metric": ["lcs", "lsp"]}),
-    (SIMEstimator(**QUICK), {"path_metric": ["lcs", "lsp"]}),
-    (sknetpop.FrechetMean(search=True, random_state=0), {"power": [1, 2]}),
-    (sknetpop.MajorityVote(), {"directed": [True, False]}),
-    (sknetpop.RoundedMean(), {"directed": [True, False]}),
-    (sknetpop.CER(random_state=0), {"prior_alpha": [0.1, 0.5]}),
-    (sknetpop.SNF(random_state=0), {"prior_precision": [0.1, 1]}),
-    (sknetpop.MarkovBaseline(), {"order": [0, 1]}),
-    (sknetpop.MarkovBaseline(adapt=True), {"order": [0, 1]}),
-    (cluster.SphericalMixture(2, **QUICK | {"n_draws": 20}), {"n_components": [1, 2]}),
-    (cluster.PathTopicModel(2, **QUICK | {"n_draws": 30}), {"order": [0, 2]}),
-]
+# A registered estimator is tested with its defaults, unless it has settings here.
+SETTINGS = {
+    "FrechetMean": {"search": True},
+    "SphericalMixture": {"n_draws": 20},
+    "PathTopicModel": {"n_components": 2, "n_draws": 30},
+}
+# The parameter to search over, where there is a more telling one than the vertices.
+GRIDS = {
+    **{name: {"path_metric": ["lcs", "lsp"]} for name in ("SIS", "SIM")},
+    **{name: {"directed": [True, False]} for name in ("MajorityVote", "RoundedMean")},
+    **{name: {"order": [0, 1]} for name in ("Frequency", "Markov", "AdaptiveMarkov")},
+    "FrechetMean": {"power": [1, 2]},
+    "CER": {"prior_alpha": [0.1, 0.5]},
+    "SNF": {"prior_precision": [0.1, 1]},
+    "SphericalMixture": {"n_components": [1, 2]},
+    "PathTopicModel": {"order": [0, 2]},
+}
 PLACES = ["cafe", "gym", "home", "work"]
 X = SIS([("gym", "cafe"), ("home", "work", "home")], 3.2, PLACES).sample(24, random_state=0)
 GAPPED = [[("gym", None), ("home", "work", None)], [("gym",)], [(np.nan, "work", "home")]]
@@ -42,15 +48,16 @@ GAPPED = [[("gym", None), ("home", "work", None)], [("gym",)], [(np.nan, "work",
 
 # These data hold one group, so a mixture's chains rightly disagree on how to split them.
 UNSETTLED = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-PARAMS = [
-    pytest.param(
-        case, marks=[UNSETTLED] * hasattr(case[0], "n_components"), id=type(case[0]).__name__
-    )
-    for case in CASES
-]
 
 
-@pytest.fixture(params=PARAMS, scope="module")
+def make_case(name):
+    model, grid = ON_PATHS[name].make(), GRIDS.get(name, {"vertices": [None, PLACES]})
+    quick = {key: value for key, value in QUICK.items() if key in model.get_params()}
+    model.set_params(**quick | SETTINGS.get(name, {}))
+    return pytest.param((model, grid), marks=[UNSETTLED] * hasattr(model, "n_components"), id=name)
+
+
+@pytest.fixture(params=list(map(make_case, ON_PATHS)), scope="module")
 def case(request):
     return request.param
 
@@ -65,10 +72,22 @@ def fitted(case):
     return clone(case[0]).fit(X)
 
 
-def test_every_exported_estimator_is_covered():
-    exported = [getattr(module, name) for module in (sknetpop, cluster) for name in module.__all__]
-    classes = {x for x in exported if isinstance(x, type) and issubclass(x, PathEstimator)}
-    assert classes == {type(estimator) for estimator, _ in CASES}
+def test_every_exported_estimator_is_registered_and_can_be_stored():
+    inner = [x.name for x in pkgutil.iter_modules(sknetpop.__path__, "sknetpop.")]
+    modules = [importlib.import_module(name) for name in inner if "._" not in name]
+    exported = [getattr(module, name) for module in modules for name in module.__all__]
+    classes = {x for x in exported if isinstance(x, type) and issubclass(x, BaseEstimator)}
+    assert classes == {entry.kind for entry in REGISTRY}
+    assert classes <= {layout.kind for layout in LAYOUTS.values()}
+
+
+def test_diagnostics_have_the_core_keys(fitted):
+    if not hasattr(fitted, "n_draws"):
+        assert not hasattr(fitted, "diagnostics_")
+        return
+    found = fitted.diagnostics_
+    assert found.r_hat.keys() == found.ess.keys()
+    assert found.converged == (found.problems == [])
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, pairwise, repeat
 from numbers import Integral
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from sknetpop._core.limits import MAX_VERTICES
 from sknetpop._core.parameters import InputTypeError, check_integer
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Coded, IntArray, Observation, Observations
 from sknetpop._core.validation import as_sequence, check_label, describe, observation_names
 
@@ -23,7 +24,14 @@ def _offsets(sizes: Iterable[int]) -> NDArray[np.int64]:
     return np.cumsum(np.fromiter(chain([0], sizes), dtype=np.int64))
 
 
-@stored
+@stored(
+    "observations",
+    {
+        "entries": checks.integers("entries", below="vertices", dtype=np.int32),
+        "path_offsets": checks.offsets("paths", "entries"),
+        "observation_offsets": checks.offsets("stored observations", "paths"),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Encoded:
     """Observations as flat arrays.
@@ -91,7 +99,17 @@ def _check_count(n_vertices: int) -> None:
         )
 
 
-@stored
+def _check_stored_labels(labels: Any, place: str, sizes: checks.Sizes) -> None:
+    checks.instance(list, "a list")(labels, place, sizes)
+    checks.require(0 < len(labels) <= MAX_VERTICES, place, f"hold 1 to {MAX_VERTICES:,} labels")
+    distinct = set(labels) - {None}
+    checks.require(len(distinct) == len(labels), place, "hold distinct labels, and no gap")
+    checks.agree("vertices", len(labels), place, sizes)
+    checks.require(sizes.setdefault("label order", labels) == labels, place, "match the others")
+    sizes["labels"] = distinct
+
+
+@stored("vocabulary", {"labels": _check_stored_labels})
 class Vocabulary:
     """Vertex labels and their codes ``0, ..., len(self) - 1``.
 
@@ -102,8 +120,10 @@ class Vocabulary:
     def __init__(self, labels: Iterable[Hashable]) -> None:
         self.labels = list(labels)
         _check_count(len(self.labels))
-        self._codes: dict[Hashable, int] = {label: code for code, label in enumerate(self.labels)}
-        self._codes[None] = GAP
+
+    @cached_property
+    def _codes(self) -> dict[Hashable, int]:
+        return {label: code for code, label in enumerate(self.labels)} | {None: GAP}
 
     @classmethod
     def learn(cls, observations: Iterable[Observation]) -> "Vocabulary":
@@ -195,3 +215,12 @@ class Vocabulary:
     def decode(self, coded: Iterable[Iterable[int]]) -> Observation:
         labels = self.labels
         return [tuple([labels[code] for code in path]) for path in coded]
+
+
+#: The check of a stored ``vertices_``, after a vocabulary has fixed the labels.
+VERTICES = checks.all_of(
+    checks.array(np.generic, "vertices"),
+    checks.holds(lambda array, sizes: array.tolist() == sizes["label order"], "list the labels"),
+)
+#: The stored fields of an estimator that keeps a vocabulary.
+VOCABULARY_STATE = {"vocabulary": private(record(Vocabulary)), "vertices_": VERTICES}

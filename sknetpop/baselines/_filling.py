@@ -9,10 +9,15 @@ from scipy.special import log_softmax, softmax
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Meter, Stream
+from sknetpop._core.storage import checks
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.baselines._steps import StepLaw, StepSolver
 
+# One number is tuned well on this many probabilities, and the search stays well under a second.
 _CELLS_FOR_TUNING = 500_000
+_SHARPNESS_RANGE = 0.01, 8
+#: The check of a stored sharpness.
+SHARPNESS = checks.number(*_SHARPNESS_RANGE)
 
 
 def hidden_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:
@@ -50,4 +55,4 @@ def fit_sharpness(logits: FloatArray, truth: IntArray) -> float:
     def loss(factor: float) -> float:
         return -log_softmax(factor * logits, axis=1)[np.arange(len(truth)), truth].sum()
 
-    return float(minimize_scalar(loss, bounds=(0.01, 8), options={"xatol": 1e-3}).x)
+    return float(minimize_scalar(loss, bounds=_SHARPNESS_RANGE, options={"xatol": 1e-3}).x)

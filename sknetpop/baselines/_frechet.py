@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.base import Centre, PathEstimator
-from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.encoding import VOCABULARY_STATE, Encoded, Vocabulary
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.parallel import Monitor, run_tasks
 from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs, check_real
 from sknetpop._core.random import spawn_seeds
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations, observation_names
-from sknetpop.baselines._filling import fit_sharpness, thin_out
+from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
 from sknetpop.distances._api import (
     N_KICKS,
     Geometry,
@@ -25,7 +25,20 @@ from sknetpop.distances._api import (
 from sknetpop.distributions._api import Bounds, Family, Predictive
 
 
-@stored
+@stored(
+    "frechet_mean",
+    {
+        "family": private(record(Family)),
+        **VOCABULARY_STATE,
+        "mean_": checks.observation,
+        "total_distance_": checks.number(0),
+        "variance_": checks.number(0),
+        "sample_index_": checks.integer(),
+        "path_support_": checks.nullable(checks.probabilities(None)),
+        "sharpness_": SHARPNESS,
+    },
+    checks.holds(lambda model, _: not model._family.is_custom, "have a built-in distance"),
+)
 class FrechetMean(PathEstimator):
     """The observation with the least total distance, to a power, from the sample.
 

@@ -9,13 +9,13 @@ from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import PathEstimator
-from sknetpop._core.encoding import GAP, Encoded, Vocabulary
+from sknetpop._core.encoding import GAP, VOCABULARY_STATE, Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.missing import true_proba
 from sknetpop._core.parameters import check_flag, check_integer, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations
 from sknetpop.baselines._filling import gap_proba, hidden_proba, thin_out
@@ -23,7 +23,27 @@ from sknetpop.baselines._steps import MarkovLaw, StepSolver
 from sknetpop.distributions._api import SizeLaw
 
 
-@stored
+def _n_tails(sizes: checks.Sizes) -> int:
+    return sizes["vertices"] + 2
+
+
+def _n_heads(sizes: checks.Sizes) -> int:
+    return sizes["vertices"] + 1
+
+
+_STATE = {
+    **VOCABULARY_STATE,
+    "order": private(checks.integer(0, 1)),
+    "seen": private(checks.sparse_matrix(_n_tails, _n_heads, checks.probabilities(None))),
+    "shares": private(checks.floats(_n_tails, low=1e-100, high=checks.ONE)),
+    "base": private(checks.floats(_n_heads, low=1e-100, high=checks.ONE)),
+    "n_paths": private(record(SizeLaw)),
+    "lengths": private(record(SizeLaw)),
+    "prior_weight_": checks.number(1e-12, infinite=True),
+}
+
+
+@stored("markov", _STATE)
 class MarkovBaseline(PathEstimator):
     """Paths as a Markov chain on the vertices, which each observation may adapt to itself.
 

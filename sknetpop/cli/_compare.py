@@ -9,34 +9,21 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
-import sknetpop
+from sknetpop._core.base import model_tags
 from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.limits import MAX_GRAPH_VERTICES
 from sknetpop._core.parameters import check_integer
+from sknetpop._registry import ON_PATHS
 from sknetpop.cli._fit import add_run_options
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
 from sknetpop.cli._outputs import check_targets, new_figure, write_csv, write_figure
-from sknetpop.cluster import PathTopicModel, SphericalMixture
 from sknetpop.model_selection import compare
 
 _SCORES = {"accuracy": 3, "top_k_accuracy": 3, "log_loss": 3, "log_likelihood": 1}
 
 
 def all_estimators() -> dict[str, Any]:
-    return {
-        "SIM": sknetpop.SIMEstimator(),
-        "SIS": sknetpop.SISEstimator(),
-        "FrechetMean": sknetpop.FrechetMean(),
-        "MajorityVote": sknetpop.MajorityVote(),
-        "RoundedMean": sknetpop.RoundedMean(),
-        "CER": sknetpop.CER(),
-        "SNF": sknetpop.SNF(),
-        "Frequency": sknetpop.MarkovBaseline(order=0),
-        "Markov": sknetpop.MarkovBaseline(),
-        "AdaptiveMarkov": sknetpop.MarkovBaseline(adapt=True),
-        "SphericalMixture": SphericalMixture(3, n_chains=2, n_draws=250, n_warmup=100),
-        "PathTopicModel": PathTopicModel(n_chains=2, n_draws=250),
-    }
+    return {name: x.make().set_params(**x.in_comparison) for name, x in ON_PATHS.items()}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -46,7 +33,7 @@ def add_parser(subparsers: Any) -> None:
     add_log_options(parser)
     add_filter_options(parser)
     add_run_options(parser)
-    names = {name.lower(): name for name in all_estimators()}
+    names = {name.lower(): name for name in ON_PATHS}
     add = parser.add_argument_group("the comparison").add_argument
     add(
         "--models",
@@ -75,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
     for name, model in all_estimators().items():
         if args.models and name not in args.models:
             continue
-        if hasattr(model, "directed") and len(vertices) > MAX_GRAPH_VERTICES:
+        if model_tags(model).sample_space == "graphs" and len(vertices) > MAX_GRAPH_VERTICES:
             print(f"{name} is left out: it takes at most {MAX_GRAPH_VERTICES:,} vertices.")
             continue
         known = model.get_params()

@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sknetpop._core.parameters import check_real
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
 from sknetpop.cli._outputs import check_targets, write_fit_figure
+from sknetpop.distances._api import PATH_METRICS
 from sknetpop.persistence import save_model
 from sknetpop.spherical import SIMEstimator, SISEstimator
 
@@ -52,7 +53,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--path-metric",
-        choices=["lcs", "lsp"],
+        choices=PATH_METRICS,
         default="lcs",
         help="compare paths by common subsequences (the default), or by common runs",
     )

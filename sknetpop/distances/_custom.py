@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sknetpop._core.encoding import Vocabulary
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded, Observation, Path
 from sknetpop.distances._geometry import Geometry, PathDistance
 
@@ -20,7 +20,15 @@ Metric: TypeAlias = Callable[[Observation, Observation], float]
 _MAX_REMEMBERED = 200_000
 
 
-@stored
+@stored(
+    "custom_distance",
+    {
+        "ordered": checks.FLAG,
+        "function": checks.FUNCTION,
+        "between_paths": checks.FLAG,
+        "vocabulary": record(Vocabulary),
+    },
+)
 @dataclass(eq=False)
 class CustomDistance:
     """A user's distance between observations, or the edit or matching distance built on one
@@ -30,7 +38,6 @@ class CustomDistance:
     function: Callable[[Any, Any], float]
     between_paths: bool
     vocabulary: Vocabulary
-    _not_stored = ("_remembered",)
     _remembered: dict[tuple[Path, Path], float] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:

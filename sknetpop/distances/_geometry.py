@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sknetpop._core.parameters import check_option
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 
 
+@stored("path_distance", {"name": checks.TEXT})
 class PathDistance(IntEnum):
     """A built-in distance between paths. ``_path_distance.pxd`` has the same values."""
 
@@ -26,7 +27,7 @@ class PathDistance(IntEnum):
 PATH_METRICS = tuple(distance.name.lower() for distance in PathDistance)
 
 
-@stored
+@stored("built_in_distance", {"ordered": checks.FLAG, "path_distance": record(PathDistance)})
 class Geometry(NamedTuple):
     """A built-in distance between observations: the edit distance if ordered, else matching."""
 

@@ -1,6 +1,6 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
-from sknetpop.distributions._family import MAX_GAMMA, Bounds, Family
+from sknetpop.distributions._family import MAX_GAMMA, STORED_GAMMA, Bounds, Family, stored_gammas
 from sknetpop.distributions._moves import Insertions, Moves
 from sknetpop.distributions._normaliser import log_partitions
 from sknetpop.distributions._partition import Partition
@@ -12,6 +12,7 @@ from sknetpop.distributions._walker import DistanceToMode, Walker
 
 __all__ = [
     "MAX_GAMMA",
+    "STORED_GAMMA",
     "Bounds",
     "DistanceToMode",
     "Family",
@@ -24,4 +25,5 @@ __all__ = [
     "Space",
     "Walker",
     "log_partitions",
+    "stored_gammas",
 ]

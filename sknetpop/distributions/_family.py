@@ -7,7 +7,7 @@ from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.parameters import check_integer
 from sknetpop._core.runtime import Meter
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded, FloatArray, Observation
 from sknetpop._core.validation import check_observation
 from sknetpop.distances._api import (
@@ -22,9 +22,23 @@ from sknetpop.distributions._walker import CallableDistanceToMode, DistanceToMod
 
 #: The range of gamma. Beyond it a law is uniform, or a point mass, to within rounding.
 MIN_GAMMA, MAX_GAMMA = 1e-12, 1e12
+#: The check of one stored gamma. A draw can pass the ends by rounding.
+STORED_GAMMA = checks.number(MIN_GAMMA / 2, 2 * MAX_GAMMA)
 
 
-@stored
+def stored_gammas(*shape: checks.Size) -> checks.Check:
+    return checks.floats(*shape, low=MIN_GAMMA / 2, high=2 * MAX_GAMMA)
+
+
+@stored(
+    "bounds",
+    {
+        "min_path_length": checks.integer(1, MAX_PATH_LENGTH, size="min_length"),
+        "max_path_length": checks.integer(1, MAX_PATH_LENGTH, size="max_length"),
+        "max_paths": checks.integer(1, MAX_PATHS, size="max_paths"),
+    },
+    checks.holds(lambda x, _: x.min_path_length <= x.max_path_length, "admit some paths"),
+)
 @dataclass(frozen=True)
 class Bounds:
     """The sizes that an observation may have."""
@@ -66,7 +80,14 @@ class Bounds:
         return None
 
 
-@stored
+@stored(
+    "family",
+    {
+        "vocabulary": record(Vocabulary),
+        "bounds": record(Bounds),
+        "distance": record(Geometry, CustomDistance),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Family:
     """All that defines an SIS or SIM model, apart from its mode and gamma."""

@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray
 
 
-@stored
+@stored(
+    "size_law",
+    {"counts": checks.floats(None, low=0, high=2**53)},
+    checks.holds(lambda law, _: law.counts[-1] >= 1, "end at a size that was seen"),
+)
 @dataclass(frozen=True, eq=False)
 class SizeLaw:
     """The sizes seen, plus the weight of one more from a geometric law with the same mean."""

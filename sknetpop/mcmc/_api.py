@@ -9,21 +9,15 @@ from sknetpop.mcmc._convergence import (
     r_hat,
 )
 from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
-from sknetpop.mcmc._predictive_check import (
-    LEVEL,
-    N_SAMPLES,
-    PredictiveCheck,
-    check_model,
-    compare_with_draws,
-    predictive_check,
-)
+from sknetpop.mcmc._predictive_check import PredictiveCheck, check_model, predictive_check
 from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
 from sknetpop.mcmc._stacking import acceptance_rates, of_each_block, pool, stack, stack_modes
+from sknetpop.mcmc._stored import ACCEPTANCE_RATES, MOVE_COUNTS, stored_diagnostics, stored_run
 
 __all__ = [
-    "LEVEL",
+    "ACCEPTANCE_RATES",
     "MIN_DRAWS",
-    "N_SAMPLES",
+    "MOVE_COUNTS",
     "RUN_DOC",
     "Chain",
     "ChainEstimator",
@@ -32,7 +26,6 @@ __all__ = [
     "add_problem",
     "check_model",
     "check_verbose",
-    "compare_with_draws",
     "effective_sample_size",
     "judge",
     "mixing_problems",
@@ -44,5 +37,7 @@ __all__ = [
     "run_chains",
     "stack",
     "stack_modes",
+    "stored_diagnostics",
+    "stored_run",
     "warn_of",
 ]

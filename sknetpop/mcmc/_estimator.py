@@ -1,7 +1,6 @@
 """What every estimator that runs chains shares: its schedule, warm starts and checkpoints."""
 
 import warnings
-from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -11,9 +10,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop._core.base import Estimator
 from sknetpop._core.parameters import InputTypeError, check_flag, check_integer, check_n_jobs
-from sknetpop._core.storage import digest, read_archive, stored, write_archive
+from sknetpop._core.storage import read_archive, record, write_archive
+from sknetpop._core.storage.archive import DAMAGE
+from sknetpop._core.storage.fingerprints import fingerprint
 from sknetpop._core.typing import Seed
-from sknetpop.mcmc._runner import Chain, Sampler, check_verbose, new_chains, run_chains
+from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
+from sknetpop.mcmc._stored import ResumableSampler, Run, stored_run
 
 MAX_CHAINS, MAX_ITERATIONS = 10_000, 10**9
 # Parameters that may change between one part of a run and the next.
@@ -31,15 +33,6 @@ RUN_DOC = """n_jobs : int, optional
     checkpoint : str or path, optional
         A file that holds the chains as they grow. A fit that finds it resumes from there, and
         reaches the result that it would have reached unbroken."""
-
-
-@stored
-@dataclass(frozen=True, eq=False)
-class Run:
-    """Chains, and fingerprints of the data and of each setting that they belong to."""
-
-    chains: list[Chain]
-    fingerprints: dict[str, str]
 
 
 class ChainEstimator(Estimator):
@@ -64,19 +57,19 @@ class ChainEstimator(Estimator):
         if not isinstance(self.checkpoint, str | PathLike | None):
             raise InputTypeError(f"checkpoint must be a path or None, got {self.checkpoint!r}.")
 
-    def _run_chains(self, sampler: Sampler, data: Any) -> list[Chain]:
+    def _run_chains(self, sampler: ResumableSampler, data: Any) -> list[Chain]:
         """Run or continue the chains. ``data`` is what they are fitted to, in any stored form."""
         settings = {k: v for k, v in self.get_params(deep=False).items() if k not in _FREE}
         settings |= {"the data": data, "the estimator": type(self).__name__}
         if isinstance(self.random_state, Integral):
             settings["random_state"] = int(self.random_state)
-        fingerprints = {name: digest(value) for name, value in settings.items()}
+        fingerprints = {name: fingerprint(value) for name, value in settings.items()}
 
         def save(chains: list[Chain]) -> None:
             if self.checkpoint is not None:
-                write_archive(self.checkpoint, "checkpoint", Run(chains, fingerprints))
+                write_archive(self.checkpoint, "checkpoint", Run(chains, fingerprints), _check_run)
 
-        chains = self._starting_chains(fingerprints)
+        chains = self._starting_chains(sampler, fingerprints)
         save(chains)  # A path that cannot be written fails before the long work.
         chains = run_chains(
             sampler,
@@ -90,10 +83,12 @@ class ChainEstimator(Estimator):
         self._run = Run(chains, fingerprints)
         return chains
 
-    def _starting_chains(self, fingerprints: dict[str, str]) -> list[Chain]:
+    def _starting_chains(
+        self, sampler: ResumableSampler, fingerprints: dict[str, str]
+    ) -> list[Chain]:
         is_warm = self.warm_start and hasattr(self, "_run")
         if self.checkpoint is not None and Path(self.checkpoint).expanduser().exists():
-            run = read_archive(self.checkpoint, "checkpoint")
+            run = read_archive(self.checkpoint, "checkpoint", _check_run)
             source, remedy = f"The checkpoint {self.checkpoint}", "Delete it, or name another file"
         elif is_warm:
             run, source, remedy = self._run, "The last fit", "Set warm_start=False"
@@ -102,6 +97,11 @@ class ChainEstimator(Estimator):
         changed = [k for k, v in fingerprints.items() if run.fingerprints.get(k, v) != v]
         if changed:
             raise ValueError(f"{source} differs from this fit in {', '.join(changed)}. {remedy}.")
+        try:
+            sizes = sampler.sizes() | {"chains": self.n_chains}
+            stored_run(type(sampler))(run, "run", sizes)
+        except DAMAGE as error:
+            raise ValueError(f"{source} is damaged ({error}). {remedy}.") from error
         counts = [chain.n_draws for chain in run.chains]
         if max(counts) > self.n_draws:
             raise ValueError(
@@ -115,6 +115,10 @@ class ChainEstimator(Estimator):
                 stacklevel=4,
             )
         return run.chains
+
+
+def _check_run(run: Any) -> None:
+    record(Run)(run, "run", {})
 
 
 def warn_of(problems: list[str]) -> None:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from sknetpop._core.parallel import Monitor, run_tasks
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.random import spawn_seeds
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import Seed
 
 _SECONDS_BEFORE_BAR = 3
@@ -35,7 +35,24 @@ class Sampler(Protocol):
         """Return the new state and a block of draws."""
 
 
-@stored
+def _check_generator_state(state: Any, place: str, sizes: checks.Sizes) -> None:
+    bits = np.random.PCG64(0)
+    bits.state = state
+    # With an even increment the generator can get stuck, and rejection loops with it.
+    checks.require(state["state"]["inc"] % 2, place, "have an odd increment")
+
+
+@stored(
+    "chain",
+    {
+        "index": checks.integer(),
+        "generator_state": _check_generator_state,
+        # These two are checked against the layouts of their sampler.
+        "state": checks.ANYTHING,
+        "blocks": checks.items(checks.ANYTHING, empty=True),
+        "n_draws": checks.integer(),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Chain:
     """All that a chain has drawn, and all that is needed to continue it."""

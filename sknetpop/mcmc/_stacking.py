@@ -1,4 +1,4 @@
-"""Join the blocks of draws of all chains. A block is a dict with the draws along each first axis."""
+"""Join the blocks of draws of all chains. A block is a dict of arrays and lists of draws."""
 
 from collections import Counter
 from typing import Any

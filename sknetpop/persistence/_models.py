@@ -1,17 +1,19 @@
 """save_model and load_model."""
 
-import importlib
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop import _registry  # noqa: F401  Its imports declare every stored class.
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.storage import read_archive, write_archive
+from sknetpop._core.storage.records import check_model
 
-# Importing a subpackage makes its classes known to the format.
-_SUBPACKAGES = ("baselines", "cluster", "graph", "preprocessing", "spherical")
+
+def _check(model: Any) -> None:
+    check_model(model, "model")
 
 
 def save_model(model: Any, path: str | PathLike[str]) -> None:
@@ -45,13 +47,15 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     for name, value in model.get_params().items():
         if callable(value) and not any(value is known for known in functions.values()):
             functions[name] = value
-    write_archive(path, "model", model, functions)
+    write_archive(path, "model", model, _check, functions)
 
 
 def load_model(
     path: str | PathLike[str], *, functions: Mapping[str, Callable[..., Any]] | None = None
 ) -> Any:
     """Open a file from :func:`save_model`. A damaged or newer one raises a ValueError.
+
+    A file of an older format is upgraded as it is read, and stays as it is on disk.
 
     Parameters
     ----------
@@ -65,6 +69,4 @@ def load_model(
     estimator or Pipeline
         It predicts as the saved one did.
     """
-    for name in _SUBPACKAGES:
-        importlib.import_module(f"sknetpop.{name}")
-    return read_archive(path, "model", functions)
+    return read_archive(path, "model", _check, functions)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.encoding import VOCABULARY_STATE, Vocabulary
 from sknetpop._core.graphs.steps import count_steps
 from sknetpop._core.notices import counted
 from sknetpop._core.parameters import check_flag
@@ -18,7 +18,7 @@ from sknetpop.preprocessing._base import RaggedTransformer
 _MAX_DENSE_CELLS = 500_000_000
 
 
-@stored
+@stored("graph_aggregator", VOCABULARY_STATE)
 class GraphAggregator(RaggedTransformer):
     """Turn each observation into the graph of its steps from one vertex to the next.
 

@@ -12,15 +12,50 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.parameters import InputTypeError, check_integer, check_option
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Observation, Observations
 from sknetpop._core.validation import check_label, check_observations, describe, like_input
 from sknetpop.io._api import label_text, require_columns
 from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._tree import CategoryTree
 
+_LABEL = checks.instance(Hashable, "a label")
 
-@stored
+
+@stored(
+    "category_table",
+    {
+        "exact": private(checks.mapping(_LABEL, _LABEL)),
+        "by_text": private(checks.mapping(checks.ANYTHING, _LABEL)),
+    },
+)
+class CategoryTable:
+    """A dict in which 7 and "7" find each other, since a log's ids may be read as either."""
+
+    def __init__(self, mapping: Any) -> None:
+        self._exact: dict[Hashable, Hashable] = {}
+        for label, value in mapping.items():
+            category = check_label(value, f"mapping[{label!r}]")
+            if category is None:
+                raise ValueError(
+                    f"mapping[{label!r}] is missing. To drop that vertex, leave it out and pass "
+                    "on_unknown='drop'."
+                )
+            if self._exact.setdefault(label, category) != category:
+                raise ValueError(f"mapping gives {label!r} more than one category. Keep one.")
+        self._by_text = {label_text(label): category for label, category in self._exact.items()}
+
+    def get(self, label: Hashable) -> Hashable:
+        return self._exact[label] if label in self._exact else self._by_text.get(label_text(label))
+
+
+@stored(
+    "category_mapper",
+    {
+        "lookup": private(record(CategoryTable, CategoryTree)),
+        "unknown_": checks.mapping(_LABEL, checks.integer()),
+    },
+)
 class CategoryMapper(RaggedTransformer):
     """Replace each vertex of a log, or of observations, by its category.
 
@@ -117,27 +152,6 @@ class CategoryMapper(RaggedTransformer):
                 f"{_describe_unknown(unknown)} Add them, or pass on_unknown='keep' or 'drop'."
             )
         return categories, unknown
-
-
-@stored
-class CategoryTable:
-    """A dict in which 7 and "7" find each other, since a log's ids may be read as either."""
-
-    def __init__(self, mapping: Any) -> None:
-        self._exact: dict[Hashable, Hashable] = {}
-        for label, value in mapping.items():
-            category = check_label(value, f"mapping[{label!r}]")
-            if category is None:
-                raise ValueError(
-                    f"mapping[{label!r}] is missing. To drop that vertex, leave it out and pass "
-                    "on_unknown='drop'."
-                )
-            if self._exact.setdefault(label, category) != category:
-                raise ValueError(f"mapping gives {label!r} more than one category. Keep one.")
-        self._by_text = {label_text(label): category for label, category in self._exact.items()}
-
-    def get(self, label: Hashable) -> Hashable:
-        return self._exact[label] if label in self._exact else self._by_text.get(label_text(label))
 
 
 def _check_input(X: Any) -> Any:

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.notices import counted, warn
 from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._core.validation import check_observations
 from sknetpop.distances._api import Geometry, distance_matrix, steinhaus
@@ -19,7 +19,15 @@ from sknetpop.preprocessing._base import RaggedTransformer
 _DISTANCES_AT_ONCE = 1 << 20
 
 
-@stored
+@stored(
+    "neighborhood_selector",
+    {
+        "center_": checks.observation,
+        "center_index_": checks.integer(),
+        "support_": checks.integers(None),
+        "radius_": checks.number(0),
+    },
+)
 class NeighborhoodSelector(RaggedTransformer):
     """Keep the tightest neighbourhood of a population, and so leave out its outliers.
 

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.notices import check_row_count, listing
 from sknetpop._core.parameters import check_flag, check_integer, check_real
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop.io._api import (
     check_timezone,
     nest,
@@ -29,7 +29,7 @@ from sknetpop.preprocessing._cutting import Paths, Rows
 _READ_IT = "Read the log with sknetpop.io.read_checkins"
 
 
-@stored
+@stored("checkin_sequencer", {"report_": checks.instance(pd.DataFrame, "a DataFrame")})
 class CheckinSequencer(RaggedTransformer):
     """Cut a log into paths, and gather each user's paths into one observation.
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from sknetpop._core.notices import listing
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, stored
 from sknetpop.io._api import (
     FULL_FIT,
     Layout,
@@ -60,7 +60,19 @@ def _loose(name: str) -> str:
     return " ".join(name.casefold().replace("&", " and ").split())
 
 
-@stored
+_NAMES = checks.all_of(
+    checks.instance(set, "a set"),
+    checks.holds(lambda names, _: all(isinstance(name, str) for name in names), "hold text"),
+)
+
+
+@stored(
+    "category_tree",
+    {
+        "by_id": private(checks.mapping(checks.TEXT, checks.TEXT)),
+        "by_name": private(checks.mapping(checks.TEXT, _NAMES)),
+    },
+)
 class CategoryTree:
     """The ancestor at one level of each category, looked up by id or by name."""
 

@@ -12,7 +12,7 @@ from sknetpop.spherical._convergence import gamma_shift_problems
 from sknetpop.spherical._estimator import simulate_distances
 from sknetpop.spherical._gamma import GammaPrior
 from sknetpop.spherical._prior import prior_table, tabulate_prior
-from sknetpop.spherical._problem import Problem
+from sknetpop.spherical._problem import Problem, block_fields
 from sknetpop.spherical._search import Search
 from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
 
@@ -26,6 +26,7 @@ __all__ = [
     "ModeChain",
     "Problem",
     "Search",
+    "block_fields",
     "breaks_declared_bounds",
     "gamma_shift_problems",
     "prior_table",

@@ -6,15 +6,16 @@ import numpy as np
 from scipy.special import softmax
 
 from sknetpop._core.flat import Corpus
+from sknetpop._core.limits import MAX_PATH_LENGTH
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, sizes_of, stored
 from sknetpop._core.typing import Coded, FloatArray
 from sknetpop.distributions._api import Moves
 from sknetpop.spherical._chain import ModeChain
 from sknetpop.spherical._informed import InformedInsertions
 from sknetpop.spherical._posterior import Posterior
-from sknetpop.spherical._problem import Draws, Problem
+from sknetpop.spherical._problem import STORED_DRAWS, Draws, Problem
 from sknetpop.spherical._proposals import MOVE_NAMES, ModeProposer
 from sknetpop.spherical._search import Search
 
@@ -32,7 +33,19 @@ _POLISH_ALLOWANCE = 1e9
 _LEAST_ITERATION_WORK, _MOST_ITERATION_WORK = 5e5, 1.5e6
 
 
-@stored
+@stored(
+    "collapsed_state",
+    {
+        "mode": checks.MODE,
+        "optima": checks.items(checks.MODE, empty=True),
+        "n_steps": checks.integer(1, 10**4),
+        "move_weights": checks.items(checks.number(1e-3, 1e3), len(_MOVES)),
+        "max_entry_edits": checks.integer(1, 1000),
+        "max_path_edits": checks.integer(1, 1000),
+        "mean_length": checks.number(1, MAX_PATH_LENGTH),
+        "slack": checks.number(0, infinite=True),
+    },
+)
 @dataclass(frozen=True)
 class CollapsedState:
     """Where a chain stands, and how it is tuned."""
@@ -54,11 +67,15 @@ class CollapsedSampler:
     """
 
     block_size = 500
+    state_layout, block_layout = record(CollapsedState), STORED_DRAWS
 
     def __init__(self, problem: Problem, effort: float = 1.0) -> None:
         self._problem = problem
         self._effort = effort
         self._corpus = problem.make_corpus()
+
+    def sizes(self) -> checks.Sizes:
+        return sizes_of(self._problem.family)
 
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor

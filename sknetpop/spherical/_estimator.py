@@ -30,6 +30,7 @@ from sknetpop.spherical._exchange import ExchangeSampler, ExchangeSettings
 from sknetpop.spherical._problem import Problem
 from sknetpop.spherical._report import summarise
 from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
+from sknetpop.spherical._state import STATE, check_whole
 from sknetpop.spherical._trace import Trace
 
 _OBSERVATIONS_AT_ONCE = 500
@@ -246,13 +247,13 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         return tags
 
 
-@stored
+@stored("sis", STATE, check_whole)
 class SISEstimator(_SphericalEstimator):
     __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC, name="SIS", kind="sequence", metric="edit")
     _ordered = True
 
 
-@stored
+@stored("sim", STATE, check_whole)
 class SIMEstimator(_SphericalEstimator):
     __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC, name="SIM", kind="multiset", metric="matching")
     _ordered = False

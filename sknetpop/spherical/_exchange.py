@@ -9,12 +9,12 @@ import numpy as np
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.parameters import InputTypeError, check_integer, check_real
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, sizes_of, stored
 from sknetpop._core.typing import Coded
-from sknetpop.distributions._api import Family, Insertions, Moves, Walker
+from sknetpop.distributions._api import STORED_GAMMA, Family, Insertions, Moves, Walker
 from sknetpop.spherical._exchange_chain import UPDATE_NAMES, ExchangeChain
 from sknetpop.spherical._informed import InformedInsertions
-from sknetpop.spherical._problem import Draws, Problem
+from sknetpop.spherical._problem import STORED_DRAWS, Draws, Problem
 
 _TARGET_GAMMA_ACCEPTANCE = 0.35
 _MAX_EDITS = 1000
@@ -65,7 +65,9 @@ class ExchangeSettings:
         return cls(**checked)
 
 
-@stored
+@stored(
+    "exchange_state", {"mode": checks.MODE, "gamma": STORED_GAMMA, "gamma_step": checks.number(0)}
+)
 @dataclass(frozen=True)
 class ExchangeState:
     """Where a chain stands, and how it is tuned."""
@@ -79,6 +81,7 @@ class ExchangeSampler:
     """The exchange and iExchange algorithms, with auxiliary data from iMCMC."""
 
     block_size = 50
+    state_layout, block_layout = record(ExchangeState), STORED_DRAWS
 
     def __init__(self, problem: Problem, settings: ExchangeSettings) -> None:
         if settings.gamma_init is not None and not problem.gamma_prior.admits(settings.gamma_init):
@@ -89,6 +92,9 @@ class ExchangeSampler:
         self._problem = problem
         self._settings = settings
         self._corpus = problem.make_corpus()
+
+    def sizes(self) -> checks.Sizes:
+        return sizes_of(self._problem.family)
 
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor

@@ -8,9 +8,11 @@ import numpy as np
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
+from sknetpop._core.storage import checks
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distances._api import sample_frechet_mean
-from sknetpop.distributions._api import Family
+from sknetpop.distributions._api import Family, stored_gammas
+from sknetpop.mcmc._api import MOVE_COUNTS
 from sknetpop.spherical._gamma import GammaPrior
 
 
@@ -75,3 +77,30 @@ class Draws(TypedDict):
     mode_probability_error: float
     n_proposed: dict[str, int]
     n_accepted: dict[str, int]
+
+
+def block_fields(*more: checks.Size) -> dict[str, checks.Check]:
+    """Return the checks of a block's modes and gammas, which may have further axes."""
+    return {
+        "modes": checks.items(checks.MODE, "block modes"),
+        "mode_indices": all_modes_drawn("block modes", "block draws", *more),
+        "gammas": stored_gammas("block draws", *more),
+        "log_partitions": checks.floats("block draws", *more, nan=True),
+    }
+
+
+def all_modes_drawn(modes: str, *shape: checks.Size) -> checks.Check:
+    return checks.all_of(
+        checks.integers(*shape, below=modes),
+        checks.holds(lambda x, sizes: len(np.unique(x)) == sizes[modes], "draw every listed mode"),
+    )
+
+
+STORED_DRAWS = checks.table(
+    block_fields()
+    | MOVE_COUNTS
+    | {
+        "log_partition_errors": checks.floats("block draws", low=0, infinite=True, nan=True),
+        "mode_probability_error": checks.FIGURE,
+    }
+)

@@ -60,8 +60,9 @@ def read_problem(
 
 def breaks_declared_bounds(model: Any, observations: list[Observation]) -> list[bool]:
     """Test the observations against the bounds that the user has set, and no others."""
-    longest, most = model.max_path_length or MAX_PATH_LENGTH, model.max_paths or MAX_PATHS
-    bounds = Bounds(model.min_path_length, longest, most)
+    longest = MAX_PATH_LENGTH if model.max_path_length is None else model.max_path_length
+    most = MAX_PATHS if model.max_paths is None else model.max_paths
+    bounds = Bounds.checked(model.min_path_length, longest, most)
     return [bounds.violation(observation) is not None for observation in observations]
 
 

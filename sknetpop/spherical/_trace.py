@@ -4,12 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray
-from sknetpop.mcmc._api import Chain, acceptance_rates, of_each_block, stack, stack_modes
+from sknetpop.distributions._api import stored_gammas
+from sknetpop.mcmc._api import (
+    ACCEPTANCE_RATES,
+    Chain,
+    acceptance_rates,
+    of_each_block,
+    stack,
+    stack_modes,
+)
+from sknetpop.spherical._problem import all_modes_drawn
 
 
-@stored
+@stored(
+    "trace",
+    {
+        "modes": checks.items(checks.MODE, "modes"),
+        "mode_indices": all_modes_drawn("modes", "chains", "draws"),
+        "gammas": stored_gammas("chains", "draws"),
+        "log_partitions": checks.floats("chains", "draws", nan=True),
+        "log_partition_errors": checks.floats("chains", "draws", low=0, infinite=True, nan=True),
+        "mode_probability_error": checks.FIGURE,
+        "acceptance_rates": ACCEPTANCE_RATES,
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Trace:
     """The fields of ``Draws``, with a row for each chain."""

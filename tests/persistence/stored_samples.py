@@ -15,7 +15,8 @@ from sklearn.pipeline import make_pipeline
 
 import sknetpop
 from sknetpop import cluster, preprocessing
-from sknetpop._core.storage.archive import FORMAT_VERSION
+from sknetpop._core.storage.records import LAYOUTS
+from sknetpop._core.storage.upgrades import FORMAT_VERSION
 from sknetpop.distances import lcs_distance
 from sknetpop.graph import PAPER
 from sknetpop.persistence import save_model
@@ -92,6 +93,10 @@ def answers(name, model):
     return model.predict_proba(X[:2] if name == "network_mixture" else GAPPED)
 
 
+def declared_fields():
+    return {tag: sorted(layout.fields) for tag, layout in sorted(LAYOUTS.items())}
+
+
 def write_missing_samples():
     folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
     folder.mkdir(exist_ok=True)
@@ -100,6 +105,10 @@ def write_missing_samples():
         if not path.exists():
             save_model(model.fit(training_data(name)), path)
             path.with_suffix(".json").write_text(json.dumps(answers(name, model).tolist()) + "\n")
+    path = folder / "fields.json"
+    pinned = declared_fields() | (json.loads(path.read_text()) if path.exists() else {})
+    lines = [f"{json.dumps(tag)}: {json.dumps(pinned[tag])}" for tag in sorted(pinned)]
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     if not (path := folder / "sis.checkpoint").exists():
         draws = checkpointed(path).fit(X).gamma_draws_
         (folder / "checkpoint.json").write_text(json.dumps(draws.tolist()) + "\n")

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import stored_samples as samples
 
-from sknetpop._core.storage.archive import FORMAT_VERSION
-from sknetpop._core.storage.codec import _CLASSES
-from sknetpop.persistence import load_model
+from sknetpop._core.storage.records import LAYOUTS
+from sknetpop._core.storage.upgrades import FORMAT_VERSION
+from sknetpop.persistence import load_model, save_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -39,9 +39,27 @@ def test_a_checkpoint_resumes(folder, tmp_path):
 
 
 def test_every_stored_class_has_a_sample():
-    load_model(MODELS[0], functions=samples.FUNCTIONS)
     content = ""
     for path in HERE.glob(f"format_{FORMAT_VERSION}/*.sknetpop"):
         with zipfile.ZipFile(path) as archive:
             content += archive.read("content.json").decode()
-    assert [name for name in _CLASSES if f'{{"{name}":' not in content] == []
+    assert [name for name in LAYOUTS if f'{{"{name}":' not in content] == []
+
+
+def test_the_declared_state_is_that_of_the_current_format():
+    """A change here needs a new format, with a step in upgrades.py. A new tag needs none."""
+    pinned = json.loads((HERE / f"format_{FORMAT_VERSION}" / "fields.json").read_text())
+    assert samples.declared_fields() == pinned
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("format_1/*.sknetpop")), ids=lambda x: x.stem)
+def test_an_old_file_opens_whole_and_can_be_saved_again(path, tmp_path):
+    with zipfile.ZipFile(path) as archive:
+        [stored] = json.loads(archive.read("content.json")).values()
+    save_model(load_model(path, functions=samples.FUNCTIONS), tmp_path / "again")
+    model = load_model(tmp_path / "again", functions=samples.FUNCTIONS)
+    public = [name for name in stored if isinstance(name, str) and not name.startswith("_")]
+    assert [name for name in public if not hasattr(model, name)] == []
+    assert {"r_hat", "ess"} <= set(getattr(model, "diagnostics_", ["r_hat", "ess"]))
+    expected = json.loads(path.with_suffix(".json").read_text())
+    np.testing.assert_allclose(samples.answers(path.stem, model), expected, rtol=1e-9, atol=1e-12)

@@ -14,7 +14,7 @@ from sknetpop._core.graphs.steps import count_steps
 from sknetpop._core.limits import MAX_GRAPH_VERTICES
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.parameters import InputTypeError, check_switch
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence, check_observations, describe
 
@@ -108,7 +108,22 @@ def _loops(rows: Any, size: int) -> Any:
     return sparse.coo_array(rows[:, np.arange(size) * (size + 1)])
 
 
-@stored
+def _count_stored_pairs(space: "GraphSpace", place: str, sizes: checks.Sizes) -> None:
+    is_small = len(space.vocabulary) <= MAX_GRAPH_VERTICES
+    checks.require(is_small and len(space.cells), place, "have some pairs, and not too many")
+    checks.agree("pairs", len(space.cells), place, sizes)
+
+
+@stored(
+    "graph_space",
+    {
+        "vocabulary": record(Vocabulary),
+        "directed": checks.FLAG,
+        "self_loops": checks.FLAG,
+        "binary": checks.FLAG,
+    },
+    _count_stored_pairs,
+)
 @dataclass(frozen=True, eq=False)
 class GraphSpace:
     """The graphs on some vertices. A graph is a vector with a value for each admitted pair."""

@@ -15,14 +15,14 @@ import numpy as np
 
 from sknetpop._core.storage.atomic import replace_atomically
 from sknetpop._core.storage.codec import Encoder, decode
+from sknetpop._core.storage.records import from_record, map_records
+from sknetpop._core.storage.upgrades import FORMAT_VERSION, upgrade
 from sknetpop._core.version import __version__
 
-FORMAT_VERSION = 1
-
-# What zipfile, json, NumPy and the recipes raise on bytes that they cannot make sense of.
-_DAMAGE = (
+#: What zipfile, json, NumPy, the recipes and the checks raise on input that makes no sense.
+DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError),
-    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError),
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, MemoryError),
 )
 
 
@@ -30,11 +30,16 @@ def write_archive(
     path: str | os.PathLike[str],
     kind: str,
     content: Any,
+    check: Callable[[Any], None],
     functions: Mapping[str, Callable[..., Any]] | None = None,
 ) -> None:
-    """Store ``content``, a "model" or a "checkpoint", in one atomic step."""
+    """Store ``content``, a "model" or a "checkpoint", in one atomic step.
+
+    It must pass the ``check`` that will be made on reading it.
+    """
     encoder = Encoder(functions)
     tree = encoder.encode(content, kind)
+    check(content)
     header = {
         "format": f"sknetpop {kind}",
         "format_version": FORMAT_VERSION,
@@ -53,7 +58,10 @@ def write_archive(
 
 
 def read_archive(
-    path: str | os.PathLike[str], kind: str, functions: Mapping[str, Any] | None = None
+    path: str | os.PathLike[str],
+    kind: str,
+    check: Callable[[Any], None],
+    functions: Mapping[str, Any] | None = None,
 ) -> Any:
     """Return what ``write_archive`` stored, or raise a ValueError that says why it cannot."""
     with Path(path).expanduser().open("rb") as file:
@@ -83,14 +91,17 @@ def read_archive(
             return np.load(io.BytesIO(archive.read(f"arrays/{k}.npy")), allow_pickle=False)
 
         with _reporting_damage(path, kind):
-            return decode(json.loads(archive.read("content.json")), read_array, functions or {})
+            records = decode(json.loads(archive.read("content.json")), read_array, functions or {})
+            content = map_records(upgrade(records, header["format_version"]), from_record)
+            check(content)
+            return content
 
 
 @contextmanager
 def _reporting_damage(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise ValueError(
             f"{path} is damaged, or is not a sknetpop {kind} that this release knows "
             f"({type(error).__name__}: {error})."

@@ -7,11 +7,23 @@ from typing import Any, ClassVar
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import LabelledGraph, PathEstimator
+from sknetpop._core.encoding import VOCABULARY_STATE
 from sknetpop._core.graphs.space import GraphSpace, as_graphs
 from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.storage import checks, private, record
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop.baselines._filling import gap_proba, hidden_proba
 from sknetpop.baselines._steps import GraphLaw
+
+#: The stored fields of every estimator of a typical graph, and the rule that goes with them.
+GRAPH_STATE = {
+    "space": private(record(GraphSpace)),
+    **VOCABULARY_STATE,
+    "graph_": checks.integers("vertices", "vertices"),
+}
+HAS_OWN_SPACE = checks.holds(
+    lambda model, _: model._space.binary == model._binary, "have its own kind of edges"
+)
 
 
 class GraphEstimator(PathEstimator):

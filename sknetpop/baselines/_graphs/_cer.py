@@ -8,14 +8,26 @@ from scipy.special import expit, log_expit, logit
 from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
 from sknetpop._core.parameters import check_integer, check_pair, check_real
 from sknetpop._core.random import make_generator
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, Seed
+from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
-from sknetpop.baselines._graphs._spherical import SphericalGraphModel
-from sknetpop.mcmc._api import judge
+from sknetpop.baselines._graphs._spherical import EXACT_STATE, SphericalGraphModel
+from sknetpop.mcmc._api import judge, stored_diagnostics
 
 
-@stored
+@stored(
+    "cer",
+    {
+        **GRAPH_STATE,
+        **EXACT_STATE,
+        "mean_graph_": checks.probabilities("vertices", "vertices"),
+        "alpha_": checks.number(0, 0.5),
+        "alpha_draws_": checks.probabilities(1, None),
+        "diagnostics_": stored_diagnostics(),
+    },
+    HAS_OWN_SPACE,
+)
 class CER(SphericalGraphModel):
     __doc__ = f"""The centred Erdős-Rényi model: each pair differs from a mode with chance alpha.
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp
 
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray
 
 _MAX_TERMS = 20_000_000
@@ -21,7 +21,21 @@ _DEPTH = 25
 _N_NODES = 32
 
 
-@stored
+@stored(
+    "edgewise_posterior",
+    {
+        "n_graphs": checks.integer(1),
+        "binary": checks.FLAG,
+        "offsets": checks.offsets("classes", "terms", np.signedinteger),
+        "class_of": checks.integers("pairs", below="classes"),
+        "distances": checks.floats("terms", low=0, high=1e30),
+        "log_priors": checks.floats("terms", low=-1e30, high=0),
+    },
+    checks.holds(
+        lambda x, _: not x.binary or (np.diff(x.offsets) == 2).all(),
+        "give a binary edge two states",
+    ),
+)
 @dataclass(frozen=True, eq=False)
 class EdgewisePosterior:
     """Class ``c`` has the candidate multiplicities 0, 1, ... from ``offsets[c]`` on."""
@@ -33,8 +47,6 @@ class EdgewisePosterior:
     #: For each candidate: its total distance to the data, and its log prior.
     distances: FloatArray
     log_priors: FloatArray
-
-    _not_stored = ("_candidates", "_classes")
 
     @classmethod
     def from_data(

@@ -15,26 +15,54 @@ from sknetpop._core.missing import gap_proba_by_listing, hide_each
 from sknetpop._core.parameters import check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Seed
+from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
-from sknetpop.baselines._graphs._snf_exchange import Energy, MultigraphSampler
-from sknetpop.baselines._graphs._spherical import N_CENTRES, SphericalGraphModel
+from sknetpop.baselines._graphs._snf_exchange import MAX_COUNT, Energy, MultigraphSampler
+from sknetpop.baselines._graphs._spherical import EXACT_STATE, N_CENTRES, SphericalGraphModel
+from sknetpop.distributions._api import STORED_GAMMA, stored_gammas
 from sknetpop.mcmc._api import (
+    ACCEPTANCE_RATES,
     RUN_DOC,
     ChainEstimator,
     acceptance_rates,
     judge,
     pool,
     stack,
+    stored_diagnostics,
+    stored_run,
     warn_of,
 )
 from sknetpop.spherical._api import prior_table, tabulate_prior
 
 _MAX_CANDIDATES = 300
 
+_STATE = {
+    **GRAPH_STATE,
+    **{name: optional(field) for name, field in EXACT_STATE.items()},
+    "mean_graph_": checks.floats("vertices", "vertices", low=0),
+    "gamma_": STORED_GAMMA,
+    "gamma_draws_": stored_gammas("chains", "draws"),
+    "energy": private(checks.nullable(record(Energy))),
+    "run": optional(private(stored_run(MultigraphSampler))),
+    "modes": optional(
+        private(checks.integers(lambda n: n["chains"] * n["draws"], "pairs", below=MAX_COUNT))
+    ),
+    "diagnostics_": checks.any_of(
+        stored_diagnostics(), stored_diagnostics(acceptance_rates=ACCEPTANCE_RATES)
+    ),
+}
+_HAS_ONE_POSTERIOR = checks.holds(
+    lambda model, _: (
+        vars(model).keys()
+        >= ({"_posterior", "_quantiles"} if model._energy is None else {"_run", "_modes"})
+    ),
+    "have the results of its algorithm",
+)
 
-@stored
+
+@stored("snf", _STATE, HAS_OWN_SPACE, _HAS_ONE_POSTERIOR)
 class SNF(SphericalGraphModel, ChainEstimator):
     __doc__ = f"""The spherical network family on multigraphs.
 

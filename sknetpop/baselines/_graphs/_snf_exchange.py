@@ -12,15 +12,29 @@ from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, sizes_of, stored
 from sknetpop._core.typing import IntArray
 from sknetpop.baselines._graphs._snf_chain import MultigraphChain
+from sknetpop.distributions._api import STORED_GAMMA, stored_gammas
+from sknetpop.mcmc._api import MOVE_COUNTS
 from sknetpop.spherical._api import GammaPrior
 
 _TARGET_GAMMA_ACCEPTANCE = 0.35
+#: The kernel holds an edge's count in 32 bits.
+MAX_COUNT = 2**31
 
 
-@stored
+@stored(
+    "snf_energy",
+    {
+        "space": record(GraphSpace),
+        "metric": checks.nullable(checks.FUNCTION),
+        "phi": checks.nullable(checks.FUNCTION),
+        "aux_burn_in": checks.integer(0, 10**9),
+        "aux_lag": checks.integer(1, 10**9),
+        "max_change": checks.integer(1, 10**9),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Energy:
     """Phi of the distance between two graphs, and the schedule of a chain that draws from it."""
@@ -79,11 +93,24 @@ class MultigraphSampler:
     """A state is a mode, gamma and the step of its proposals."""
 
     block_size = 50
+    state_layout = checks.row(
+        checks.items(checks.integer(below=MAX_COUNT), "pairs"), STORED_GAMMA, checks.number(0)
+    )
+    block_layout = checks.table(
+        {
+            "graphs": checks.integers("block draws", "pairs", below=MAX_COUNT),
+            "gammas": stored_gammas("block draws"),
+            **MOVE_COUNTS,
+        }
+    )
 
     def __init__(
         self, energy: Energy, data: IntArray, centre: IntArray, precision: float, prior: GammaPrior
     ) -> None:
         self._energy, self._target = energy, (data, centre, precision, prior)
+
+    def sizes(self) -> checks.Sizes:
+        return sizes_of(self._energy.space)
 
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor

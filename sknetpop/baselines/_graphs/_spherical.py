@@ -9,12 +9,21 @@ from sklearn.utils.validation import check_is_fitted
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parameters import check_integer
 from sknetpop._core.random import make_generator
+from sknetpop._core.storage import private, record
 from sknetpop._core.typing import FloatArray, IntArray, Seed
 from sknetpop.baselines._graphs._base import GraphEstimator
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior, at_levels
+from sknetpop.distributions._api import stored_gammas
 
 #: The number of posterior draws that predictions of missing entries average over.
 N_CENTRES = 20
+
+
+#: The stored fields of an exact posterior.
+EXACT_STATE = {
+    "posterior": private(record(EdgewisePosterior)),
+    "quantiles": private(stored_gammas(None)),
+}
 
 
 class SphericalGraphModel(GraphEstimator):

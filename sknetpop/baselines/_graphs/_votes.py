@@ -11,8 +11,8 @@ from sknetpop._core.runtime import Meter
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import check_observations
-from sknetpop.baselines._filling import fit_sharpness, thin_out
-from sknetpop.baselines._graphs._base import GraphEstimator
+from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
+from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE, GraphEstimator
 from sknetpop.baselines._steps import StepSolver
 
 _DOC = """{summary}
@@ -70,7 +70,7 @@ class _RoundedAverage(GraphEstimator):
         return [(np.ravel(self.graph_)[self._space.cells], self.sharpness_)]
 
 
-@stored
+@stored("majority_vote", GRAPH_STATE | {"sharpness_": SHARPNESS}, HAS_OWN_SPACE)
 class MajorityVote(_RoundedAverage):
     __doc__ = _DOC.format(
         summary="The graph of the edges that at least half of the observations have.",
@@ -81,7 +81,7 @@ class MajorityVote(_RoundedAverage):
     _binary = True
 
 
-@stored
+@stored("rounded_mean", GRAPH_STATE | {"sharpness_": SHARPNESS}, HAS_OWN_SPACE)
 class RoundedMean(_RoundedAverage):
     __doc__ = _DOC.format(
         summary="The multigraph of the mean count of each edge, with halves rounded up.",

@@ -17,10 +17,11 @@ from sknetpop._core.typing import FloatArray, IntArray, Seed
 from sknetpop.cluster import _labels
 from sknetpop.cluster._networks._chain import common_edges
 from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
+from sknetpop.cluster._networks._state import IS_BINARY, STATE
 from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, pool, stack, warn_of
 
 
-@stored
+@stored("network_mixture", STATE, IS_BINARY)
 class NetworkMixture(ClusterMixin, ChainEstimator):
     __doc__ = f"""Cluster binary graphs, as noisy copies of one representative for each cluster.
 

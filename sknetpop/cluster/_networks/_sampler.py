@@ -10,7 +10,7 @@ from sklearn.utils.extmath import randomized_svd
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, sizes_of, stored
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.cluster._labels import k_means
 from sknetpop.cluster._networks._blocks import BlockSampler, Pairs
@@ -46,7 +46,29 @@ class NetworkSettings:
     sparse_prior: tuple[float, float] | None
 
 
-@stored
+def stored_rates(*shape: checks.Size) -> checks.Check:
+    """Check pairs of false-positive and false-negative rates, whose logs must be finite."""
+    return checks.floats(*shape, 2, low=1e-300, high=0.5)
+
+
+def stored_densities(*shape: checks.Size) -> checks.Check:
+    return checks.floats(*shape, "blocks", "blocks", low=1e-300, high=1 - 1e-16)
+
+
+def stored_representatives(*shape: checks.Size) -> checks.Check:
+    return checks.array(np.uint64, *shape, lambda sizes: (sizes["pairs"] + 63) // 64)
+
+
+@stored(
+    "network_state",
+    {
+        "rates": stored_rates("components"),
+        "labels": checks.integers("observations", below="components"),
+        "densities": stored_densities("sources"),
+        "blocks": checks.integers("sources", "vertices", below="blocks"),
+        "concentration": checks.number(1e-300),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class NetworkState:
     """The representatives and the weights are drawn first in a sweep, and so need no place."""
@@ -62,6 +84,22 @@ class NetworkSampler:
     """A block of draws is a dict of arrays, in which the representatives are thinned."""
 
     block_size = 10 * THIN
+    state_layout = record(NetworkState)
+    block_layout = checks.table(
+        {
+            "labels": checks.integers("block draws", "observations", below="components"),
+            "rates": stored_rates("block draws", "components"),
+            "weights": checks.probabilities("block draws", "components"),
+            "log_likelihood": checks.floats("block draws"),
+            "representatives": stored_representatives("block thinned", "sources"),
+            "blocks": checks.integers("block thinned", "sources", "vertices", below="blocks"),
+            "densities": stored_densities("block thinned", "sources"),
+            "is_thinned": checks.all_of(
+                checks.array(np.bool_, "block draws"),
+                checks.holds(lambda x, n: x.sum() == n["block thinned"], "mark the kept draws"),
+            ),
+        }
+    )
 
     def __init__(self, space: GraphSpace, rows: Any, settings: NetworkSettings) -> None:
         self._space, self._rows, self._settings = space, rows, settings
@@ -72,6 +110,16 @@ class NetworkSampler:
         self._points = (vectors * values).round(6)
         # A collapsed step visits every pair, where an ordinary one visits a word for 64.
         self._n_collapsed = max(1, min(len(vectors), 500 // rows.shape[1]))
+
+    def sizes(self) -> checks.Sizes:
+        given = self._settings
+        return sizes_of(
+            self._space,
+            observations=len(self._graphs),
+            components=given.n_components,
+            sources=1 if given.shared else given.n_components,
+            blocks=given.n_blocks,
+        )
 
     def make_chain(
         self, state: NetworkState, generator: np.random.Generator, monitor: Monitor

@@ -10,24 +10,56 @@ from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import PathEstimator
-from sknetpop._core.encoding import Encoded
+from sknetpop._core.encoding import VOCABULARY_STATE, Encoded
 from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop.cluster import _labels
 from sknetpop.cluster._spherical._predictive import Atom, mix
 from sknetpop.cluster._spherical._sampler import MixtureSampler
 from sknetpop.distances._api import PathDistance, sample_frechet_mean
-from sknetpop.distributions._api import Sampler
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, stack, stack_modes, warn_of
+from sknetpop.distributions._api import Family, Sampler, stored_gammas
+from sknetpop.mcmc._api import (
+    RUN_DOC,
+    Chain,
+    ChainEstimator,
+    judge,
+    stack,
+    stack_modes,
+    stored_diagnostics,
+    stored_run,
+    warn_of,
+)
 from sknetpop.spherical._api import breaks_declared_bounds, gamma_shift_problems, read_problem
 
 _MODES_PER_COMPONENT = 5
 _OBSERVATIONS_AT_ONCE = 100
 
+_DRAWS = "chains", "draws", "components"
+_STATE = {
+    "family": private(record(Family)),
+    **VOCABULARY_STATE,
+    "run": private(stored_run(MixtureSampler)),
+    "modes_": checks.items(checks.observation, "components"),
+    "gammas_": stored_gammas("components"),
+    "weights_": checks.probabilities("components"),
+    "gamma_draws_": stored_gammas(*_DRAWS),
+    "membership_": checks.probabilities("observations", "components"),
+    "labels_": checks.integers("observations", below="components"),
+    "modes": private(checks.items(checks.MODE, "modes")),
+    "indices": private(checks.integers(*_DRAWS, below="modes")),
+    "log_partitions": private(checks.floats(*_DRAWS)),
+    "weight_draws": private(checks.floats(*_DRAWS, low=1e-300, high=checks.ONE)),
+    "log_likelihoods": private(checks.floats("chains", "draws")),
+    "atoms": private(checks.items(record(Atom))),
+    "diagnostics_": stored_diagnostics(
+        label_agreement=checks.FIGURE, log_partition_error=checks.FIGURE
+    ),
+}
 
-@stored
+
+@stored("spherical_mixture", _STATE)
 class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
     __doc__ = f"""A mixture of SIS or SIM models, each with its own mode and gamma.
 

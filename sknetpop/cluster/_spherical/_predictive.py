@@ -7,15 +7,23 @@ from scipy.special import softmax
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.missing import fill_gaps
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded, FloatArray, Observation
 from sknetpop.distances._api import distance_matrix
-from sknetpop.distributions._api import Family, Predictive
+from sknetpop.distributions._api import STORED_GAMMA, Family, Predictive
 
 _ENTRIES_AT_ONCE = 1 << 22
 
 
-@stored
+@stored(
+    "mixture_atom",
+    {
+        "family": record(Family),
+        "mode": checks.MODE,
+        "gamma": STORED_GAMMA,
+        "log_scale": checks.number(),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Atom:
     """A mode and gamma of one component. ``log_scale`` is the log of its weight over Z.

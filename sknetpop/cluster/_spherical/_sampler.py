@@ -7,7 +7,7 @@ import numpy as np
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.parallel import Monitor
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, sizes_of, stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.cluster._labels import k_means
 from sknetpop.distances._api import distance_matrix, search_frechet_mean
@@ -20,6 +20,7 @@ from sknetpop.spherical._api import (
     ModeChain,
     Problem,
     Search,
+    block_fields,
 )
 
 _N_LANDMARKS, _N_PARTITIONS, _MAX_ROUNDS = 100, 6, 4
@@ -27,7 +28,14 @@ _STEPS_PER_SWEEP = 20
 _MAX_REMEMBERED = 200
 
 
-@stored
+@stored(
+    "mixture_state",
+    {
+        "modes": checks.items(checks.MODE, "components"),
+        "labels": checks.integers("observations", below="components"),
+    },
+    checks.holds(lambda x, _: len(np.unique(x.labels)) == len(x.modes), "leave no component empty"),
+)
 @dataclass(frozen=True, eq=False)
 class MixtureState:
     labels: IntArray
@@ -108,11 +116,24 @@ class MixtureSampler:
     """``problem`` lists every observation, repeats included. A block is a dict of arrays."""
 
     block_size = 250
+    state_layout = record(MixtureState)
+    block_layout = checks.table(
+        {
+            **block_fields("components"),
+            "labels": checks.integers("block draws", "observations", below="components"),
+            "errors": checks.floats("block draws", "components", low=0, infinite=True),
+            "weights": checks.probabilities("block draws", "components"),
+            "log_likelihood": checks.floats("block draws"),
+        }
+    )
 
     def __init__(self, problem: Problem, size: int, concentration: float, effort: float) -> None:
         self.problem, self.concentration, self.effort = problem, concentration, effort
         self.corpus, self.data = problem.make_corpus(), Encoded.from_coded(problem.observations)
         self.mean_length, self._size = float(self.data.path_lengths.mean()), size
+
+    def sizes(self) -> checks.Sizes:
+        return sizes_of(self.problem.family, observations=len(self.data), components=self._size)
 
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray
 
 #: How many insertions the overall frequencies are worth in the population's laws.
@@ -66,7 +66,15 @@ def _dirichlet_rows(
     return draws[: len(rows)] / np.bincount(all_rows, draws)[rows]
 
 
-@stored
+@stored(
+    "insertion_laws",
+    {
+        "shared": checks.probabilities(None),
+        "own": checks.floats(None, low=1e-300, high=checks.ONE),
+        "weight": checks.number(1e-100, RIGID),
+        "lower_share": checks.number(0, 1),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class Laws:
     """One level's values, the weight of its prior, and that prior's share from below."""

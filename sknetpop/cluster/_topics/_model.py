@@ -12,28 +12,57 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import PathEstimator
-from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.encoding import VOCABULARY_STATE, Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.parameters import check_flag, check_integer
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations
 from sknetpop.cluster import _labels
 from sknetpop.cluster._topics._insertions import SHARED_WEIGHT
 from sknetpop.cluster._topics._reader import TopicReader
-from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler
+from sknetpop.cluster._topics._sampler import STORED_DRAW, TopicDraw, TopicSampler
 from sknetpop.cluster._topics._simulation import TopicSimulator
 from sknetpop.distributions._api import SizeLaw
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, pool, stack, warn_of
+from sknetpop.mcmc._api import (
+    RUN_DOC,
+    Chain,
+    ChainEstimator,
+    judge,
+    pool,
+    stack,
+    stored_diagnostics,
+    stored_run,
+    warn_of,
+)
 
 # The draws that predictions average over, and those of the best chain behind the proportions.
 _N_DRAWS, _N_BEST_DRAWS = 12, 4
 _MIN_SUPPORT = 0.9
 
+_TRACE = checks.floats("chains", "draws")
+_STATE = {
+    **VOCABULARY_STATE,
+    "run": private(stored_run(TopicSampler)),
+    "frequencies": private(checks.floats("vertices", low=1e-100, high=checks.ONE)),
+    "n_paths": private(record(SizeLaw)),
+    "traces": private(checks.table({"log_likelihood": _TRACE, "kept_share": _TRACE})),
+    "draws": private(checks.items(STORED_DRAW)),
+    "best_draws": private(checks.items(STORED_DRAW)),
+    "n_features_out": private(checks.integer(size="components")),
+    "prototypes_": checks.all_of(checks.observation, checks.items(checks.ANYTHING, "components")),
+    "prototype_support_": checks.probabilities("components"),
+    "weights_": checks.probabilities("components"),
+    "keep_rates_": checks.probabilities("components"),
+    "mean_insertions_": checks.floats("components", low=0),
+    "labels_": checks.integers(None, below="components"),
+    "diagnostics_": stored_diagnostics(),
+}
 
-@stored
+
+@stored("topic_model", _STATE)
 class PathTopicModel(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, PathEstimator, ChainEstimator
 ):

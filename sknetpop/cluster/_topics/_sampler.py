@@ -8,7 +8,7 @@ import numpy as np
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.cluster._topics._chain import MAX_LENGTH, TopicSweeper
 from sknetpop.cluster._topics._insertions import (
@@ -28,7 +28,36 @@ THIN = 25
 _N_CANDIDATES, _N_JUDGES = 400, 1500
 
 
-@stored
+def _check_stored_draw(draw: "TopicDraw", place: str, sizes: checks.Sizes) -> None:
+    """A chain's first state has no levels yet."""
+    require, shares, keys = checks.require, draw.lower_shares, draw.keys
+    require(max(map(len, draw.prototypes)) <= MAX_LENGTH, place, "have shorter prototypes")
+    require(len(shares) == len(draw.own_weights) <= 3, place, "have up to three levels")
+    require(not shares[:1].any(), place, "take nothing from below its lowest level")
+    require(len(keys) == len(draw.counts) and (np.diff(keys) > 0).all(), place, "sort its keys")
+    require((keys % (sizes["vertices"] + 2) < sizes["vertices"]).all(), place, "insert vertices")
+
+
+def _check_stored_cells(state: "TopicState", place: str, sizes: checks.Sizes) -> None:
+    for k, laws in enumerate(state.laws):
+        checks.agree(f"shared cells {k}", len(laws.shared), f"{place}.laws[{k}]", sizes)
+        checks.agree(f"own cells {k}", len(laws.own), f"{place}.laws[{k}]", sizes)
+
+
+@stored(
+    "topic_draw",
+    {
+        "prototypes": checks.all_of(checks.coded, checks.items(checks.ANYTHING, "components")),
+        "keeps": checks.floats("components", low=1e-9, high=1 - 1e-16),
+        "inserts": checks.floats("components", low=1e-300, high=1 - 1e-9),
+        "alphas": checks.floats("components", low=1e-12, high=1e12),
+        "lower_shares": checks.probabilities(None, empty=True),
+        "own_weights": checks.floats(None, low=1e-100, high=RIGID, empty=True),
+        "keys": checks.integers(None, below=lambda n: 3 * (n["vertices"] + 2) ** 3, empty=True),
+        "counts": checks.floats(None, low=1, high=2**53, empty=True),
+    },
+    _check_stored_draw,
+)
 @dataclass(frozen=True, eq=False)
 class TopicDraw:
     """All that is needed to read or simulate a new observation."""
@@ -44,7 +73,15 @@ class TopicDraw:
     counts: FloatArray
 
 
-@stored
+@stored(
+    "topic_state",
+    {
+        "draw": record(TopicDraw),
+        "labels": checks.integers("paths", below="components"),
+        "laws": checks.items(record(Laws), "levels"),
+    },
+    _check_stored_cells,
+)
 @dataclass(frozen=True, eq=False)
 class TopicState:
     draw: TopicDraw
@@ -52,10 +89,26 @@ class TopicState:
     laws: list[Laws]
 
 
+#: The check of a draw that predictions can use.
+STORED_DRAW = checks.all_of(
+    record(TopicDraw),
+    checks.holds(lambda draw, sizes: len(draw.own_weights) == sizes["levels"], "have every level"),
+)
+
+
 class TopicSampler:
     """A block of draws holds two traces, and thinned lists of draws and of each path's routine."""
 
     block_size = 4 * THIN
+    state_layout = record(TopicState)
+    block_layout = checks.table(
+        {
+            "log_likelihood": checks.floats("block draws"),
+            "kept_share": checks.probabilities("block draws"),
+            "draws": checks.items(STORED_DRAW, "block thinned"),
+            "labels": checks.integers("block thinned", "paths", below="components"),
+        }
+    )
 
     def __init__(
         self, data: Encoded, frequencies: FloatArray, size: int, order: int, adapt: bool
@@ -66,6 +119,13 @@ class TopicSampler:
         for k in range(1, order + 1):
             self.levels.append(Level(data, frequencies, k, self.levels[-1]))
         self._owners = np.repeat(np.arange(len(data)), data.path_counts)
+
+    def sizes(self) -> checks.Sizes:
+        sizes = {"vertices": len(self._frequencies), "components": self._size}
+        sizes |= {"paths": len(self._owners), "levels": len(self.levels)}
+        for k, level in enumerate(self.levels):
+            sizes |= {f"shared cells {k}": len(level.keys), f"own cells {k}": len(level.own_rows)}
+        return sizes
 
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor

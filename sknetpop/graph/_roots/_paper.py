@@ -20,6 +20,7 @@ from sknetpop.graph._roots._attachment import estimate_alpha
 from sknetpop.graph._roots._communities import find_communities
 from sknetpop.graph._roots._generators import MAX_NODES, check_alpha
 from sknetpop.graph._roots._samplers import PARAMETERS, ForestSampler, SequentialSampler
+from sknetpop.graph._roots._state import HAS_TRACES, STATE
 from sknetpop.mcmc._api import (
     RUN_DOC,
     Chain,
@@ -37,7 +38,7 @@ _MIN_AGREEMENT = 0.7
 _MAX_MEMBERSHIP_CELLS = 200_000_000
 
 
-@stored
+@stored("paper", STATE, HAS_TRACES)
 class PAPER(ClusterMixin, ChainEstimator):
     __doc__ = f"""Find the nodes from which a network grew, and the communities round them.
 
@@ -273,7 +274,7 @@ class PAPER(ClusterMixin, ChainEstimator):
 
 
 def fitted_graph(model: PAPER) -> Any:
-    """Return the sparse adjacency matrix that the model was fitted to, in the order of its nodes."""
+    """Return the sparse adjacency matrix of the fit, in the order of ``nodes_``."""
     return model._graph
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import stored
+from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.graph._roots._forest import ForestChain
 from sknetpop.graph._roots._sequential import SequentialChain
@@ -21,7 +21,15 @@ PARAMETERS = ("alpha", "noise_rate", "noise_alpha")
 _NODES_KEPT = 200_000
 
 
-@stored
+@stored(
+    "root_state",
+    {
+        "parents": checks.integers("nodes", low=-1, below="nodes"),
+        "root_sums": checks.floats("nodes", low=0),
+        "parameters": checks.items(checks.number(0, infinite=True)),
+        "order": checks.nullable(checks.integers("nodes", below="nodes")),
+    },
+)
 @dataclass(frozen=True, eq=False)
 class RootState:
     """``root_sums`` adds up the root probabilities of all sweeps since the warm-up."""
@@ -30,6 +38,25 @@ class RootState:
     root_sums: FloatArray
     parameters: list[float]
     order: IntArray | None = None
+
+
+def _is_forest(state: RootState, sizes: checks.Sizes) -> bool:
+    """Tell whether every parent is a neighbour, and every node descends from a root."""
+    n, children = len(state.parents), np.flatnonzero(state.parents >= 0)
+    cells = np.ones(len(children)), (children, state.parents[children])
+    forest = sparse.csr_array(cells, shape=(n, n))
+    n_trees = csgraph.connected_components(forest, directed=False)[0]
+    is_inside = forest.multiply(sizes["graph"]).count_nonzero() == len(children)
+    return is_inside and n_trees == n - len(children) == (sizes.get("roots") or n_trees)
+
+
+def _stored_traces(*names: str) -> dict[str, checks.Check]:
+    return dict.fromkeys(names, checks.floats("block draws", low=0, infinite=True)) | {
+        "n_roots": checks.all_of(
+            checks.floats("block draws", low=1),
+            checks.holds(lambda x, sizes: x.max() <= sizes["nodes"], "not pass the nodes"),
+        )
+    }
 
 
 def _pointers(graph: Any) -> tuple[IntArray, IntArray]:
@@ -55,6 +82,23 @@ class ForestSampler:
     """``n_roots`` is None if it is random. A ``root_weight`` of None is then learned."""
 
     block_size = 100
+    state_layout = checks.all_of(
+        record(RootState),
+        checks.holds(_is_forest, "hold a spanning forest of the graph"),
+        checks.holds(
+            lambda x, _: len(x.parameters) == 1 and x.parameters[0] < math.inf,
+            "have one root weight",
+        ),
+    )
+    block_layout = checks.table(
+        _stored_traces(*TRACES, "root_weight")
+        | {
+            "trees": checks.any_of(
+                checks.integers(None, "nodes", below="nodes", dtype=np.integer),
+                checks.array(np.integer, 0, empty=True),
+            )
+        }
+    )
 
     def __init__(
         self,
@@ -69,6 +113,9 @@ class ForestSampler:
         self._attachment = (0.0, 1.0) if alpha == math.inf else (1.0, alpha)
         self._n_roots, self._root_weight = n_roots, root_weight
         self._components = csgraph.connected_components(graph, directed=False)[1]
+
+    def sizes(self) -> checks.Sizes:
+        return {"nodes": self._graph.shape[0], "graph": self._graph, "roots": self._n_roots}
 
     def _make_chain(
         self, state: RootState, generator: np.random.Generator, monitor: Monitor
@@ -122,12 +169,20 @@ class SequentialSampler:
     """``parameters`` are those of ``SequentialChain``, with None for each that is learned."""
 
     block_size = 100
+    state_layout = checks.all_of(
+        record(RootState),
+        checks.holds(lambda x, _: len(x.parameters) == 3 and x.order is not None, "hold a history"),
+    )
+    block_layout = checks.table(_stored_traces(*TRACES, *PARAMETERS))
 
     def __init__(
         self, graph: Any, parameters: list[float | None], deletion: float, n_sweeps: int
     ) -> None:
         self._graph, self._parameters = graph, parameters
         self._deletion, self._n_sweeps = deletion, n_sweeps
+
+    def sizes(self) -> checks.Sizes:
+        return {"nodes": self._graph.shape[0]}
 
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor

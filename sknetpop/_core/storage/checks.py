@@ -1,0 +1,279 @@
+"""The terms in which a class says what its stored fields may hold.
+
+Compiled code trusts its input, so these checks are all that stands between an edited file and a
+crash. A check takes a value, its place for messages, and the sizes seen so far. The first field to
+name a size, such as "vertices", fixes it, and every later one must agree.
+"""
+
+import math
+import reprlib
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+
+Sizes: TypeAlias = dict[str, Any]
+Check: TypeAlias = Callable[[Any, str, Sizes], None]
+#: A number, the name of one, or a function that derives one from the others. None is any number.
+Size: TypeAlias = int | str | Callable[[Sizes], int] | None
+
+#: A probability that was summed or averaged can pass 1 by rounding.
+ONE = 1 + 1e-9
+
+
+def require(condition: Any, place: str, demand: str) -> None:
+    if not condition:
+        raise ValueError(f"{place} must {demand}")
+
+
+def agree(size: Size, found: Any, place: str, sizes: Sizes) -> None:
+    """Compare a size with the one that is expected, or fix it if its name is new."""
+    if size is None:
+        return
+    name = f"the size of the {size}" if isinstance(size, str) else "a size"
+    expected = sizes.setdefault(size, found) if isinstance(size, str) else _value(size, sizes)
+    if found != expected:
+        raise ValueError(f"{place} gives {name} as {found}, but the other fields give {expected}")
+
+
+def _value(size: Any, sizes: Sizes) -> Any:
+    return sizes[size] if isinstance(size, str) else size(sizes) if callable(size) else size
+
+
+def instance(kind: Any, noun: str) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        if not isinstance(value, kind):
+            raise ValueError(f"{place} must be {noun}, got {reprlib.repr(value)}")
+
+    return check
+
+
+ANYTHING = instance(object, "anything")
+FLAG = instance(bool | np.bool_, "True or False")
+TEXT = instance(str, "text")
+FUNCTION = instance(Callable, "a function")
+_INTEGER, _REAL = instance(Integral, "an integer"), instance(Real, "a number")
+_LIST, _DICT = instance(list | tuple, "a list"), instance(dict, "a dict")
+_ARRAY = instance(np.ndarray, "an array")
+
+
+def integer(low: int = 0, high: Size = 2**62, *, below: Size = None, size: Size = None) -> Check:
+    """``size`` names the size that this integer gives."""
+
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        _INTEGER(value, place, sizes)
+        top = _value(high, sizes) if below is None else _value(below, sizes) - 1
+        require(low <= value <= top, place, f"lie between {low} and {top}")
+        agree(size, value, place, sizes)
+
+    return check
+
+
+def _check_range(
+    values: Any, place: str, low: float, high: float, infinite: bool, nan: bool
+) -> None:
+    is_allowed = (low <= values) & (values <= high) & (infinite | np.isfinite(values))
+    is_allowed |= nan & np.isnan(values)
+    require(
+        is_allowed.all(), place, f"{'' if infinite else 'be finite and '}lie in [{low}, {high}]"
+    )
+
+
+def number(
+    low: float = -math.inf, high: float = math.inf, *, infinite: bool = False, nan: bool = False
+) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        _REAL(value, place, sizes)
+        _check_range(np.float64(value), place, low, high, infinite, nan)
+
+    return check
+
+
+#: A figure that is only reported, and that too few draws leave undefined.
+FIGURE = number(infinite=True, nan=True)
+
+
+def array(dtype: Any, *shape: Size, empty: bool = False) -> Check:
+    """``dtype`` may be abstract, such as ``np.integer``. ``empty`` admits an axis of no length."""
+
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        _ARRAY(value, place, sizes)
+        is_right = np.issubdtype(value.dtype, dtype) and value.dtype.isnative
+        is_right &= dtype is np.generic or value.dtype.kind != "m"
+        require(is_right, place, f"have the dtype {dtype.__name__}, not {value.dtype}")
+        require(value.ndim == len(shape), place, f"have {len(shape)} axes, not {value.ndim}")
+        require(empty or value.size, place, "hold something")
+        for size, length in zip(shape, value.shape, strict=True):
+            agree(size, length, place, sizes)
+
+    return check
+
+
+def floats(
+    *shape: Size,
+    low: float = -math.inf,
+    high: float = math.inf,
+    infinite: bool = False,
+    nan: bool = False,
+    empty: bool = False,
+) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        array(np.float64, *shape, empty=empty)(value, place, sizes)
+        _check_range(value, place, low, high, infinite, nan)
+
+    return check
+
+
+def probabilities(*shape: Size, empty: bool = False) -> Check:
+    return floats(*shape, low=0, high=ONE, empty=empty)
+
+
+def integers(
+    *shape: Size,
+    low: int = 0,
+    below: Size = 2**62,
+    dtype: Any = np.signedinteger,
+    empty: bool = False,
+) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        array(dtype, *shape, empty=empty)(value, place, sizes)
+        end = _value(below, sizes)
+        is_inside = not value.size or low <= int(value.min()) <= int(value.max()) < end
+        require(is_inside, place, f"lie between {low} and {end - 1}")
+
+    return check
+
+
+def offsets(length: str, end: Size, dtype: Any = np.int64) -> Check:
+    """The ends of ``length`` segments, none of them empty, that cover ``end`` items."""
+
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        integers(None, dtype=dtype)(value, place, sizes)
+        is_rising = len(value) > 1 and value[0] == 0 and (np.diff(value) > 0).all()
+        require(is_rising, place, "start at 0 and rise")
+        agree(length, len(value) - 1, place, sizes)
+        agree(end, int(value[-1]), place, sizes)
+
+    return check
+
+
+def sparse_matrix(rows: Size, columns: Size, values: Check) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        instance(sparse.csr_array, "a sparse matrix")(value, place, sizes)
+        agree(rows, value.shape[0], place, sizes)
+        agree(columns, value.shape[1], place, sizes)
+        require(value.has_canonical_format, place, "list its cells in order, and each once")
+        values(value.data, place, sizes)
+
+    return check
+
+
+def items(each: Check, length: Size = None, *, empty: bool = False) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        _LIST(value, place, sizes)
+        require(empty or value, place, "hold something")
+        agree(length, len(value), place, sizes)
+        for k, item in enumerate(value):
+            each(item, f"{place}[{k}]", sizes)
+
+    return check
+
+
+def row(*parts: Check) -> Check:
+    """A tuple whose items each have a meaning of their own."""
+
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        items(ANYTHING, len(parts))(value, place, sizes)
+        for k, part in enumerate(parts):
+            part(value[k], f"{place}[{k}]", sizes)
+
+    return check
+
+
+def mapping(keys: Check, values: Check) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        _DICT(value, place, sizes)
+        for key, item in value.items():
+            keys(key, f"A key of {place}", sizes)
+            values(item, f"{place}[{key!r}]", sizes)
+
+    return check
+
+
+def table(fields: Mapping[str, Check], kind: type = dict) -> Check:
+    """A dict with exactly these keys."""
+
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        instance(kind, f"a {kind.__name__}")(value, place, sizes)
+        require(value.keys() == fields.keys(), place, f"have the keys {', '.join(fields)}")
+        for name, field in fields.items():
+            field(value[name], f"{place}[{name!r}]", sizes)
+
+    return check
+
+
+def nullable(otherwise: Check) -> Check:
+    return lambda value, place, sizes: None if value is None else otherwise(value, place, sizes)
+
+
+def all_of(*parts: Check) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        for part in parts:
+            part(value, place, sizes)
+
+    return check
+
+
+def any_of(*options: Check) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        errors = []
+        for option in options:
+            trial = dict(sizes)
+            try:
+                option(value, place, trial)
+            except ValueError as error:
+                errors.append(str(error))
+            else:
+                sizes.update(trial)
+                return
+        raise ValueError(", or else ".join(dict.fromkeys(errors)))
+
+    return check
+
+
+def holds(test: Callable[[Any, Sizes], Any], demand: str) -> Check:
+    """A condition that no other check expresses. ``demand`` follows the word "must"."""
+    return lambda value, place, sizes: require(test(value, sizes), place, demand)
+
+
+def _check_paths(value: Any, place: str, sizes: Sizes) -> None:
+    """Apply the bounds of the model's sample space, or else the package's limits."""
+    _LIST(value, place, sizes)
+    most = sizes.get("max_paths", MAX_PATHS)
+    shortest, longest = sizes.get("min_length", 1), sizes.get("max_length", MAX_PATH_LENGTH)
+    require(1 <= len(value) <= most, place, f"have 1 to {most} paths")
+    is_right = all(type(path) is tuple and shortest <= len(path) <= longest for path in value)
+    require(is_right, place, f"hold tuples of {shortest} to {longest} entries")
+
+
+def coded(value: Any, place: str, sizes: Sizes) -> None:
+    """An observation in codes."""
+    _check_paths(value, place, sizes)
+    end = sizes["vertices"]
+    is_right = all(type(code) is int and 0 <= code < end for path in value for code in path)
+    require(is_right, place, f"hold codes from 0 to {end - 1}")
+
+
+#: A mode in codes, which must be a tuple since modes serve as keys.
+MODE = all_of(instance(tuple, "a tuple"), coded)
+
+
+def observation(value: Any, place: str, sizes: Sizes) -> None:
+    """An observation in labels, which are among the vertices if the model has any."""
+    _check_paths(value, place, sizes)
+    labels = set().union(*value)
+    require(None not in labels and labels <= sizes.get("labels", labels), place, "hold vertices")

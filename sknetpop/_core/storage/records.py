@@ -1,0 +1,185 @@
+"""How a class declares the state that files hold, and how an object is rebuilt from that state.
+
+A record is a tag and named fields. Neither is a name in the code, so classes and private attributes
+can be renamed freely. Any change to a tag or to the fields needs a new format, with an upgrade.
+"""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from enum import Enum
+from typing import Any, TypeVar
+
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+
+from sknetpop._core.storage.checks import Check, Sizes, require
+
+Class = TypeVar("Class", bound=type)
+#: scikit-learn keeps the choice of ``set_output`` under this name.
+OUTPUT_CONFIG = "_sklearn_output_config"
+
+
+@dataclasses.dataclass
+class Record:
+    """An object as a file holds it. See ``to_record`` for the field "public" of an estimator."""
+
+    tag: str
+    fields: dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Field:
+    check: Check
+    #: The attribute that holds it. "{}" stands for the field's own name.
+    attribute: str = "{}"
+    is_optional: bool = False
+
+
+def private(check: Check, attribute: str = "_{}") -> Field:
+    """Declare a field whose attribute has a leading underscore, or another name altogether."""
+    return Field(check, attribute)
+
+
+def optional(field: Check | Field) -> Field:
+    """Declare a field that only some fits have."""
+    return dataclasses.replace(_as_field(field), is_optional=True)
+
+
+def _as_field(field: Check | Field) -> Field:
+    return field if isinstance(field, Field) else Field(field)
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    tag: str
+    kind: Any
+    fields: dict[str, Field]
+    rules: tuple[Check, ...]
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {name: field.attribute.format(name) for name, field in self.fields.items()}
+
+
+LAYOUTS: dict[str, Layout] = {}
+_BY_CLASS: dict[type, Layout] = {}
+
+
+def stored(
+    tag: str, fields: Mapping[str, Check | Field], *rules: Check
+) -> Callable[[Class], Class]:
+    """Let files hold a class. The fields are checked in order, and then the rules on the whole."""
+
+    def declare(kind: Class) -> Class:
+        if tag in LAYOUTS and LAYOUTS[tag].kind.__qualname__ != kind.__qualname__:
+            raise ValueError(f"The tag {tag!r} already stands for {LAYOUTS[tag].kind.__name__}.")
+        declared = {name: _as_field(field) for name, field in fields.items()}
+        LAYOUTS[tag] = _BY_CLASS[kind] = Layout(tag, kind, declared, rules)
+        return kind
+
+    return declare
+
+
+def record(*kinds: type) -> Check:
+    """Check an object of one of these stored classes against its own declaration."""
+
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        require(type(value) in kinds, place, f"be a {' or '.join(_BY_CLASS[x].tag for x in kinds)}")
+        layout = _BY_CLASS[type(value)]
+        for name, attribute in layout.attributes.items():
+            if hasattr(value, attribute):
+                layout.fields[name].check(getattr(value, attribute), f"{place}.{name}", sizes)
+            else:
+                require(layout.fields[name].is_optional, place, f"have the field {name}")
+        for rule in layout.rules:
+            rule(value, place, sizes)
+
+    return check
+
+
+def sizes_of(value: Any, **more: Any) -> Sizes:
+    """Return the sizes that a stored object fixes, together with some more."""
+    record(type(value))(value, type(value).__name__, more)
+    return more
+
+
+def check_model(model: Any, place: str, may_be_unfitted: bool = False) -> None:
+    """Check an estimator or a pipeline. Steps before the last need not be fitted."""
+    if isinstance(model, Pipeline):
+        steps = model.steps
+        is_named = isinstance(steps, list | tuple) and all(isinstance(x, str) for x, _ in steps)
+        require(steps and is_named, place, "list named steps")
+        for k, (name, step) in enumerate(steps, 1):
+            if step is not None and not (isinstance(step, str) and step == "passthrough"):
+                check_model(step, f"{place}[{name!r}]", may_be_unfitted or k < len(steps))
+                is_placed = k == len(steps) or hasattr(step, "transform")
+                require(is_placed, f"{place}[{name!r}]", "transform, or come last")
+        return
+    require(isinstance(model, BaseEstimator) and type(model) in _BY_CLASS, place, "be an estimator")
+    attributes = _BY_CLASS[type(model)].attributes.values()
+    if not may_be_unfitted or any(hasattr(model, name) for name in attributes):
+        record(type(model))(model, place, {})
+
+
+def to_record(value: Any) -> Record | None:
+    """Return the declared state of an object, or None if its class is not stored.
+
+    An estimator's parameters and fitted attributes are released names, and so can serve as keys.
+    They share the field "public" with any attributes that the user has added.
+    """
+    if (layout := _BY_CLASS.get(type(value))) is None:
+        return None
+    fields = {k: getattr(value, x) for k, x in layout.attributes.items() if hasattr(value, x)}
+    if isinstance(value, BaseEstimator):
+        public = {name: x for name, x in vars(value).items() if _is_public(name)}
+        fields = {k: x for k, x in fields.items() if layout.attributes[k] not in public}
+        fields["public"] = public
+    return Record(layout.tag, fields)
+
+
+def _is_public(name: str) -> bool:
+    return name == OUTPUT_CONFIG or not name.startswith("_")
+
+
+def map_records(value: Any, change: Callable[[Record], Any]) -> Any:
+    """Pass every record through ``change``, from the inside out."""
+    if type(value) in (list, tuple):
+        return type(value)([map_records(item, change) for item in value])
+    if type(value) is dict:
+        return {key: map_records(item, change) for key, item in value.items()}
+    if isinstance(value, Pipeline):
+        return Pipeline(map_records(value.steps, change))
+    if isinstance(value, Record):
+        return change(Record(value.tag, map_records(value.fields, change)))
+    return value
+
+
+def from_record(value: Record) -> Any:
+    """Build an object whose fields are already built. It has yet to be checked."""
+    require(value.tag in LAYOUTS, f"The tag {value.tag!r}", "be one that this release knows")
+    layout, fields = LAYOUTS[value.tag], dict(value.fields)
+    kind, attributes = layout.kind, layout.attributes
+    given = _with_defaults(kind, fields.pop("public")) if issubclass(kind, BaseEstimator) else {}
+    unknown = fields.keys() - attributes.keys()
+    require(not unknown, f"A {value.tag}", f"not have the field {', '.join(sorted(unknown))}")
+    given |= {attributes[name]: field for name, field in fields.items()}
+    if issubclass(kind, Enum):
+        return kind[given["name"]]
+    if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
+        # A field that is left out must not pass for its default.
+        require(len(given) == len(attributes), f"A {value.tag}", "have all of its fields")
+        return layout.kind(**given)
+    instance = object.__new__(kind)
+    vars(instance).update(given)
+    return instance
+
+
+def _with_defaults(kind: type, public: dict[str, Any]) -> dict[str, Any]:
+    """Give its default to each parameter that is newer than the file."""
+    for name in public:
+        require(_is_public(name) and not hasattr(kind, name), repr(name), "not replace a method")
+    parameters = inspect.signature(kind).parameters
+    given = {name: x.default for name, x in parameters.items() if x.default is not x.empty} | public
+    require(parameters.keys() <= given.keys(), kind.__name__, "have all of its parameters")
+    return given

@@ -1,0 +1,103 @@
+"""The steps that lead from each format to the next.
+
+A step gets every record of a file, from the inside out, and returns what the next format holds in
+its place. It works on plain values and names no class, so it never needs to change again.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from sklearn.utils import Bunch
+
+from sknetpop._core.storage.checks import require
+from sknetpop._core.storage.records import OUTPUT_CONFIG, Record, map_records
+
+# Format 1 named records after their classes, and fields after their attributes.
+_ESTIMATORS_1 = {
+    **{"SISEstimator": "sis", "SIMEstimator": "sim", "FrechetMean": "frechet_mean"},
+    **{"MajorityVote": "majority_vote", "RoundedMean": "rounded_mean", "CER": "cer", "SNF": "snf"},
+    **{"MarkovBaseline": "markov", "NetworkMixture": "network_mixture", "PAPER": "paper"},
+    **{"SphericalMixture": "spherical_mixture", "PathTopicModel": "topic_model"},
+    **{"CategoryMapper": "category_mapper", "CheckinSequencer": "checkin_sequencer"},
+    **{"GraphAggregator": "graph_aggregator", "NeighborhoodSelector": "neighborhood_selector"},
+}
+_PARTS_1 = {
+    **{"Vocabulary": "vocabulary", "Encoded": "observations", "GraphSpace": "graph_space"},
+    **{"Geometry": "built_in_distance", "CustomDistance": "custom_distance", "Bounds": "bounds"},
+    **{"Family": "family", "SizeLaw": "size_law", "Run": "run", "Chain": "chain"},
+    **{"CollapsedState": "collapsed_state", "ExchangeState": "exchange_state", "Trace": "trace"},
+    **{"EdgewisePosterior": "edgewise_posterior", "Energy": "snf_energy", "Atom": "mixture_atom"},
+    **{"MixtureState": "mixture_state", "NetworkState": "network_state", "RootState": "root_state"},
+    **{"TopicDraw": "topic_draw", "TopicState": "topic_state", "Laws": "insertion_laws"},
+    **{"CategoryTable": "category_table", "CategoryTree": "category_tree"},
+}
+_PRIVATE_1 = {
+    *("atoms", "base", "best_draws", "counts", "data", "draws", "energy", "family", "frequencies"),
+    *("graph", "indices", "lengths", "log_likelihoods", "log_partitions", "lookup", "modes"),
+    *("n_features_out", "n_paths", "order", "posterior", "quantiles", "rates", "representatives"),
+    *("run", "seen", "shares", "space", "trace", "traces", "vocabulary", "weight_draws", "weights"),
+}
+
+
+def _from_format_1(old: Record) -> Any:
+    fields = old.fields
+    if old.tag == "Draws":
+        return fields
+    if old.tag in _ESTIMATORS_1:
+        return _estimator_from_format_1(_ESTIMATORS_1[old.tag], fields)
+    if old.tag == "Vocabulary":
+        codes = {label: code for code, label in enumerate(fields["labels"])} | {None: -1}
+        require(fields.pop("_codes") == codes, "A vocabulary", "number its labels in order")
+    elif old.tag == "Geometry":
+        is_lsp = fields.pop("contiguous")
+        require(isinstance(is_lsp, bool), "A geometry's kind", "be True or False")
+        fields["path_distance"] = Record("path_distance", {"name": "LSP" if is_lsp else "LCS"})
+    elif old.tag == "Chain":
+        fields["blocks"] = tuple(map(_block_from_format_1, fields["blocks"]))
+    return Record(_PARTS_1[old.tag], {name.lstrip("_"): x for name, x in fields.items()})
+
+
+def _block_from_format_1(block: Any) -> dict[str, Any]:
+    if isinstance(block, tuple):
+        graphs, gammas, n_edges, n_gammas = block
+        return {
+            "graphs": graphs,
+            "gammas": gammas,
+            "n_proposed": {"edges": graphs.size, "gamma": len(gammas)},
+            "n_accepted": {"edges": n_edges, "gamma": n_gammas},
+        }
+    if "distinct" in block:
+        block["mode_indices"], block["modes"] = block["modes"], block.pop("distinct")
+    return block
+
+
+def _estimator_from_format_1(tag: str, attributes: dict[str, Any]) -> Record:
+    fields: dict[str, Any] = {"public": {}}
+    for name, value in attributes.items():
+        if name.startswith("_") and name[1:] in _PRIVATE_1:
+            fields[name[1:]] = value
+        elif name == OUTPUT_CONFIG or not name.startswith("_"):
+            fields["public"][name] = value
+    found = fields["public"].get("diagnostics_")
+    if tag in ("sis", "sim") and found is not None:
+        found.r_hat = {"gamma": found.gamma_r_hat, "the mode": found.mode_r_hat}
+        found.ess = {"gamma": found.gamma_ess, "the mode": found.mode_ess}
+    elif tag == "cer" and "posterior" in fields:
+        fields["public"]["diagnostics_"] = Bunch(r_hat={}, ess={}, problems=[], converged=True)
+    elif tag == "snf" and "energy" in fields:
+        # A refit by the other algorithm left the results of the first behind.
+        for name in ("run", "modes") if fields["energy"] is None else ("posterior", "quantiles"):
+            fields.pop(name, None)
+    return Record(tag, fields)
+
+
+#: ``STEPS[n]`` leads from format n to format n + 1.
+STEPS: dict[int, Callable[[Record], Any]] = {1: _from_format_1}
+FORMAT_VERSION = len(STEPS) + 1
+
+
+def upgrade(content: Any, version: int) -> Any:
+    require(version >= 1, "The format version", "be at least 1")
+    for step in range(version, FORMAT_VERSION):
+        content = map_records(content, STEPS[step])
+    return content

@@ -1,0 +1,53 @@
+"""The list of estimators, from which the command, saved models and the contract tests all work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sknetpop import baselines, cluster, graph, preprocessing, spherical
+from sknetpop._core.base import PathEstimator
+
+
+@dataclass(frozen=True)
+class Registration:
+    """An estimator under one name. A class may have several, with different settings."""
+
+    name: str
+    kind: Any
+    #: The parameters that this name stands for.
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    #: Further parameters for ``sknetpop compare``, which fits every fold and so wants short chains.
+    in_comparison: Mapping[str, Any] = field(default_factory=dict)
+
+    def make(self) -> Any:
+        return self.kind(**self.settings)
+
+
+REGISTRY = (
+    Registration("SIM", spherical.SIMEstimator),
+    Registration("SIS", spherical.SISEstimator),
+    Registration("FrechetMean", baselines.FrechetMean),
+    Registration("MajorityVote", baselines.MajorityVote),
+    Registration("RoundedMean", baselines.RoundedMean),
+    Registration("CER", baselines.CER),
+    Registration("SNF", baselines.SNF),
+    Registration("Frequency", baselines.MarkovBaseline, {"order": 0}),
+    Registration("Markov", baselines.MarkovBaseline),
+    Registration("AdaptiveMarkov", baselines.MarkovBaseline, {"adapt": True}),
+    Registration(
+        "SphericalMixture",
+        cluster.SphericalMixture,
+        in_comparison={"n_components": 3, "n_chains": 2, "n_draws": 250, "n_warmup": 100},
+    ),
+    Registration(
+        "PathTopicModel", cluster.PathTopicModel, in_comparison={"n_chains": 2, "n_draws": 250}
+    ),
+    Registration("NetworkMixture", cluster.NetworkMixture),
+    Registration("PAPER", graph.PAPER),
+    Registration("CategoryMapper", preprocessing.CategoryMapper, {"mapping": {}}),
+    Registration("CheckinSequencer", preprocessing.CheckinSequencer),
+    Registration("GraphAggregator", preprocessing.GraphAggregator),
+    Registration("NeighborhoodSelector", preprocessing.NeighborhoodSelector),
+)
+#: The estimators that fill gaps in paths, by name.
+ON_PATHS = {entry.name: entry for entry in REGISTRY if issubclass(entry.kind, PathEstimator)}

@@ -1,0 +1,37 @@
+"""What a file holds of a fitted NetworkMixture."""
+
+from sknetpop._core.encoding import VERTICES
+from sknetpop._core.graphs.space import GraphSpace
+from sknetpop._core.storage import checks, private, record
+from sknetpop.cluster._networks._sampler import (
+    NetworkSampler,
+    stored_rates,
+    stored_representatives,
+)
+from sknetpop.mcmc._api import stored_diagnostics, stored_run
+
+STATE = {
+    "space": private(record(GraphSpace)),
+    "vertices_": VERTICES,
+    "run": private(stored_run(NetworkSampler)),
+    "n_clusters_": checks.integer(1, size="clusters"),
+    "n_clusters_proba_": checks.probabilities(None),
+    "membership_": checks.probabilities("observations", "clusters"),
+    "labels_": checks.integers("observations", below="clusters"),
+    "weights_": checks.probabilities("clusters"),
+    "false_positive_rates_": checks.probabilities("clusters"),
+    "false_negative_rates_": checks.probabilities("clusters"),
+    "false_positive_draws_": checks.probabilities("chains", "draws", "clusters"),
+    "false_negative_draws_": checks.probabilities("chains", "draws", "clusters"),
+    "weight_draws": private(checks.probabilities("chains", "draws", "clusters")),
+    "log_likelihoods": private(checks.floats("chains", "draws")),
+    "rates": private(stored_rates("thinned", "clusters")),
+    "weights": private(checks.floats("thinned", "clusters", low=1e-305, high=checks.ONE)),
+    "representatives": private(stored_representatives("thinned", "clusters")),
+    "edge_proba_": checks.probabilities("clusters", "vertices", "vertices"),
+    "representatives_": checks.integers("clusters", "vertices", "vertices", below=2),
+    "block_densities_": checks.probabilities("clusters", "blocks", "blocks"),
+    "block_labels_": checks.integers("clusters", "vertices", below="blocks"),
+    "diagnostics_": stored_diagnostics(label_agreement=checks.FIGURE),
+}
+IS_BINARY = checks.holds(lambda model, _: model._space.binary, "have binary edges")
