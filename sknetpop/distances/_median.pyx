@@ -7,7 +7,7 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Corpus, Paths, from_coded, n_paths, path_at, splice, to_coded, view
 from sknetpop._core.runtime cimport Meter, Stream, below, pick
 from sknetpop.distances._population cimport Population
-from sknetpop.distances._votes cimport Ballot, Edit, apply_edits
+from sknetpop.distances._votes cimport EditVotes, Edit, apply_edits
 
 cdef enum:
     N_VOTERS = 48
@@ -21,7 +21,7 @@ cdef class MedianSearch:
     cdef Corpus data
     cdef Stream stream
     cdef Population population
-    cdef Ballot ballot
+    cdef EditVotes votes
     cdef vector[double] weights
     cdef vector[double] voter_law
     cdef double power
@@ -46,7 +46,9 @@ cdef class MedianSearch:
         self.data, self.stream, self.power = data, stream, power
         self.weights, self.voter_law = weights, weights.cumsum()
         self.population = Population(data, ordered, path_distance, meter)
-        self.ballot = Ballot(ordered, path_distance, self.min_length, self.max_length, stream, meter)
+        self.votes = EditVotes(
+            ordered, path_distance, self.min_length, self.max_length, stream, meter
+        )
 
     def run(self, start, int n_kicks):
         """Descend from ``start``, and again after removing a few paths, or from another member."""
@@ -97,17 +99,17 @@ cdef class MedianSearch:
         cdef Edit* edit
         cdef double total
         by_slot.assign(2 * n_paths(current) + 1, NULL)
-        self.ballot.open(current)
+        self.votes.open(current)
         for i in range(min(n, <size_t> N_VOTERS)):
             k = i if n <= N_VOTERS else pick(self.stream, self.voter_law)
-            self.ballot.vote(self.data.observations[k])
-        self.ballot.close()
-        for k in range(self.ballot.edits.size()):
-            edit = &self.ballot.edits[k]
+            self.votes.vote(self.data.observations[k])
+        self.votes.close()
+        for k in range(self.votes.edits.size()):
+            edit = &self.votes.edits[k]
             if by_slot[edit.slot] != NULL or (k >= N_EDITS_TRIED and not edit.entries.empty()):
                 continue
             by_slot[edit.slot] = edit
-            apply_edits(self.ballot.mode, by_slot, trial)
+            apply_edits(self.votes.mode, by_slot, trial)
             total = self._total(trial)
             if total < least:
                 least = total

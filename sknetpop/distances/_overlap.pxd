@@ -56,4 +56,6 @@ cdef struct Common:
     vector[overlap_t] scratch
 
 
-cdef int find_common(Path first, Path second, PathDistance path_distance, Common& common) except -1 nogil
+cdef int find_common(
+    Path first, Path second, PathDistance path_distance, Common& common
+) except -1 nogil

@@ -189,7 +189,9 @@ cdef int longest_subpath(Path first, Path second, int* ends) noexcept nogil:
     return best
 
 
-cdef int find_common(Path first, Path second, PathDistance path_distance, Common& common) except -1 nogil:
+cdef int find_common(
+    Path first, Path second, PathDistance path_distance, Common& common
+) except -1 nogil:
     """Locate one longest common part, always the same one, and return its length."""
     cdef int length, i, j, k, width = second.length + 1
     cdef int ends[2]

@@ -20,7 +20,9 @@ cdef class Population:
     that one recursion serves a whole block.
     """
 
-    def __init__(self, Corpus data not None, bint ordered, PathDistance path_distance, Meter meter not None):
+    def __init__(
+        self, Corpus data not None, bint ordered, PathDistance path_distance, Meter meter not None
+    ):
         cdef Paths lanes
         cdef Block block
         cdef Paths* observation

@@ -19,7 +19,7 @@ cdef struct Edit:
 
 
 @cython.final
-cdef class Ballot:
+cdef class EditVotes:
     cdef Meter meter
     cdef Stream stream
     cdef PathBank bank

@@ -1,7 +1,7 @@
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop.distances._geometry import PathDistance
 
-class Ballot:
+class EditVotes:
     def __init__(
         self,
         ordered: bool,

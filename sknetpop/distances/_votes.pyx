@@ -30,7 +30,7 @@ cdef int apply_edits(Paths& mode, vector[Edit*]& by_slot, Paths& out) except -1 
 
 
 @cython.final
-cdef class Ballot:
+cdef class EditVotes:
     """Use ``open``, ``vote`` for some observations, and ``close`` to rank ``edits``."""
 
     def __init__(
@@ -98,7 +98,7 @@ cdef class Ballot:
         cdef int j
         for j in range(n_paths(self.mode)):
             self._vote_for(2 * self.first_copy[j] + 1, view(NULL, 0), 0)
-        stable_sort(self.edits.begin(), self.edits.end(), is_more_popular)
+        stable_sort(self.edits.begin(), self.edits.end(), &is_more_popular)
         return spend(self.meter, 200.0 * self.edits.size())
 
     cdef int _vote_for(self, int slot, Path path, int weight=1) except -1 nogil:

@@ -28,7 +28,9 @@ cdef class Annealer:
     def __init__(self, Envelope envelope not None):
         self.space = envelope.space
         self.envelope = envelope
-        self.walker = Walker(Moves(Insertions(self.space, envelope.stream)), DistanceToMode(self.space))
+        self.walker = Walker(
+            Moves(Insertions(self.space, envelope.stream)), DistanceToMode(self.space)
+        )
 
     cdef int estimate(self, double gamma, double work, Annealed* result) except -1 nogil:
         """Spend about ``work`` on an estimate."""
@@ -42,7 +44,7 @@ cdef class Annealer:
                 <double> n_entries(self.envelope.mode) / n_paths(self.envelope.mode)
             )
         routes[0].gamma, routes[0].size_penalty, routes[0].variance = 0, gamma, 0
-        routes[0].log_total = self.space.free_law(self.space.tilt(gamma), 0, False).log_total
+        routes[0].log_total = self.space.free_law(self.space.laws_at(gamma), 0, False).log_total
         self._route_from_above(gamma, work / 20, &routes[1])
 
         self._run(&routes[0], gamma, 50, 2, result)

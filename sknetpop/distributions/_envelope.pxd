@@ -4,7 +4,7 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Path, Paths, vertex_t
 from sknetpop._core.runtime cimport Stream
 from sknetpop.distances._api cimport Common, Matcher, PathBank
-from sknetpop.distributions._space cimport Space, Tilt
+from sknetpop.distributions._space cimport Space, GammaLaws
 from sknetpop.distributions._ties cimport TieBreaker
 
 
@@ -48,6 +48,6 @@ cdef class Envelope:
     cdef double weigh(self, bint bounded) except -1 nogil
     cdef int attempt(self) except -1 nogil
     cdef int _choose_counts(self) except -1 nogil
-    cdef int _add_multiset(self, Tilt* tilt, int group, int count) except -1 nogil
-    cdef int _add_variant(self, Tilt* tilt, int group, int repeats) except -1 nogil
+    cdef int _add_multiset(self, GammaLaws* laws, int group, int count) except -1 nogil
+    cdef int _add_variant(self, GammaLaws* laws, int group, int repeats) except -1 nogil
     cdef int _embed(self, Path original, int length) except -2 nogil

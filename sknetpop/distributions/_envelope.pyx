@@ -59,16 +59,16 @@ cdef class Envelope:
         cdef double* tail
         cdef double* later
         self.space.trim()
-        cdef Tilt* tilt = self.space.tilt(gamma)
+        cdef GammaLaws* laws = self.space.laws_at(gamma)
         self.gamma = gamma
         self.tracks_mode = tracks_mode
         if not tracks_mode:
-            return self.space.free_law(tilt, 0, False).log_total + gamma * n_entries(self.mode)
+            return self.space.free_law(laws, 0, False).log_total + gamma * n_entries(self.mode)
 
         # A kept path takes a place from the free ones. Charging that keeps the products in range.
         if size > 1:
-            log_price = self.space.free_law(tilt, size // 2, False).log_total
-            log_price -= self.space.free_law(tilt, size // 2 + 1, False).log_total
+            log_price = self.space.free_law(laws, size // 2, False).log_total
+            log_price -= self.space.free_law(laws, size // 2 + 1, False).log_total
 
         # tail_weights[g][k]: the weight of keeping k paths from groups g, g + 1, ...
         self.tail_weights[n_groups].assign(1, 1.0)
@@ -78,7 +78,7 @@ cdef class Envelope:
             weights.resize(self.copies[g] + 1)
             top, total = -INFINITY, 0
             for k in range(self.copies[g] + 1):
-                weights[0][k] = self.space.log_variants(tilt, length, k) - k * log_price
+                weights[0][k] = self.space.log_variants(laws, length, k) - k * log_price
                 weights[0][k] -= gamma * length * (self.copies[g] - k)
                 top = max(top, weights[0][k])
             for k in range(self.copies[g] + 1):
@@ -97,7 +97,7 @@ cdef class Envelope:
             self.kept_law[k] = -INFINITY
             if self.tail_weights[0][k] > 0:
                 self.kept_law[k] = log(self.tail_weights[0][k]) + k * log_price
-                self.kept_law[k] += self.space.free_law(tilt, k, False).log_total
+                self.kept_law[k] += self.space.free_law(laws, k, False).log_total
         spend(self.space.meter, size * (120.0 + size))
         return log_scale + cumulate(self.kept_law)
 
@@ -108,9 +108,9 @@ cdef class Envelope:
         return min(tracking, blind)
 
     cdef int draw(self) except -1 nogil:
-        cdef Tilt* tilt = self.space.tilt(self.gamma)
+        cdef GammaLaws* laws = self.space.laws_at(self.gamma)
         cdef int n_kept = self._choose_counts(), g
-        cdef int n_free = pick(self.stream, self.space.free_law(tilt, n_kept, True).cumulative)
+        cdef int n_free = pick(self.stream, self.space.free_law(laws, n_kept, True).cumulative)
         clear(self.drawn)
         self.source.clear()
         self.canonical = True
@@ -119,18 +119,18 @@ cdef class Envelope:
             g = 0
             while n_kept + n_free > 0:
                 if select(self.stream, n_free, n_kept + n_free):
-                    self._add_variant(tilt, FREE, 1)
+                    self._add_variant(laws, FREE, 1)
                     n_free -= 1
                     continue
                 while self.n_variants[g] == 0:
                     g += 1
-                self._add_variant(tilt, g, 1)
+                self._add_variant(laws, g, 1)
                 g += 1
                 n_kept -= 1
         else:
             for g in range(n_paths(self.groups)):
-                self._add_multiset(tilt, g, self.n_variants[g])
-            self._add_multiset(tilt, FREE, n_free)
+                self._add_multiset(laws, g, self.n_variants[g])
+            self._add_multiset(laws, FREE, n_free)
         return spend(self.space.meter, 100 + 90 * n_paths(self.drawn) + 10 * n_entries(self.drawn))
 
     cdef double weigh(self, bint bounded) except -1 nogil:
@@ -182,28 +182,28 @@ cdef class Envelope:
             left -= self.n_variants[g]
         return total - left
 
-    cdef int _add_multiset(self, Tilt* tilt, int group, int count) except -1 nogil:
+    cdef int _add_multiset(self, GammaLaws* laws, int group, int count) except -1 nogil:
         """Draw a multiset of variants as the cycles of a permutation, by Polya's construction."""
         cdef int length = 0 if group == FREE else path_at(self.groups, group).length, repeats
         while count > 0:
             repeats = 1
             if count > 1:
                 repeats += pick(
-                    self.stream, self.space.cycle_law(tilt, length, count, True).cumulative
+                    self.stream, self.space.cycle_law(laws, length, count, True).cumulative
                 )
             self._add_variant(
-                tilt if repeats == 1 else self.space.tilt(repeats * tilt.gamma), group, repeats
+                laws if repeats == 1 else self.space.laws_at(repeats * laws.gamma), group, repeats
             )
             count -= repeats
         return 0
 
-    cdef int _add_variant(self, Tilt* tilt, int group, int repeats) except -1 nogil:
+    cdef int _add_variant(self, GammaLaws* laws, int group, int repeats) except -1 nogil:
         cdef Path original = view(NULL, 0) if group == FREE else path_at(self.groups, group)
         cdef int n_kept = original.length, length, start, k
         if original.length > 1:
-            n_kept -= pick(self.stream, self.space.loss_law(tilt, original.length, True).cumulative)
+            n_kept -= pick(self.stream, self.space.loss_law(laws, original.length, True).cumulative)
         length = max(n_kept, self.space.min_length)
-        length += pick(self.stream, self.space.length_law(tilt, n_kept, True).cumulative)
+        length += pick(self.stream, self.space.length_law(laws, n_kept, True).cumulative)
 
         self.kept_at.clear()
         if self.space.path_distance == LSP or n_kept == original.length:

@@ -112,7 +112,7 @@ cdef int link_multisets(
     cdef size_t s, c
     cdef double pairs = space.max_paths * (10 + space.max_paths / 3.0)
     # Weak classes go first: they reach few states, and the cost grows with those.
-    stable_sort(recursion.classes.begin(), recursion.classes.end(), is_weaker)
+    stable_sort(recursion.classes.begin(), recursion.classes.end(), &is_weaker)
     state_id(states, cells, recursion)
     recursion.cost = 0
     for c in range(recursion.classes.size()):
@@ -151,7 +151,7 @@ cdef void add_to_multiset(
 
 
 cdef double exact_log_partition(Space space, Recursion& recursion, double gamma) except? -1 nogil:
-    cdef double log_paths = space.log_variants(space.tilt(gamma), 0, 1)
+    cdef double log_paths = space.log_variants(space.laws_at(gamma), 0, 1)
     spend(space.meter, recursion.cost)
     if space.ordered:
         return sum_sequences(space, recursion, gamma, max(0.0, log_paths))

@@ -15,10 +15,10 @@ cdef struct Law:
     vector[double] cumulative
 
 
-cdef struct Tilt:
+cdef struct GammaLaws:
     # The laws at one value of gamma.
     double gamma
-    unordered_map[int64_t, Law] laws
+    unordered_map[int64_t, Law] by_key
 
 
 cdef struct Supersequences:
@@ -40,18 +40,18 @@ cdef class Space:
     cdef double log_vertices
     cdef vector[double] log_factorial
     cdef vector[Supersequences] supersequence_rows
-    cdef unordered_map[double, Tilt] tilts
+    cdef unordered_map[double, GammaLaws] laws_by_gamma
     cdef size_t n_stored
 
     cdef bint contains(self, Paths& paths) noexcept nogil
     cdef Paths member(self, object coded) except *
     cdef double log_binomial(self, int n, int k) noexcept nogil
     cdef void trim(self) noexcept nogil
-    cdef Tilt* tilt(self, double gamma) except NULL nogil
+    cdef GammaLaws* laws_at(self, double gamma) except NULL nogil
     cdef Supersequences* supersequences(self, int n_kept, int n_added) except NULL nogil
-    cdef Law* length_law(self, Tilt* tilt, int n_kept, bint draws) except NULL nogil
-    cdef Law* loss_law(self, Tilt* tilt, int length, bint draws) except NULL nogil
-    cdef Law* cycle_law(self, Tilt* tilt, int length, int count, bint draws) except NULL nogil
-    cdef double log_variants(self, Tilt* tilt, int length, int count) except? -1 nogil
-    cdef Law* free_law(self, Tilt* tilt, int n_kept, bint draws) except NULL nogil
+    cdef Law* length_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil
+    cdef Law* loss_law(self, GammaLaws* laws, int length, bint draws) except NULL nogil
+    cdef Law* cycle_law(self, GammaLaws* laws, int length, int count, bint draws) except NULL nogil
+    cdef double log_variants(self, GammaLaws* laws, int length, int count) except? -1 nogil
+    cdef Law* free_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil
     cdef Law* _finish(self, Law* law, bint draws) except NULL nogil

@@ -20,8 +20,8 @@ cdef size_t MAX_STORED = 2_000_000
 cdef double NEGLIGIBLE = 45
 
 
-cdef inline Law* find_law(Tilt* tilt, int64_t kind, int64_t a, int64_t b) noexcept nogil:
-    return &tilt.laws[(b << 34) | (a << 2) | kind]
+cdef inline Law* find_law(GammaLaws* laws, int64_t kind, int64_t a, int64_t b) noexcept nogil:
+    return &laws.by_key[(b << 34) | (a << 2) | kind]
 
 
 cdef inline bint is_ready(Law* law, bint draws) noexcept nogil:
@@ -87,13 +87,13 @@ cdef class Space:
     cdef void trim(self) noexcept nogil:
         """Empty the cache if it has grown large. No pointer into it may be in use."""
         if self.n_stored > MAX_STORED:
-            self.tilts.clear()
+            self.laws_by_gamma.clear()
             self.n_stored = 0
 
-    cdef Tilt* tilt(self, double gamma) except NULL nogil:
-        cdef Tilt* tilt = &self.tilts[gamma]
-        tilt.gamma = gamma
-        return tilt
+    cdef GammaLaws* laws_at(self, double gamma) except NULL nogil:
+        cdef GammaLaws* laws = &self.laws_by_gamma[gamma]
+        laws.gamma = gamma
+        return laws
 
     cdef Supersequences* supersequences(self, int n_kept, int n_added) except NULL nogil:
         """Count the paths that hold a subsequence. The count is the same whatever its entries.
@@ -117,9 +117,9 @@ cdef class Space:
             row.tight_share.push_back(exp(tight - total))
         return row
 
-    cdef Law* length_law(self, Tilt* tilt, int n_kept, bint draws) except NULL nogil:
+    cdef Law* length_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil:
         """Weigh the paths built round ``n_kept`` entries, by length from the shortest allowed."""
-        cdef Law* law = find_law(tilt, LENGTH, n_kept, 0)
+        cdef Law* law = find_law(laws, LENGTH, n_kept, 0)
         cdef double top = -INFINITY, log_count
         cdef int added
         if is_ready(law, draws):
@@ -129,63 +129,65 @@ cdef class Space:
                 log_count = log(added + 1) + added * self.log_vertices
             else:
                 log_count = self.supersequences(n_kept, added).log_count[added]
-            if not add_term(law, log_count - tilt.gamma * added, &top):
+            if not add_term(law, log_count - laws.gamma * added, &top):
                 break
         return self._finish(law, draws)
 
-    cdef Law* loss_law(self, Tilt* tilt, int length, bint draws) except NULL nogil:
+    cdef Law* loss_law(self, GammaLaws* laws, int length, bint draws) except NULL nogil:
         """Weigh the variants of a path by the number of entries lost, which is never all."""
-        cdef Law* law = find_law(tilt, LOSS, length, 0)
+        cdef Law* law = find_law(laws, LOSS, length, 0)
         cdef double top = -INFINITY, log_weight
         cdef int lost
         if is_ready(law, draws):
             return law
         for lost in range(max(length, 1)):
-            log_weight = log(lost + 1) if self.path_distance == LSP else self.log_binomial(length, lost)
-            log_weight += self.length_law(tilt, length - lost, False).log_total - tilt.gamma * lost
+            log_weight = (
+                log(lost + 1) if self.path_distance == LSP else self.log_binomial(length, lost)
+            )
+            log_weight += self.length_law(laws, length - lost, False).log_total - laws.gamma * lost
             if not add_term(law, log_weight, &top):
                 break
         return self._finish(law, draws)
 
-    cdef Law* cycle_law(self, Tilt* tilt, int length, int count, bint draws) except NULL nogil:
+    cdef Law* cycle_law(self, GammaLaws* laws, int length, int count, bint draws) except NULL nogil:
         """Weigh the multisets of ``count`` variants by Newton's identity, times ``count``.
 
         Outcome j is the term in which one variant stands j + 1 times, and so weighs as one does
         at j + 1 times gamma.
         """
-        cdef Law* law = find_law(tilt, CYCLE, length, count)
+        cdef Law* law = find_law(laws, CYCLE, length, count)
         cdef int repeats, known = count - 1
         if is_ready(law, draws):
             return law
         # Filled from below, so that the recursion stays shallow.
-        while known > 1 and not find_law(tilt, CYCLE, length, known).known:
+        while known > 1 and not find_law(laws, CYCLE, length, known).known:
             known -= 1
         for repeats in range(known + 1, count):
-            self.cycle_law(tilt, length, repeats, False)
+            self.cycle_law(laws, length, repeats, False)
         for repeats in range(1, count + 1):
             law.cumulative.push_back(
-                self.loss_law(self.tilt(repeats * tilt.gamma), length, False).log_total
-                + self.log_variants(tilt, length, count - repeats)
+                self.loss_law(self.laws_at(repeats * laws.gamma), length, False).log_total
+                + self.log_variants(laws, length, count - repeats)
             )
         return self._finish(law, draws)
 
-    cdef double log_variants(self, Tilt* tilt, int length, int count) except? -1 nogil:
+    cdef double log_variants(self, GammaLaws* laws, int length, int count) except? -1 nogil:
         """Return the log weight of all sequences, or multisets, of ``count`` variants."""
         if count == 0:
             return 0
         if self.ordered or count == 1:
-            return count * self.loss_law(tilt, length, False).log_total
-        return self.cycle_law(tilt, length, count, False).log_total - log(count)
+            return count * self.loss_law(laws, length, False).log_total
+        return self.cycle_law(laws, length, count, False).log_total - log(count)
 
-    cdef Law* free_law(self, Tilt* tilt, int n_kept, bint draws) except NULL nogil:
+    cdef Law* free_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil:
         """Weigh the ways to add free paths to ``n_kept`` variants, by how many are added."""
-        cdef Law* law = find_law(tilt, FREE, n_kept, 0)
+        cdef Law* law = find_law(laws, FREE, n_kept, 0)
         cdef double top = -INFINITY, log_weight
         cdef int n_free
         if is_ready(law, draws):
             return law
         for n_free in range(self.max_paths - n_kept + 1):
-            log_weight = self.log_variants(tilt, 0, n_free) if n_kept + n_free else -INFINITY
+            log_weight = self.log_variants(laws, 0, n_free) if n_kept + n_free else -INFINITY
             if self.ordered:
                 log_weight += self.log_binomial(n_kept + n_free, n_free)
             if not add_term(law, log_weight, &top):

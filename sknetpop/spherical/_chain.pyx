@@ -176,7 +176,7 @@ cdef class ModeChain:
         self.posterior.settle(candidate)
         cdef Curve* curve = &candidate.shared.curve
         while not curve.is_exact and self.posterior.allowance > 0:
-            self.posterior.integrator.pose(curve, candidate.total_distance)
+            self.posterior.integrator.set_mode(curve, candidate.total_distance)
             self.posterior.integrator.integrate(&candidate.peak, 0.3)
             self.posterior.integrator.quantiles(levels, nodes)
             worst = 0
@@ -198,7 +198,7 @@ cdef class ModeChain:
         cdef int k
         for _ in range(count):
             levels.push_back(uniform(self.stream))
-        self.posterior.integrator.pose(curve, candidate.total_distance)
+        self.posterior.integrator.set_mode(curve, candidate.total_distance)
         self.posterior.integrator.integrate(&candidate.peak, max(0.1 / sqrt(count), 0.005))
         self.posterior.integrator.quantiles(levels, out)
         for k in range(count if count <= FEW_DRAWS else 0):

@@ -20,10 +20,31 @@ from sknetpop.spherical._proposals import MOVE_NAMES, ModeProposer
 from sknetpop.spherical._search import Search
 
 _MOVES = (*MOVE_NAMES, "jump")
+# The first weights of the moves, in the order above. Edits of entries are accepted most often.
 _BASE_WEIGHTS = np.array([5.0, 2.0, 1.0, 0.5, 0.5, 0.5, 0.25])
+# The warm-up retunes the moves this many times, and searches once for so many iterations.
 _N_WINDOWS = 5
 WARMUP_PER_SEARCH = 200
+# The progress bar moves after this many iterations.
 _ITERATIONS_AT_ONCE = 25
+
+# With this smoothing a fifth of the proposed entries are uniform, so every mode is within reach.
+_TOTAL_SMOOTHING = 0.25
+# This share of the proposed paths is copied whole from the data, which single entries seldom build.
+_SEEN_PATH_SHARE = 0.2
+# A move that was seldom tried gets a low rate, as if it had also been refused this many times.
+_EXTRA_REFUSALS = 20
+# A move makes more edits at once above this range of acceptance rates, and fewer below it.
+_LOW_ACCEPTANCE, _HIGH_ACCEPTANCE = 0.15, 0.4
+# Two draws are nearly independent after this many accepted moves, plus one for two entries.
+_ACCEPTANCES_PER_DRAW = 15
+# The full budget of steps is spent once the likeliest mode leaves this much to the others.
+_FULL_SPREAD = 0.2
+# An iteration takes the first number of steps if they are cheap, and never more than the second.
+_USUAL_STEPS, _MAX_STEPS = 10, 2000
+# The error of the modes' probabilities is found to about 5% from this many perturbations, on
+# the likeliest modes alone.
+_N_PERTURBATIONS, _N_PERTURBED_MODES = 200, 500
 
 # Budgets in the meter's units, of about a nanosecond. Those for log Z are spent only on close
 # calls, and are scaled by the user's partition_effort.
@@ -82,29 +103,29 @@ class CollapsedSampler:
     ) -> CollapsedState:
         if n_warmup == 0:
             return CollapsedState(self._problem.draw_observation(generator))
-        parts = ChainKernels(self._problem, self._corpus, generator, monitor)
-        search = Search(parts.posterior, parts.proposer)
+        kernels = ChainKernels(self._problem, self._corpus, generator, monitor)
+        search = Search(kernels.posterior, kernels.proposer)
         for _ in range(max(1, n_warmup // WARMUP_PER_SEARCH)):
-            parts.posterior.allowance = self._effort * SEARCH_ALLOWANCE
+            kernels.posterior.allowance = self._effort * SEARCH_ALLOWANCE
             optima = tuple(search.run())
-        parts.posterior.allowance = 0
-        chain = ModeChain(parts.posterior, parts.proposer, optima[0], optima)
+        kernels.posterior.allowance = 0
+        chain = ModeChain(kernels.posterior, kernels.proposer, optima[0], optima)
         state = CollapsedState(optima[0], optima, n_steps=2, slack=chain.suggest_slack())
         for window in np.array_split(np.arange(n_warmup), min(n_warmup, _N_WINDOWS)):
-            parts.configure(chain, state)
-            before = parts.work_on_moves
+            kernels.configure(chain, state)
+            before = kernels.work_on_moves
             self._advance(chain, state, len(window), False, monitor)
-            work = parts.work_on_moves - before
+            work = kernels.work_on_moves - before
             state = _retune(state, chain, len(window) * state.n_steps, work)
         return state
 
     def sample(
         self, state: CollapsedState, n_draws: int, generator: np.random.Generator, monitor: Monitor
     ) -> tuple[CollapsedState, Draws]:
-        parts = ChainKernels(self._problem, self._corpus, generator, monitor)
-        chain = ModeChain(parts.posterior, parts.proposer, state.mode, state.optima)
-        parts.configure(chain, state)
-        parts.posterior.allowance = self._effort * SEARCH_ALLOWANCE / 2
+        kernels = ChainKernels(self._problem, self._corpus, generator, monitor)
+        chain = ModeChain(kernels.posterior, kernels.proposer, state.mode, state.optima)
+        kernels.configure(chain, state)
+        kernels.posterior.allowance = self._effort * SEARCH_ALLOWANCE / 2
         self._advance(chain, state, n_draws, True, monitor)
         modes, indices, *columns = chain.draw_gammas(self._effort * _POLISH_ALLOWANCE)
         gammas, log_partitions, errors = map(np.array, columns)
@@ -137,7 +158,9 @@ class ChainKernels:
     ) -> None:
         self._meter = Meter(monitor)
         space, stream = problem.family.make_space(self._meter), Stream(generator)
-        self._insertions = InformedInsertions(space, stream, corpus, 0.25 / space.n_vertices, 0.2)
+        self._insertions = InformedInsertions(
+            space, stream, corpus, _TOTAL_SMOOTHING / space.n_vertices, _SEEN_PATH_SHARE
+        )
         self._moves = Moves(self._insertions)
         self.proposer = ModeProposer(self._moves)
         self.posterior = Posterior(
@@ -161,20 +184,20 @@ class ChainKernels:
 def _retune(state: CollapsedState, chain: ModeChain, n_steps: int, work: float) -> CollapsedState:
     """Favour the moves that get accepted, and take enough steps for nearly independent draws."""
     accepted = np.array(chain.n_accepted)
-    rates = accepted / (np.array(chain.n_proposed) + 20)
+    rates = accepted / (np.array(chain.n_proposed) + _EXTRA_REFUSALS)
     mode = chain.mode
     size = sum(map(len, mode))
 
     # A posterior that sits on one mode needs few steps, and a spread one as many as can be had.
     spread = 1 - softmax([score for _, score, _, _ in chain.contenders()]).max()
     step_work = work / n_steps
-    wanted = (15 + size / 2) * n_steps / (accepted.sum() + 1)
-    affordable = min(1.0, 5 * spread) * _MOST_ITERATION_WORK / step_work
-    least = np.clip(_LEAST_ITERATION_WORK / step_work, 1, 10)
+    wanted = (_ACCEPTANCES_PER_DRAW + size / 2) * n_steps / (accepted.sum() + 1)
+    affordable = min(1.0, spread * (1 / _FULL_SPREAD)) * _MOST_ITERATION_WORK / step_work
+    least = np.clip(_LEAST_ITERATION_WORK / step_work, 1, _USUAL_STEPS)
     return replace(
         state,
         mode=mode,
-        n_steps=int(max(least, min(wanted, affordable, 2000))),
+        n_steps=int(max(least, min(wanted, affordable, _MAX_STEPS))),
         move_weights=tuple(_BASE_WEIGHTS * (1 + 2 * rates / max(rates.max(), 0.01))),
         max_entry_edits=_adjust(state.max_entry_edits, rates[0]),
         max_path_edits=_adjust(state.max_path_edits, rates[1]),
@@ -184,7 +207,7 @@ def _retune(state: CollapsedState, chain: ModeChain, n_steps: int, work: float) 
 
 def _adjust(n_edits: int, rate: float) -> int:
     """Never go below two edits, which a substitution needs."""
-    return n_edits + 1 if rate > 0.4 else max(2, n_edits - (rate < 0.15))
+    return n_edits + 1 if rate > _HIGH_ACCEPTANCE else max(2, n_edits - (rate < _LOW_ACCEPTANCE))
 
 
 def _mode_probability_error(chain: ModeChain, generator: np.random.Generator) -> float:
@@ -196,7 +219,7 @@ def _mode_probability_error(chain: ModeChain, generator: np.random.Generator) ->
     errors = np.minimum([error for _, _, error, _ in contenders], 1e6)
     ids: dict[Coded, int] = {}
     curves = np.array([ids.setdefault(curve, len(ids)) for *_, curve in contenders])
-    likely = np.argsort(-(scores + 3 * errors), kind="stable")[:500]
+    likely = np.argsort(-(scores + 3 * errors), kind="stable")[:_N_PERTURBED_MODES]
     _, curves = np.unique(curves[likely], return_inverse=True)
-    noise = generator.standard_normal((200, curves.max() + 1))[:, curves]
+    noise = generator.standard_normal((_N_PERTURBATIONS, curves.max() + 1))[:, curves]
     return float(softmax(scores[likely] + errors[likely] * noise, axis=1).std(axis=0).max())

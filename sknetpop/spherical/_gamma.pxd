@@ -43,7 +43,7 @@ cdef class Integrator:
 
     cdef Peak first_guess(self) noexcept nogil
     cdef double gamma_at(self, double index) noexcept nogil
-    cdef void pose(self, Curve* curve, double total_distance) noexcept nogil
+    cdef void set_mode(self, Curve* curve, double total_distance) noexcept nogil
     cdef double approximate(self, Peak* peak) except? -1 nogil
     cdef double integrate(self, Peak* peak, double tolerance) except? -1 nogil
     cdef int quantiles(self, vector[double]& levels, vector[Node]& out) except -1 nogil

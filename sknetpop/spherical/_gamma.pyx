@@ -10,15 +10,37 @@ from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p
 from libcpp.algorithm cimport upper_bound
 
 cdef enum:
-    LAST = 1 << 29
+    # The lattice has the points 0 to MAX_INDEX. The sum of two indices still fits in an int.
+    MAX_INDEX = 1 << 29
+    # A search starts with 256 steps across the prior, and climbs with no fewer than 4.
+    FIRST_STEP = MAX_INDEX >> 8
+    MAX_STEP = MAX_INDEX >> 2
+    # A flat top widens the step only this far, so that the step still describes one peak.
+    MAX_PEAK_STEP = MAX_INDEX >> 5
 
-# How far below its top, in logs, the density is cut off, and no longer refined.
-cdef double CUT_OFF = 16
-cdef double TAIL = 9
+# The rest are differences of log densities. The tails are cut where they have fallen this far
+# below the top, at 1e-7 of it, and are not refined beyond the second depth, at 1e-4 of it.
+cdef double CUT_OFF_DEPTH = 16
+cdef double REFINED_DEPTH = 9
+# A step suits a peak if the density falls by about 1 over it, that is, between these two values.
+cdef double MIN_PEAK_DROP = 0.2
+cdef double MAX_PEAK_DROP = 2.5
+# In a tail the steps double where the density is this flat or this far below the top.
+cdef double FLAT_TAIL_DROP = 0.3
+cdef double FAR_TAIL_DEPTH = 5
+# With less curvature than this, three nodes do not locate the top of a parabola.
+cdef double MIN_CURVATURE = 0.05
+# Larger exponents would overflow.
+cdef double MAX_EXPONENT = 600
+
+# Nearly all the mass of a bell-shaped peak lies within this many steps.
+cdef double STEPS_IN_PEAK = 8
+# The square root of 2 pi, to the precision that a rough score needs.
+cdef double ROOT_TWO_PI = 2.5
 
 
 cdef inline int clamp(long long index) noexcept nogil:
-    return <int> max(<long long> 0, min(index, <long long> LAST))
+    return <int> max(<long long> 0, min(index, <long long> MAX_INDEX))
 
 
 cdef inline double mean_exp(double a, double b) noexcept nogil:
@@ -61,17 +83,17 @@ cdef class GammaPrior:
 
 @cython.final
 cdef class Integrator:
-    """Use ``pose``, then ``approximate``, or ``integrate`` and then ``quantiles``."""
+    """Use ``set_mode``, then ``approximate``, or ``integrate`` and then ``quantiles``."""
 
     def __init__(self, Partition partition not None, GammaPrior prior not None, n_observations):
         self.partition = partition
         self.prior = prior
         self.n_observations = n_observations
-        self.spacing = (prior.log_gammas.back() - prior.log_gammas.front()) / LAST
+        self.spacing = (prior.log_gammas.back() - prior.log_gammas.front()) / MAX_INDEX
 
     cdef Peak first_guess(self) noexcept nogil:
         cdef Peak peak
-        peak.index, peak.step = 0, LAST >> 8
+        peak.index, peak.step = 0, FIRST_STEP
         if not self.prior.is_fixed:
             peak.index = clamp(
                 <long long> ((log(self.prior.typical) - self.prior.log_gammas[0]) / self.spacing)
@@ -83,7 +105,7 @@ cdef class Integrator:
             return self.prior.typical
         return exp(self.prior.log_gammas[0] + index * self.spacing)
 
-    cdef void pose(self, Curve* curve, double total_distance) noexcept nogil:
+    cdef void set_mode(self, Curve* curve, double total_distance) noexcept nogil:
         self.curve = curve
         self.total_distance = total_distance
         self.nodes.clear()
@@ -94,18 +116,20 @@ cdef class Integrator:
         if self.prior.is_fixed:
             return self._density(0)
         cdef int centre = peak.index // peak.step * peak.step
-        cdef double left, middle, right, bend, shift
-        if peak.step <= centre <= LAST - peak.step:
+        cdef double left, middle, right, curvature, shift, log_width
+        # The parabola holds while the top is close on the scale of one observation's noise.
+        cdef double max_rise = 1 + 0.3 * self.n_observations
+        if peak.step <= centre <= MAX_INDEX - peak.step:
             left, right = self._density(centre - peak.step), self._density(centre + peak.step)
             middle = self._density(centre)
-            bend = 2 * middle - left - right
-            shift = (right - left) / (2 * bend) if bend > 0.05 else INFINITY
-            # The parabola holds while the top is close on the scale of one observation's noise.
-            if fabs(shift) < INFINITY and shift * shift * bend < 1 + 0.3 * self.n_observations:
-                if 0 <= centre + shift * peak.step <= LAST:
+            curvature = 2 * middle - left - right
+            shift = (right - left) / (2 * curvature) if curvature > MIN_CURVATURE else INFINITY
+            if fabs(shift) < INFINITY and shift * shift * curvature < max_rise:
+                if 0 <= centre + shift * peak.step <= MAX_INDEX:
                     peak.index = <int> (centre + shift * peak.step)
-                    middle += shift * shift * bend / 2
-                    return middle + log(2.5 * peak.step * self.spacing) - log(bend) / 2
+                    middle += shift * shift * curvature / 2
+                    log_width = log(ROOT_TWO_PI * peak.step * self.spacing)
+                    return middle + log_width - log(curvature) / 2
         self._climb(peak)
         return self.top + log(2 * peak.step * self.spacing)
 
@@ -117,7 +141,7 @@ cdef class Integrator:
         if self.prior.is_fixed:
             return self._density(0)
         self._climb(peak)
-        self.usual_width = 8.0 * peak.step
+        self.usual_width = STEPS_IN_PEAK * peak.step
         self._extend(peak[0], -1)
         self._extend(peak[0], 1)
         self._list_nodes(edges)
@@ -148,7 +172,7 @@ cdef class Integrator:
             k = upper_bound(masses.begin() + 1, masses.end() - 1, share) - masses.begin()
             share = (share - masses[k - 1]) / max(masses[k] - masses[k - 1], 1e-300)
             a, b = &self.nodes[edges[k - 1]], &self.nodes[edges[k]]
-            rise = max(-600.0, min(b.log_density - a.log_density, 600.0))
+            rise = max(-MAX_EXPONENT, min(b.log_density - a.log_density, MAX_EXPONENT))
             if fabs(rise) > 1e-9:
                 share = min(log1p(share * expm1(rise)) / rise, 1.0)
             out[i].gamma = self.gamma_at(edges[k - 1] + share * (edges[k] - edges[k - 1]))
@@ -188,12 +212,12 @@ cdef class Integrator:
             lowest = min(self._density(clamp(centre - step)), self._density(clamp(centre + step)))
             if self.top_index != centre:
                 n_moves += 1
-                if may_grow and n_moves > 1 and step < LAST // 4:
+                if may_grow and n_moves > 1 and step < MAX_STEP:
                     step *= 2
-            elif self.top - lowest > 2.5 and step > 1:
+            elif self.top - lowest > MAX_PEAK_DROP and step > 1:
                 step //= 2
                 may_grow = False
-            elif may_grow and self.top - lowest < 0.2 and step < LAST // 32:
+            elif may_grow and self.top - lowest < MIN_PEAK_DROP and step < MAX_PEAK_STEP:
                 step *= 2
             else:
                 break
@@ -206,11 +230,13 @@ cdef class Integrator:
 
     cdef int _extend(self, Peak peak, int direction) except -1 nogil:
         cdef double value = self._density(peak.index), before
-        cdef int end = LAST if direction > 0 else 0
-        while peak.index != end and value + self._widening(peak.step) > self.top - CUT_OFF:
+        cdef int end = MAX_INDEX if direction > 0 else 0
+        while peak.index != end and value + self._widening(peak.step) > self.top - CUT_OFF_DEPTH:
             peak.index = clamp(peak.index + direction * peak.step)
             before, value = value, self._density(peak.index)
-            if peak.step < LAST // 4 and (fabs(before - value) < 0.3 or value < self.top - 5):
+            if peak.step < MAX_STEP and (
+                fabs(before - value) < FLAT_TAIL_DROP or value < self.top - FAR_TAIL_DEPTH
+            ):
                 peak.step *= 2
         return 0
 
@@ -220,7 +246,7 @@ cdef class Integrator:
         cdef double a = self._density(left) - self.reference
         cdef double b = self._density(right) - self.reference
         cdef double widening = self._widening(right - left)
-        if middle == left or max(a, b) + widening < -TAIL:
+        if middle == left or max(a, b) + widening < -REFINED_DEPTH:
             return (right - left) * mean_exp(a, b)
         cdef double m = self._density(middle) - self.reference, sag = m - (a + b) / 2
         if m > 1:

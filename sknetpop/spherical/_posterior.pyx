@@ -82,7 +82,7 @@ cdef class Posterior:
             candidate.log_orderings = log_orderings(candidate.mode, self.order)
         candidate.peak = self.integrator.first_guess() if near == NULL else near.peak
         self.bare_curve.mode = candidate.mode
-        self.integrator.pose(&self.bare_curve, candidate.total_distance)
+        self.integrator.set_mode(&self.bare_curve, candidate.total_distance)
         candidate.rough_score = candidate.log_prior + self.integrator.approximate(&candidate.peak)
         return candidate
 
@@ -98,7 +98,7 @@ cdef class Posterior:
             self.refine(candidate, gamma)
         while candidate.version != curve.version:
             candidate.version = curve.version
-            self.integrator.pose(curve, candidate.total_distance)
+            self.integrator.set_mode(curve, candidate.total_distance)
             candidate.score = candidate.log_prior
             candidate.score += self.integrator.integrate(&candidate.peak, QUADRATURE_TOLERANCE)
             gamma = self.integrator.gamma_at(candidate.peak.index)

@@ -11,26 +11,38 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths, append, n_paths, path_at, splice, to_coded, view
 from sknetpop._core.runtime cimport Stream, below, pick
-from sknetpop.distances._api cimport Ballot, Edit, apply_edits
+from sknetpop.distances._api cimport EditVotes, Edit, apply_edits
 from sknetpop.distributions._api cimport Space
 from sknetpop.spherical._posterior cimport Candidate, Posterior
 from sknetpop.spherical._proposals cimport N_MOVES, ModeProposer
 
 cdef enum:
+    # So many observations find any edit that a tenth of the data want, with probability 0.97.
     N_VOTERS = 32
     # The most popular edits are always tried, and others if a quarter of the voters want them.
     N_ALWAYS_TRIED = 40
+    # Random moves find what no single observation asks for, such as a split or a merge of paths.
     N_RANDOM_TRIES = 150
-    N_LADDER_CHOICES = 6
-    MAX_RUNGS = 40
-    MAX_KICKS = 24
+    # A walk through sizes compares this many ways to add or remove a path at each step. Its
+    # length is bounded because each step needs a normalising constant.
+    N_RESIZE_CHOICES = 6
+    MAX_RESIZE_STEPS = 40
+    # Each regrowth is a whole climb, so a long mode gets a random sample of the places.
+    MAX_REGROWTHS = 24
+    MAX_PATHS_REMOVED = 3
+    # The search ends after a round with no gain, and this bound stops noise from prolonging it.
     MAX_ROUNDS = 4
 
-# Scores this close count as equal, and need no finer normalising constants.
+# The rest are differences of log posteriors. Scores this close count as equal, and need no finer
+# normalising constants.
 cdef double TOLERANCE = 1
+# A smaller gain may be rounding error, and would let a climb go round in circles.
 cdef double LEAST_GAIN = 1e-3
-# Optima within this many log units of the best are worth a jump.
+# An optimum further below the best has under 1e-6 of its probability, and is not worth a jump.
 cdef double RIVAL_MARGIN = 15
+# A walk through sizes gives up in a valley this deep. Valleys deepen with the size of the sample.
+cdef double VALLEY_DEPTH = 20
+cdef double VALLEY_DEPTH_PER_OBSERVATION = 4
 
 cdef enum Aim:
     LEAST_DISTANCE, ROUGH_SCORE, SCORE
@@ -42,7 +54,7 @@ cdef class Search:
     cdef ModeProposer proposer
     cdef Space space
     cdef Stream stream
-    cdef Ballot ballot
+    cdef EditVotes votes
     cdef vector[double] voter_law
     cdef vector[Edit*] by_slot
     cdef Paths trial
@@ -55,7 +67,7 @@ cdef class Search:
         self.proposer = proposer
         self.space = posterior.space
         self.stream = posterior.stream
-        self.ballot = Ballot(
+        self.votes = EditVotes(
             self.space.ordered,
             self.space.path_distance,
             self.space.min_length,
@@ -96,9 +108,9 @@ cdef class Search:
 
         for _ in range(MAX_ROUNDS):
             before = self.best
-            self._follow_ladder(before, True)
-            self._follow_ladder(before, False)
-            self._kick()
+            self._walk_through_sizes(before, True)
+            self._walk_through_sizes(before, False)
+            self._remove_and_regrow()
             if self.best == before:
                 break
         return 0
@@ -146,20 +158,20 @@ cdef class Search:
 
     cdef int _hold_vote(self, Paths& mode) except -1 nogil:
         cdef size_t n_distinct = self.posterior.weights.size(), i
-        self.ballot.open(mode)
+        self.votes.open(mode)
         for i in range(min(n_distinct, <size_t> N_VOTERS)):
             if n_distinct <= N_VOTERS:
-                self.ballot.vote(self.posterior.data.observations[i])
+                self.votes.vote(self.posterior.data.observations[i])
             else:
-                self.ballot.vote(self._draw_observation()[0])
-        self.ballot.close()
+                self.votes.vote(self._draw_observation()[0])
+        self.votes.close()
         self.by_slot.assign(2 * n_paths(mode) + 1, NULL)
         return 0
 
     cdef Candidate* _with_edit(self, Edit* edit, Candidate* near) except? NULL nogil:
         """Apply ``edit`` on top of those in ``by_slot``. Return NULL if that leaves the bounds."""
         self.by_slot[edit.slot] = edit
-        apply_edits(self.ballot.mode, self.by_slot, self.trial)
+        apply_edits(self.votes.mode, self.by_slot, self.trial)
         self.by_slot[edit.slot] = NULL
         return self.posterior.find(self.trial, near) if self.space.contains(self.trial) else NULL
 
@@ -169,11 +181,11 @@ cdef class Search:
         cdef Edit* edit
         cdef Candidate* new
         self._hold_vote(current.mode)
-        for k in range(self.ballot.edits.size()):
-            edit = &self.ballot.edits[k]
+        for k in range(self.votes.edits.size()):
+            edit = &self.votes.edits[k]
             if self.by_slot[edit.slot] != NULL:
                 continue
-            if n_tried >= N_ALWAYS_TRIED and 4 * edit.votes < self.ballot.n_voters:
+            if n_tried >= N_ALWAYS_TRIED and 4 * edit.votes < self.votes.n_voters:
                 if not edit.entries.empty():
                     continue
             new = self._with_edit(edit, current)
@@ -192,7 +204,7 @@ cdef class Search:
                     current = new
         return current
 
-    cdef Candidate* _next_rung(self, Candidate* current, bint grow) except? NULL nogil:
+    cdef Candidate* _next_size(self, Candidate* current, bint grow) except? NULL nogil:
         """Return the best of the popular ways to add a path, or to remove one."""
         cdef size_t k
         cdef int n_tried = 0
@@ -200,9 +212,9 @@ cdef class Search:
         cdef Candidate* new
         cdef Candidate* best = NULL
         self._hold_vote(current.mode)
-        for k in range(self.ballot.edits.size()):
-            edit = &self.ballot.edits[k]
-            if n_tried == N_LADDER_CHOICES:
+        for k in range(self.votes.edits.size()):
+            edit = &self.votes.edits[k]
+            if n_tried == N_RESIZE_CHOICES:
                 break
             if edit.slot % 2 == 0 if grow else edit.entries.empty():
                 new = self._with_edit(edit, current)
@@ -211,36 +223,40 @@ cdef class Search:
                     best = new
         return best
 
-    cdef int _follow_ladder(self, Candidate* start, bint grow) except -1 nogil:
-        """Change the size one path at a time, and climb from the best rung past the valley."""
+    cdef int _walk_through_sizes(self, Candidate* start, bint grow) except -1 nogil:
+        """Change the size one path at a time, and climb from the best size past the valley."""
         cdef Candidate* current = start
-        cdef Candidate* rung
-        cdef Candidate* summit = NULL
-        cdef double floor = start.score - 20 - 4 * self.posterior.n_observations
+        cdef Candidate* resized
+        cdef Candidate* best_resized = NULL
+        cdef double floor = start.score - VALLEY_DEPTH - (
+            VALLEY_DEPTH_PER_OBSERVATION * self.posterior.n_observations
+        )
         cdef double allowance = self.posterior.allowance
-        self.posterior.allowance = 0  # Most rungs are only passed through.
-        for _ in range(MAX_RUNGS):
-            rung = self._next_rung(current, grow)
-            if rung == NULL:
+        self.posterior.allowance = 0  # Most sizes are only passed through.
+        for _ in range(MAX_RESIZE_STEPS):
+            resized = self._next_size(current, grow)
+            if resized == NULL:
                 break
-            self.posterior.settle(rung)
-            if rung.score > current.score and (summit == NULL or rung.score > summit.score):
-                summit = rung
-            current = rung
+            self.posterior.settle(resized)
+            if resized.score > current.score and (
+                best_resized == NULL or resized.score > best_resized.score
+            ):
+                best_resized = resized
+            current = resized
             if current.score < floor:
                 break
         self.posterior.allowance = allowance
-        return self._finish(summit) if summit != NULL else 0
+        return self._finish(best_resized) if best_resized != NULL else 0
 
-    cdef int _kick(self) except -1 nogil:
+    cdef int _remove_and_regrow(self) except -1 nogil:
         """Remove a few neighbouring paths of the best mode in turn, and let the rest regrow."""
-        cdef int size = n_paths(self.best.mode), kick, first, count
-        cdef int n_kicks = min(size, <int> MAX_KICKS) if size > 1 else 0
+        cdef int size = n_paths(self.best.mode), attempt, first, count
+        cdef int n_trials = min(size, <int> MAX_REGROWTHS) if size > 1 else 0
         cdef Candidate* regrown
-        for kick in range(n_kicks):
+        for attempt in range(n_trials):
             size = n_paths(self.best.mode)
-            first = below(self.stream, size) if n_kicks == MAX_KICKS else kick % size
-            count = min(1 + below(self.stream, 3), min(size - first, size - 1))
+            first = below(self.stream, size) if n_trials == MAX_REGROWTHS else attempt % size
+            count = min(1 + below(self.stream, MAX_PATHS_REMOVED), min(size - first, size - 1))
             splice(self.best.mode, first, count, view(NULL, 0), self.trial)
             regrown = self._climb(self.posterior.find(self.trial, self.best), ROUGH_SCORE)
             if self._improves(regrown, self.best, SCORE):

@@ -11,7 +11,9 @@ from libc.stdint cimport int64_t
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Corpus, Path, Paths, n_entries, n_paths, path_at, path_start, vertex_t
+from sknetpop._core.flat cimport (
+    Corpus, Path, Paths, n_entries, n_paths, path_at, path_start, vertex_t,
+)
 from sknetpop._core.runtime cimport Meter, cumulate, probability_at, spend
 from sknetpop.cluster._topics._routine cimport (
     GAP, Routine, log_ratio, match_odds, matches, read_routines, tabulate,
