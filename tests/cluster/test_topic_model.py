@@ -10,7 +10,8 @@ from sknetpop import MarkovBaseline
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop.cluster import PathTopicModel, _insertions, _topic_chain, _topic_sampler
+from sknetpop.cluster import PathTopicModel
+from sknetpop.cluster._topics import _chain, _insertions, _sampler
 from sknetpop.cluster._topics._reader import TopicReader
 from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler, TopicState
 from sknetpop.cluster._topics._simulation import TopicSimulator
@@ -82,13 +83,13 @@ def test_scores_of_two_paths_are_normalised_with_adaptation():
 
 def draw_from_prior(rng):
     """Return the routines, and dense laws for two observations at levels 0 and 1."""
-    lengths = np.arange(1, _topic_chain.MAX_LENGTH + 1)
-    odds = _topic_chain.LENGTH_ODDS**lengths
+    lengths = np.arange(1, _chain.MAX_LENGTH + 1)
+    odds = _chain.LENGTH_ODDS**lengths
     prototypes = [
         tuple(rng.choice(2, n, p=FREQUENCIES)) for n in rng.choice(lengths, 2, p=odds / odds.sum())
     ]
-    rates = rng.beta(*_topic_chain.KEEP_PRIOR, 2), rng.beta(*_topic_chain.INSERT_PRIOR, 2)
-    alphas = rng.gamma(_topic_sampler.ALPHA_PRIOR[0], 1 / _topic_sampler.ALPHA_PRIOR[1], 2)
+    rates = rng.beta(*_chain.KEEP_PRIOR, 2), rng.beta(*_chain.INSERT_PRIOR, 2)
+    alphas = rng.gamma(_sampler.ALPHA_PRIOR[0], 1 / _sampler.ALPHA_PRIOR[1], 2)
     shape, rate = _insertions.OWN_WEIGHT_PRIOR
     weights, share = rng.gamma(shape, 1 / rate, 2), rng.random()
     # Each law is the chance of vertex 0. The contexts are none, and 0, 1, unknown and the start.
@@ -135,7 +136,7 @@ def test_sweep_leaves_the_posterior_invariant(planted):
     def step(parameter, _, rng):
         state, sampler, data = parameter
         frequencies = np.array([0.1, 0.9]) if planted else FREQUENCIES
-        sweeper = _topic_chain.TopicSweeper(data, frequencies, Stream(rng), Meter())
+        sweeper = _chain.TopicSweeper(data, frequencies, Stream(rng), Meter())
         for _ in range(3):
             state = sampler.sweep(state, sweeper, rng)[0]
         return state, sampler, data

@@ -12,7 +12,8 @@ from scipy import sparse, stats
 
 from sknetpop._core.graphs.network import read_network
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop.graph import _null, conditional_test, sample_conditional
+from sknetpop.graph import conditional_test, sample_conditional
+from sknetpop.graph._nulls import _model
 from sknetpop.graph._nulls._cycles import CycleChain
 from sknetpop.graph._nulls._weighted import Table
 from sknetpop.testing import sequential_test, two_sample_test
@@ -95,7 +96,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_draws_are_uniform(name, limit, monkeypatch):
     """Chi-square at 1e-4. Planted bug: a law that doubles the observed graph."""
-    monkeypatch.setattr(_null, "_MAX_LISTED_CELLS", limit)
+    monkeypatch.setattr(_model, "_MAX_LISTED_CELLS", limit)
     graph, mask, keep, directed, bipartite = CASES[name]
     options = {"keep": keep, "directed": directed, "bipartite": bipartite, "forbidden": mask}
     draws = sample_conditional(graph, 4000, **options, thin=150, random_state=0)
@@ -119,7 +120,7 @@ def test_real_weights_against_exact_volumes():
     graph = np.array([[0.7, 0.0, 0.9], [0.6, 1.1, 0.85]])
     draws = sample_conditional(graph, 8000, thin=60, random_state=0)
     odds = np.outer(
-        *_null.NullModel(read_network(graph), "both", 1, "auto", None, None).edge_odds()
+        *_model.NullModel(read_network(graph), "both", 1, "auto", None, None).edge_odds()
     )
     step = 0.005
     a, b = np.meshgrid(np.arange(261), np.arange(221))

@@ -14,7 +14,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sknetpop.io import DataWarning, _delimited, _notices, _text, read_checkins
+from sknetpop._core import notices
+from sknetpop.io import DataWarning, _delimited, _text, read_checkins
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -242,7 +243,7 @@ def test_rows_are_checked_across_chunks(monkeypatch):
 
 
 def test_limits(monkeypatch):
-    monkeypatch.setattr(_notices, "MAX_ROWS", 4)
+    monkeypatch.setattr(notices, "MAX_ROWS", 4)
     assert read(TEXT) == EXPECTED
     with pytest.raises(ValueError, match="limit of 4"):
         read(gzip.compress(f"{TEXT}1,{NOON},a\n".encode()))
