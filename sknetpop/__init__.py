@@ -11,11 +11,13 @@ except ImportError as error:
 
 from sknetpop._core.version import __version__
 from sknetpop.baselines import CER, SNF, FrechetMean, MajorityVote, MarkovBaseline, RoundedMean
+from sknetpop.consensus import ConsensusEstimator
 from sknetpop.spherical import SIMEstimator, SISEstimator
 
 __all__ = [
     "CER",
     "SNF",
+    "ConsensusEstimator",
     "FrechetMean",
     "MajorityVote",
     "MarkovBaseline",

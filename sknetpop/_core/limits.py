@@ -9,3 +9,5 @@ MAX_VERTICES = 1_000_000
 MAX_GRAPH_VERTICES = 3_000
 #: Reading a log of this many rows takes about 10 GB.
 MAX_ROWS = 50_000_000
+#: Sums of larger sample weights would lose the counts of single edits to rounding.
+MAX_WEIGHT = 1e9

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS, MAX_WEIGHT
 from sknetpop._core.parameters import InputTypeError
-from sknetpop._core.typing import Observation, Observations, Path
+from sknetpop._core.typing import FloatArray, Observation, Observations, Path
 
 _ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 _PLAIN_LABELS = {int, str}
@@ -162,3 +162,27 @@ def like_input(observations: list[Observation], X: Observations) -> Observations
     if not isinstance(X, pd.Series):
         return observations
     return pd.Series(observations, index=X.index, name=X.name, dtype=object)
+
+
+def check_sample_weight(sample_weight: Any, n_observations: int) -> FloatArray:
+    """Return a weight for each observation: none negative, and at least one positive."""
+    if sample_weight is None:
+        return np.ones(n_observations)
+    try:
+        weights = np.array(sample_weight, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(f"sample_weight must hold numbers: {error}") from error
+    if weights.ndim == 0:
+        weights = np.full(n_observations, weights)
+    if weights.shape != (n_observations,):
+        raise ValueError(
+            f"sample_weight must have one value for each of the {n_observations:,} observations, "
+            f"got the shape {weights.shape}."
+        )
+    for k in np.flatnonzero(~((weights >= 0) & (weights <= MAX_WEIGHT)))[:1]:
+        raise ValueError(
+            f"sample_weight[{k}] is {weights[k]}, but must lie between 0 and {MAX_WEIGHT:g}."
+        )
+    if not weights.any():
+        raise ValueError("Every value of sample_weight is 0. At least one must be positive.")
+    return weights

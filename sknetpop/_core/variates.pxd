@@ -1,6 +1,7 @@
 """Draws from the usual laws without the GIL, on NumPy's own generators."""
 
 from libc.math cimport exp, log
+from libc.stdint cimport int64_t
 
 from sknetpop._core.runtime cimport Stream, bitgen_t, log_add, log_uniform
 
@@ -9,6 +10,12 @@ cdef extern from "numpy/random/distributions.h":
     double random_standard_gamma(bitgen_t* bits, double shape) noexcept nogil
     double random_standard_normal(bitgen_t* bits) noexcept nogil
     double random_standard_exponential(bitgen_t* bits) noexcept nogil
+    int64_t random_negative_binomial(bitgen_t* bits, double n, double p) noexcept nogil
+
+    ctypedef struct binomial_t:
+        int has_binomial
+
+    int64_t random_binomial(bitgen_t* bits, double p, int64_t n, binomial_t* cache) noexcept nogil
 
 
 cdef inline double draw_exponential(Stream stream) noexcept nogil:
@@ -17,6 +24,17 @@ cdef inline double draw_exponential(Stream stream) noexcept nogil:
 
 cdef inline double draw_normal(Stream stream) noexcept nogil:
     return random_standard_normal(stream.bits)
+
+
+cdef inline double draw_binomial(Stream stream, double n, double chance) noexcept nogil:
+    cdef binomial_t cache
+    cache.has_binomial = False
+    return random_binomial(stream.bits, chance, <int64_t> n, &cache)
+
+
+cdef inline double draw_negative_binomial(Stream stream, double n, double chance) noexcept nogil:
+    """Return the number of failures before n successes."""
+    return random_negative_binomial(stream.bits, n, chance)
 
 
 cdef inline double draw_log_gamma(Stream stream, double shape) noexcept nogil:

@@ -1,0 +1,1 @@
+ESTIMATOR_DOC = "{run}"

@@ -1,0 +1,148 @@
+"""Sum over the pairings of a new observation's paths with those of the mode.
+
+``gains`` is as in _matching.pxd. Without order the sum is a permanent, which is exact when the mode
+has few paths and is otherwise estimated without bias by a particle filter.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, exp, log
+
+from sknetpop._core.runtime cimport cumulate, log_add, pick, uniform
+from sknetpop.consensus._matching cimport sum_in_order
+
+# Listing all sets costs less than the particles until paths times sets passes this number.
+cdef double MAX_LISTED = 1024
+cdef int N_PARTICLES = 24
+
+
+@cython.final
+cdef class Pairings:
+    def __init__(self, bint ordered):
+        self.ordered = ordered
+
+    cdef double sum_up(self, int n_paths, int n_sources, bint leave_out) except? -1 nogil:
+        """Return the log sum, or if ``leave_out`` fill ``others`` instead."""
+        cdef Cloud cloud
+        self.n_paths, self.n_sources = n_paths, n_sources
+        self.others.assign(n_paths * (n_sources + 1), -INFINITY)
+        if self.ordered:
+            sum_in_order(self.gains.data(), n_paths, n_sources, self.sums)
+            return self._leave_out_in_order() if leave_out else self.sums.back()
+        self.is_exact = n_sources <= 4 or (n_sources < 20 and n_paths <= MAX_LISTED / (1 << n_sources))
+        if self.is_exact:
+            cloud.log_weights.assign(1 << n_sources, -INFINITY)
+            cloud.log_weights[0] = 0
+        else:
+            cloud.log_weights.assign(N_PARTICLES, -log(N_PARTICLES))
+            cloud.taken.assign(N_PARTICLES * n_sources, False)
+        if leave_out:
+            return self._leave_out(cloud, 0, n_paths)
+        self._add(cloud, 0, n_paths)
+        return self._total(cloud, -1)
+
+    cdef int _leave_out_in_order(self) except -1 nogil:
+        cdef int width = self.n_sources + 1, i, j
+        cdef const double* before
+        cdef const double* after
+        self.reversed_gains.assign(self.gains.rbegin(), self.gains.rend())
+        sum_in_order(self.reversed_gains.data(), self.n_paths, self.n_sources, self.reversed_sums)
+        for i in range(self.n_paths):
+            before = &self.sums[i * width]
+            after = &self.reversed_sums[(self.n_paths - i) * width - 1]
+            for j in range(width):
+                self.others[i * width] = log_add(self.others[i * width], before[j] + after[-j])
+                if j < self.n_sources:
+                    self.others[i * width + j + 1] = before[j] + after[-j - 1]
+        return 0
+
+    cdef int _leave_out(self, Cloud cloud, int start, int stop) except -1 nogil:
+        """``cloud`` holds all paths outside the range. So no path informs its own result."""
+        cdef int middle = (start + stop) // 2, j
+        cdef Cloud other
+        if stop - start == 1:
+            for j in range(-1, self.n_sources):
+                self.others[start * (self.n_sources + 1) + j + 1] = self._total(cloud, j)
+            return 0
+        other = cloud
+        self._add(other, middle, stop)
+        self._leave_out(other, start, middle)
+        self._add(cloud, start, middle)
+        return self._leave_out(cloud, middle, stop)
+
+    cdef int _add(self, Cloud& cloud, int start, int stop) except -1 nogil:
+        cdef int path
+        for path in range(start, stop):
+            if self.is_exact:
+                self._add_to_all_sets(cloud, path)
+            else:
+                self._add_to_particles(cloud, path)
+        return 0
+
+    cdef int _add_to_all_sets(self, Cloud& cloud, int path) except -1 nogil:
+        cdef int taken, j
+        for taken in range(<int> cloud.log_weights.size() - 1, 0, -1):
+            self.options.assign(1, cloud.log_weights[taken])
+            for j in range(self.n_sources):
+                if taken >> j & 1:
+                    self.options.push_back(
+                        cloud.log_weights[taken ^ 1 << j] + self.gains[path * self.n_sources + j]
+                    )
+            cloud.log_weights[taken] = cumulate(self.options)
+        return 0
+
+    cdef int _add_to_particles(self, Cloud& cloud, int path) except -1 nogil:
+        """Weigh each particle by all the ways in which it can go on, resample, and go on."""
+        cdef const double* gains = &self.gains[path * self.n_sources]
+        cdef int size = self.n_sources, particle, parent = 0, j
+        cdef double top = 0, total, offset = uniform(self.stream)
+        cdef vector[char] taken = cloud.taken
+        for j in range(size):
+            top = max(top, gains[j])
+        self.scaled.resize(size)
+        for j in range(size):
+            self.scaled[j] = exp(gains[j] - top)
+        for particle in range(N_PARTICLES):
+            total = exp(-top)
+            for j in range(size):
+                total += self.scaled[j] * (not taken[particle * size + j])
+            if total > 1e-250:
+                cloud.log_weights[particle] += top + log(total)
+                continue
+            total = 0
+            for j in range(size):
+                total = total if taken[particle * size + j] else log_add(total, gains[j])
+            cloud.log_weights[particle] += total
+        self.sums = cloud.log_weights
+        cloud.log_weights.assign(N_PARTICLES, cumulate(self.sums) - log(N_PARTICLES))
+        self.options.resize(size + 1)
+        for particle in range(N_PARTICLES):
+            total = (particle + offset) / N_PARTICLES * self.sums.back()
+            while self.sums[parent] <= total and parent < N_PARTICLES - 1:
+                parent += 1
+            self.options[0] = exp(-top)
+            for j in range(size):
+                cloud.taken[particle * size + j] = taken[parent * size + j]
+                self.options[j + 1] = self.options[j]
+                self.options[j + 1] += self.scaled[j] * (not taken[parent * size + j])
+            if self.options.back() <= 1e-250:
+                self.options[0] = 0
+                for j in range(size):
+                    self.options[j + 1] = -INFINITY if taken[parent * size + j] else gains[j]
+                cumulate(self.options)
+            j = pick(self.stream, self.options)
+            if j > 0:
+                cloud.taken[particle * size + j - 1] = True
+        return 0
+
+    cdef double _total(self, Cloud& cloud, int free) except? -1 nogil:
+        """Sum the weights of the sets that lack ``free``, or of all sets for -1."""
+        cdef int k, count = 0
+        if not self.is_exact:
+            for k in range(N_PARTICLES):
+                count += free < 0 or not cloud.taken[k * self.n_sources + free]
+            return cloud.log_weights[0] + log(count)
+        self.options.clear()
+        for k in range(<int> cloud.log_weights.size()):
+            if free < 0 or not k >> free & 1:
+                self.options.push_back(cloud.log_weights[k])
+        return cumulate(self.options)

@@ -1,0 +1,56 @@
+"""What a file holds of a fitted ConsensusEstimator."""
+
+from typing import Any
+
+from sklearn.utils import Bunch
+
+from sknetpop._core.encoding import GAP, VOCABULARY_STATE
+from sknetpop._core.storage import checks, optional, private, record
+from sknetpop.consensus._predictive import Predictive
+from sknetpop.consensus._prior import RATES
+from sknetpop.consensus._sampler import ConsensusSampler
+from sknetpop.mcmc._api import ACCEPTANCE_RATES, stored_diagnostics, stored_run
+
+#: The attributes that algorithm="map" does not set.
+POSTERIOR_ONLY = ("_run", "mode_draws_", "mode_probability_", "rate_draws_")
+
+
+def _check_with_gaps(value: Any, place: str, sizes: checks.Sizes) -> None:
+    checks.items(checks.instance(tuple, "a tuple"))(value, place, sizes)
+    checks.coded([tuple([0 if x == GAP else x for x in path]) for path in value], place, sizes)
+
+
+STATE = {
+    **VOCABULARY_STATE,
+    "law": private(record(Predictive)),
+    "data": private(checks.items(_check_with_gaps, "copies")),
+    "run": optional(private(stored_run(ConsensusSampler))),
+    "mode_": checks.observation,
+    "mode_support_": checks.items(checks.probabilities(None)),
+    "mode_probability_": optional(checks.number(0, 1)),
+    "mode_draws_": optional(checks.items(checks.items(checks.observation, "draws"), "chains")),
+    "rates_": checks.table(dict.fromkeys(RATES, checks.number(0)), Bunch),
+    "rate_draws_": optional(
+        checks.table(dict.fromkeys(RATES, checks.floats("chains", "draws", low=0)), Bunch)
+    ),
+    "noise_": checks.floats(None, low=0, nan=True),
+    "n_observations_": checks.integer(1),
+    "diagnostics_": checks.any_of(
+        stored_diagnostics(
+            mode_agreement=checks.FIGURE,
+            n_distinct_modes=checks.integer(1),
+            acceptance_rates=ACCEPTANCE_RATES,
+        ),
+        stored_diagnostics(),
+    ),
+}
+
+
+def check_whole(model: Any, place: str, sizes: checks.Sizes) -> None:
+    lengths = [list(map(len, x)) for x in (model.mode_, model.mode_support_)]
+    checks.require(lengths[0] == lengths[1], place, "give each entry of its mode a support")
+    has_draws = {hasattr(model, name) for name in POSTERIOR_ONLY}
+    has_draws.add("mode_agreement" in model.diagnostics_)
+    checks.require(len(has_draws) == 1, place, "have all of its draws or none")
+    for chain in model._run.chains if hasattr(model, "_run") else []:
+        checks.agree("draws", chain.n_draws, f"{place}.run", sizes)

@@ -1,0 +1,101 @@
+"""The likelihood and the gap probabilities, against the law written out in full."""
+
+from collections import Counter
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import pytest
+from scipy import stats
+from consensus_oracle import fresh_table, gap_proba, make_law, oracle
+
+
+BOTH = pytest.mark.parametrize("ordered", [True, False])
+
+
+def random_paths(rng, most_paths, longest, labels=3):
+    lengths = rng.integers(1, longest + 1, rng.integers(1, most_paths + 1))
+    return tuple(tuple(rng.choice(labels, n).tolist()) for n in lengths)
+
+
+def law_and_oracle(mode, n_vertices, ordered, rng, **medians):
+    law = make_law(mode, n_vertices, ordered, rng, **medians)
+    return law, oracle(law.snapshots[0], fresh_table(law), ordered)
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(8))
+def test_likelihood(ordered, seed):
+    rng = np.random.default_rng(seed)
+    law, probability = law_and_oracle(random_paths(rng, 3, 5), 3, ordered, rng)
+    X = [random_paths(rng, 4, 5) for _ in range(6)] + [((0, 1), (0, 1), (2,))]
+    np.testing.assert_allclose(np.exp(law.log_probabilities(X)), list(map(probability, X)))
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(8))
+def test_gaps_are_summed_jointly(ordered, seed):
+    rng = np.random.default_rng(seed)
+    law, probability = law_and_oracle(random_paths(rng, 3, 5), 3, ordered, rng)
+    for x in [((-1, -1, -1, 1),), ((2, -1, 0, -1), (-1,)), ((0, 1), (1, -1, -1), (0, -1))]:
+        np.testing.assert_allclose(law.proba([x], False), gap_proba(probability, x, 3, ordered))
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(8))
+def test_a_hidden_entry_is_a_gap(ordered, seed):
+    """Label 3 is one that the model has not seen."""
+    rng = np.random.default_rng(seed)
+    law = make_law(random_paths(rng, 3, 40 if seed % 2 else 5), 3, ordered, rng)
+    x = random_paths(rng, 3, 40 if seed % 2 else 5, labels=4)
+    gapped = [
+        (*x[:j], (*path[:k], -1, *path[k + 1 :]), *x[j + 1 :])
+        for j, path in enumerate(x)
+        for k in range(len(path))
+    ]
+    np.testing.assert_allclose(law.proba([x], True), law.proba(gapped, False), rtol=1e-4)
+
+
+@BOTH
+def test_draws_follow_the_law_which_sums_to_one(ordered):
+    """The false-alarm rate is 0.001, and the law with twice the swaps is refused."""
+    rates = {"inserted": 0.04, "path_inserted": 0.02, "noise_spread": 0.2}
+    law = make_law(((0, 1, 1), (0,)), 2, ordered, np.random.default_rng(0), **rates)
+    paths = [path for n in range(1, 6) for path in product(range(2), repeat=n)]
+    space = [(path,) for path in paths]
+    space += product(paths, repeat=2) if ordered else combinations_with_replacement(sorted(paths), 2)
+    proba = np.exp(law.log_probabilities(space))
+    counts = Counter(law.draw(20_000, np.random.default_rng(1)))
+
+    def p_value(proba):
+        common = 20_000 * proba > 10
+        seen = np.array([counts[x] for x in space])[common]
+        expected = 20_000 * proba[common]
+        return stats.chisquare([*seen, 20_000 - seen.sum()], [*expected, 20_000 - expected.sum()])[1]
+
+    assert 0.97 < proba.sum() < 1
+    assert p_value(proba) > 0.001
+    law.snapshots[0]["logs"][2] += np.log(2)
+    assert p_value(np.exp(law.log_probabilities(space))) < 1e-6
+
+
+@pytest.mark.parametrize("n_vertices", [1, 2, 20])
+def test_the_band_loses_nothing_that_matters(n_vertices):
+    rng = np.random.default_rng(n_vertices)
+    mode = (tuple(rng.choice(n_vertices, 90).tolist()),)
+    rates = dict.fromkeys(["lost", "replaced", "swapped", "inserted"], 0.04)
+    law, probability = law_and_oracle(mode, n_vertices, True, rng, path_inserted=1e-4, **rates)
+    [path] = mode
+    X = [*law.draw(2, rng), (path[30:],), (path[20:] + path[:20],)]
+    np.testing.assert_allclose(law.log_probabilities(X), np.log(list(map(probability, X))), atol=1e-3)
+
+
+def test_many_unordered_paths_are_estimated_without_bias():
+    """Eleven paths in the mode are too many to list, but three in the data keep the oracle quick."""
+    rng = np.random.default_rng(0)
+    mode = tuple(tuple(rng.choice(3, 2).tolist()) for _ in range(11))
+    law, probability = law_and_oracle(mode, 3, False, rng)
+    law.snapshots.extend(law.snapshots * 39)
+    x = (mode[0], mode[0], (2, 1, 0))
+    assert np.exp(law.log_probabilities([x])) == pytest.approx(probability(x), rel=0.02)
+    x = (mode[0], mode[1], (2, -1))
+    np.testing.assert_allclose(law.proba([x], False), gap_proba(probability, x, 3, False), atol=0.01)

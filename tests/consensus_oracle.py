@@ -1,0 +1,144 @@
+"""The consensus model written out from its description, with no tables, bands or scaling."""
+
+from collections import Counter
+from functools import cache
+from itertools import permutations, product
+from math import exp, factorial, prod
+
+import numpy as np
+from scipy.special import expit
+
+from sknetpop.consensus._predictive import Predictive
+from sknetpop.consensus._prior import LEVEL_SCORES, PARAMETERS
+
+
+def make_law(mode, n_vertices, ordered, rng, **medians):
+    """Return the law of one snapshot, with much noise of every kind and uneven fresh labels."""
+    values = dict.fromkeys(PARAMETERS, 0.4) | medians
+    bigrams = np.flatnonzero(rng.random(n_vertices * (n_vertices + 2)) < 0.7)
+    snapshot = {
+        "mode": mode,
+        "logs": np.log(list(values.values())) + rng.normal(0, 0.3, len(values)),
+        "deviations": rng.normal(size=sum(map(len, mode))),
+        "path_deviations": rng.normal(size=len(mode)),
+        "base": rng.dirichlet(np.full(n_vertices, 4)),
+        "stops": rng.uniform(0.5, 0.9, n_vertices + 1),
+        "bigram_counts": rng.exponential(2, len(bigrams)),
+    }
+    return Predictive(ordered, 3.0, bigrams, [snapshot])
+
+
+def fresh_table(law):
+    [snapshot] = law.snapshots
+    counts = np.zeros((len(snapshot["base"]) + 2, len(snapshot["base"])))
+    counts.flat[law.bigrams] = snapshot["bigram_counts"]
+    counts += law.shrinkage * snapshot["base"]
+    return counts / counts.sum(axis=1, keepdims=True)
+
+
+def as_shuffled(source, path, n_vertices):
+    left, last, chance = list(range(len(source))), -1, float(len(path) > 0)
+    for t, label in enumerate(path):
+        chance *= 1 - (t > 0) * 0.97 * 0.25 ** len(left)
+        if not left:
+            chance /= n_vertices
+            continue
+        following = min(left, key=lambda k: (k < last, k))
+        picks = 0.5 ** np.arange(len(left))
+        picks = 0.5 * picks / picks.sum() + 0.5 * (np.array(left) == following)
+        alike = [k for k in left if source[k] == label]
+        chance *= 0.03 / n_vertices + 0.97 * picks[np.isin(left, alike)].sum()
+        if alike:
+            last = following if following in alike else alike[0]
+            left.remove(last)
+    return chance * 0.97 * 0.25 ** len(left)
+
+
+class AtLevel:
+    """The law at one noise level. ``fresh`` has a row for each label, and a last for the start."""
+
+    def __init__(self, values, fresh, ordered, score):
+        self.mode, self.stops, self.fresh = values["mode"], values["stops"], fresh
+        self.ordered = ordered
+        x = dict(zip(PARAMETERS, np.exp(values["logs"]), strict=True))
+        factor = exp(x["noise_spread"] * score)
+        self.insert = 1 / (1 + 1 / (factor * x["inserted"]))
+        self.repeat, self.mean = x["repeated"] / (1 + x["repeated"]), factor * x["path_inserted"]
+        fates = np.array([1, factor * x["replaced"], factor * x["swapped"]])
+        self.kept, self.replaced, self.swapped = fates / fates.sum()
+        odds = factor * expit(np.log(x["lost"]) + x["entry_spread"] * values["deviations"])
+        self.lost = np.split(odds / (1 + odds), np.cumsum([len(path) for path in self.mode]))
+        odds = np.log(x["path_lost"]) + x["path_spread"] * values["path_deviations"]
+        self.path_lost = 1 / (1 + 1 / (factor * expit(odds)))
+        self.shuffled = 1 / (1 + 1 / (factor * x["shuffled"]))
+        self.copy = cache(self._copy)
+
+    def _copy(self, j, path):
+        source, lost = self.mode[j], self.lost[j]
+
+        @cache
+        def rest(k, t):
+            """The chance of path[t:] from the space before entry k."""
+            fresh = self.fresh[path[t - 1] if t else -1, path[t]] if t < len(path) else 0
+            total = 0
+            if t < len(path):
+                repeat = self.repeat if t else 0
+                label = (1 - repeat) * fresh + repeat * (path[t] == path[t - 1])
+                total = self.insert * label * rest(k, t + 1)
+            if k == len(source):
+                return total + (1 - self.insert) * (t == len(path))
+            survives = 0
+            if t < len(path):
+                kept = self.kept + self.swapped * (k == len(source) - 1)
+                survives = (kept * (path[t] == source[k]) + self.replaced * fresh) * rest(k + 1, t + 1)
+            if k + 1 < len(source) and path[t : t + 2] == (source[k + 1], source[k]):
+                survives += self.swapped * rest(k + 2, t + 2)
+            return total + (1 - self.insert) * (lost[k] * rest(k + 1, t) + (1 - lost[k]) * survives)
+
+        total = rest(0, 0)
+        if len(source) <= 64:
+            total += self.shuffled * (as_shuffled(source, path, self.fresh.shape[1]) - total)
+        return (1 - self.path_lost[j]) * total + self.path_lost[j] * (path == ())
+
+    def inserted(self, path):
+        labels = prod(self.fresh[u, v] for u, v in zip((-1, *path), path, strict=False))
+        return labels * prod(1 - self.stops[v] for v in path[:-1]) * self.stops[path[-1]]
+
+    def in_order(self, x, j=0):
+        more = 1 / (1 + (len(self.mode) + 1) / self.mean)
+        total = more * self.inserted(x[0]) * self.in_order(x[1:], j) if x else 0
+        if j == len(self.mode):
+            return total + (1 - more) * (not x)
+        copied = self.copy(j, x[0]) * self.in_order(x[1:], j + 1) if x else 0
+        return total + (1 - more) * (self.copy(j, ()) * self.in_order(x, j + 1) + copied)
+
+    def as_made(self, x, j=0):
+        """Without order, the copies are made first and the inserted paths after them."""
+        if j == len(self.mode):
+            poisson = exp(-self.mean) * self.mean ** len(x) / factorial(len(x))
+            return poisson * prod(map(self.inserted, x))
+        copied = self.copy(j, x[0]) * self.as_made(x[1:], j + 1) if x else 0
+        return self.copy(j, ()) * self.as_made(x, j + 1) + copied
+
+    def probability(self, x):
+        if self.ordered:
+            return self.in_order(x) / (1 - self.in_order(()))
+        return sum(map(self.as_made, set(permutations(x)))) / (1 - self.as_made(()))
+
+
+def oracle(values, fresh, ordered):
+    """Return the function that gives the probability of an observation."""
+    levels = [AtLevel(values, fresh, ordered, score) for score in LEVEL_SCORES]
+    return lambda x: np.mean([level.probability(x) for level in levels])
+
+
+def gap_proba(probability, x, n_vertices, ordered):
+    """List every filling. Without order, the paths are listed in a random order."""
+    n_gaps = sum(path.count(-1) for path in x)
+    proba = np.zeros((n_gaps, n_vertices))
+    for filling in product(range(n_vertices), repeat=n_gaps):
+        labels = iter(filling)
+        filled = tuple(tuple([next(labels) if v == -1 else v for v in path]) for path in x)
+        ties = 1 if ordered else prod(map(factorial, Counter(filled).values()))
+        proba[range(n_gaps), filling] += probability(filled) * ties
+    return proba / proba.sum(axis=1, keepdims=True)
