@@ -44,7 +44,7 @@ def as_shuffled(source, path, n_vertices):
             chance /= n_vertices
             continue
         following = min(left, key=lambda k: (k < last, k))
-        picks = 0.5 ** np.arange(len(left))
+        picks = 0.5 ** np.arange(len(left)) * (np.arange(len(left)) < 10)
         picks = 0.5 * picks / picks.sum() + 0.5 * (np.array(left) == following)
         alike = [k for k in left if source[k] == label]
         chance *= 0.03 / n_vertices + 0.97 * picks[np.isin(left, alike)].sum()

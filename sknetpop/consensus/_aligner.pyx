@@ -225,17 +225,16 @@ cdef class Aligner:
             ways[<int> SWAP] = 0
             if k > 1 and match(copy + t - 1, step.label) > 0:
                 ways[<int> SWAP] = (
-                    step_at(rates, path[0], k - 2).swapped * copy[t - 1].kept
+                    step_at(rates, path[0], k - 2).swapped * copy[t - 1].kept[1]
                     * match(copy + t, path.labels[k - 2]) * rows[k - 2].cells[t - 2]
                     * relative_scale(rows + k - 2, rows + k - 1)
                 )
+            # The greedy search draws these too, since the best alignment has too few edits.
             # If every way has underflowed, this default still stays within the band.
             move = LOSE if t <= rows[k - 1].high else REPLACE
             target = uniform(self.state.stream) * (ways[0] + ways[1] + ways[2] + ways[3] + ways[4])
             for option in range(5):
-                if self.state.is_greedy:
-                    move = option if ways[option] > ways[move] else move
-                elif ways[option] > 0 and target >= 0:
+                if ways[option] > 0 and target >= 0:
                     move, target = option, target - ways[option]
 
             if move == INSERT:

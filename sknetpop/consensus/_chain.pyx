@@ -2,6 +2,8 @@
 
 cimport cython
 from libc.math cimport exp
+from libcpp.algorithm cimport count
+from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Meter, Stream, below, uniform
 from sknetpop.consensus._aligner cimport Aligner
@@ -15,6 +17,8 @@ from sknetpop.consensus._sweep cimport Sweeper
 
 # The most blind edits in an iteration, and in a round of the search, which has few rounds.
 cdef double EDITS_IN_STEP = 4, EDITS_IN_CLIMB = 300
+# Sweeps are cheaper than other moves, so they thin out only at this many times as many copies.
+cdef double SWEEP_EFFORT = 2.5
 
 
 @cython.final
@@ -26,31 +30,40 @@ cdef class Chain:
     cdef RateUpdater updater
     cdef Sweeper sweeper
     cdef PathMover mover
+    cdef double n_moves
+    cdef double effort
 
     def __init__(self, copies, prior, values, generator, monitor=None):
         self.state = State(copies, prior, values, Stream(generator), Meter(monitor))
         self.aligner, self.sweeper = Aligner(self.state), Sweeper(self.state)
         self.updater = RateUpdater(self.state, copies, prior)
         self.mover = PathMover(self.state, copies, prior)
+        # Moves of whole paths matter most where paths are many and short. With many copies all
+        # moves of the mode are costly and are seldom accepted, so they get less effort.
+        n_paths = len(copies.path_ids) / len(copies.weights)
+        self.n_moves = min(n_paths * min(0.5, 10 / copies.mean_length), 4)
+        self.effort = max(0.05, min(1, 40 / len(copies.weights)))
 
     def align(self):
         """Update the pairings and the noise levels alone."""
         self.aligner.align_all()
 
-    def step(self, double n_moves):
-        """Update every unknown, with ``n_moves`` moves of whole paths on average."""
+    def step(self):
+        """Update every unknown once."""
         with nogil:
             self.state.is_greedy = False
             self.aligner.align_all()
             self.updater.update(&self.aligner.counts)
-            self.sweeper.sweep()
-            for _ in range(<int> (n_moves + uniform(self.state.stream))):
+            if uniform(self.state.stream) < SWEEP_EFFORT * self.effort:
+                self.sweeper.sweep()
+            for _ in range(<int> (self.effort * self.n_moves + uniform(self.state.stream))):
                 self._move(below(self.state.stream, <int> MOVE_ENTRY + 1))
             self._edit_for_shuffles(EDITS_IN_STEP)
 
-    def climb(self, int n_moves):
+    def climb(self):
         """Improve every unknown once, and return whether the mode changed."""
         cdef long n_changes = -self.sweeper.n_accepted
+        cdef vector[int]* sources = &self.state.sources
         cdef int j
         with nogil:
             self.state.is_greedy = True
@@ -60,8 +73,11 @@ cdef class Chain:
             n_changes += self.sweeper.n_accepted
             for j in reversed(range(<int> self.state.mode.size())):
                 n_changes += self.mover.move(REMOVE_PATH, j)
-            for _ in range(n_moves):
-                n_changes += self._move(ADD_PATH) + self._move(REPLACE_PATH) + self._move(MOVE_PATH)
+            if self.state.mode.size() > 1 or count(sources.begin(), sources.end(), -1):
+                n_changes += self.mover.add_common_paths()
+                for _ in range(<int> self.n_moves + 1):
+                    n_changes += self._move(ADD_PATH) + self._move(REPLACE_PATH)
+                    n_changes += self._move(MOVE_PATH)
             n_changes += self._edit_for_shuffles(EDITS_IN_CLIMB)
         return n_changes > 0
 
@@ -74,9 +90,12 @@ cdef class Chain:
 
         Their number may depend on the rate of shuffling, because they leave that rate alone.
         """
+        cdef vector[char]* shuffled = &self.state.is_shuffled
         cdef double share = self.state.levels[N_LEVELS // 2].shuffled
         cdef int n_changes = 0
-        for _ in range(<int> (most * min(1, 3 * share) + uniform(self.state.stream))):
+        if self.state.is_greedy and not count(shuffled.begin(), shuffled.end(), True):
+            return 0
+        for _ in range(<int> (self.effort * most * min(1, 3 * share) + uniform(self.state.stream))):
             n_changes += self._move(<int> MOVE_ENTRY + below(self.state.stream, 3))
         return n_changes
 

@@ -18,7 +18,6 @@ from sknetpop._core.validation import check_observations, check_sample_weight
 from sknetpop.consensus import _posterior
 from sknetpop.consensus._copies import Copies
 from sknetpop.consensus._docs import ESTIMATOR_DOC
-from sknetpop.consensus._predictive import Predictive
 from sknetpop.consensus._prior import RATES, Prior
 from sknetpop.consensus._report import summarise
 from sknetpop.consensus._sampler import ConsensusSampler, snapshot_of
@@ -111,9 +110,7 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
             chains = self._run_chains(sampler, (vocabulary, coded, weights))
             mode, support, noise, snapshots = self._pool(chains, vocabulary, ordered)
         self._set_vocabulary(vocabulary)
-        self._law = Predictive(
-            ordered, sampler.prior.label_shrinkage, copies.bigram_keys, snapshots
-        )
+        self._law = sampler.law(snapshots)
         self._data = copies.observations
         self.mode_ = vocabulary.decode(mode)
         self.mode_support_ = np.split(support, np.cumsum([len(path) for path in mode[:-1]], dtype=int))

@@ -45,6 +45,8 @@ cdef class PathMover:
     cdef vector[double] options
 
     cdef bint move(self, int kind, int index) except -1 nogil
+    cdef int add_common_paths(self) except -1 nogil
+    cdef bint _decide(self, int kind, int index, double log_ratio) except -1 nogil
     cdef double _edit(self, int kind, ModePath& path) except? -1 nogil
     cdef int _withdraw(self, int index) except -1 nogil
     cdef int _place(self, Offer* offer) except -1 nogil

@@ -5,13 +5,14 @@ of the other paths stay as they are.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, isnan, log, log1p, pow
+from libc.math cimport INFINITY, NAN, exp, isnan, log, log1p, pow
 from libcpp.algorithm cimport rotate
 
 from sknetpop._core.flat cimport Path, as_path, from_coded, n_paths, path_at, path_key
 from sknetpop._core.runtime cimport below, log_add, pick, spend, uniform
 from sknetpop.consensus._law cimport (
-    N_LEVELS, Level, absence, log_no_insertion, log_path_insertion, log_presence, set_odds,
+    N_LEVELS, PATH_LOST, PATH_SPREAD, Level, absence, log_no_insertion, log_path_insertion,
+    log_presence, set_odds,
 )
 
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
@@ -20,6 +21,8 @@ cdef int MOST_PATHS = MAX_PATHS, MAX_LENGTH = MAX_PATH_LENGTH
 # Most new paths are taken from the data. Some must come from the prior, or a path that is not in
 # the data could never be removed.
 cdef double SHARE_FROM_PRIOR = 0.1
+# A round of the search tries this many paths, and the next round the ones that are then commonest.
+cdef int N_COMMON_PATHS = 5
 
 
 cdef int move_entry(ModePath& path, int start, int end) except -1 nogil:
@@ -54,7 +57,6 @@ cdef class PathMover:
         cdef int size = self.state.mode.size()
         cdef Offer* proposed = &self.proposed
         cdef double log_ratio = 0
-        cdef bint is_accepted
         proposed.has_path, proposed.position = kind != REMOVE_PATH, index
         if kind == ADD_PATH or kind == REPLACE_PATH:
             self._draw_path(proposed.path)
@@ -70,8 +72,43 @@ cdef class PathMover:
                 return False
         elif size == (MOST_PATHS if kind == ADD_PATH else 1) and kind != REPLACE_PATH:
             return False
-        set_odds(self.state.logs, proposed.path)
+        return self._decide(kind, index, log_ratio)
 
+    cdef int add_common_paths(self) except -1 nogil:
+        """For the greedy search, offer the commonest inserted paths at every position.
+
+        Each is also offered as a path that is often lost. Return how many were added.
+        """
+        cdef vector[double] counts = vector[double](n_paths(self.state.paths), 0)
+        cdef ModePath* path = &self.proposed.path
+        cdef int n_added = 0, copy, i, best, attempt, n_places
+        cdef Path chosen
+        for copy in range(self.state.n_copies):
+            for i in range(self.state.starts[copy], self.state.starts[copy + 1]):
+                counts[self.state.path_ids[i]] += self.state.weights[copy] * (self.state.sources[i] < 0)
+        for _ in range(N_COMMON_PATHS):
+            best = self.state.choose(counts)
+            if counts[best] < 2 or <int> self.state.mode.size() == MOST_PATHS:
+                break
+            chosen, counts[best] = path_at(self.proposals, best), 0
+            path.labels.assign(chosen.entries, chosen.entries + chosen.length)
+            path.deviations.assign(chosen.length, 0)
+            n_places = self.state.mode.size() + 1 if self.state.ordered else 1
+            for attempt in range(2 * n_places):
+                self.proposed.has_path, self.proposed.position = True, attempt // 2
+                path.path_deviation = attempt % 2 * min(
+                    -self.state.logs[<int> PATH_LOST] / exp(self.state.logs[<int> PATH_SPREAD]), 10
+                )
+                if self._decide(ADD_PATH, attempt // 2, 0):
+                    n_added += 1
+                    break
+        return n_added
+
+    cdef bint _decide(self, int kind, int index, double log_ratio) except -1 nogil:
+        """Take ``proposed`` or keep the present path. ``log_ratio`` is that of an entry's edit."""
+        cdef Offer* proposed = &self.proposed
+        cdef bint is_accepted
+        set_odds(self.state.logs, proposed.path)
         self.current.has_path = kind != ADD_PATH
         if self.current.has_path:
             self._withdraw(index)
@@ -79,6 +116,9 @@ cdef class PathMover:
         self._evaluate(proposed)
         log_ratio = (0 if self.state.is_greedy else log_ratio) + proposed.log_target
         log_ratio -= self.current.log_target
+        if kind < MOVE_PATH and self.state.is_greedy:
+            log_ratio += self.current.has_path * self.current.path.path_deviation ** 2 / 2
+            log_ratio -= proposed.has_path * proposed.path.path_deviation ** 2 / 2
         if kind < MOVE_PATH and not self.state.is_greedy:
             log_ratio += self._log_proposal(&self.current) - self._log_proposal(proposed)
         is_accepted = self.state.accept(log_ratio)

@@ -14,6 +14,8 @@ from sknetpop.consensus._layouts import SNAPSHOT
 from sknetpop.consensus._reader import Reader
 from sknetpop.consensus._simulation import draw_observation
 
+_SEED = np.random.SeedSequence(0)
+
 
 def _check_bigrams(law: Any, place: str, sizes: checks.Sizes) -> None:
     checks.require((np.diff(law.bigrams) > 0).all(), place, "list its bigrams in order")
@@ -63,7 +65,8 @@ class Predictive:
 
     def log_probabilities(self, observations: list[Coded]) -> FloatArray:
         reader = Reader(self.laws(), self.ordered)
-        scores = np.array([reader.log_probability(x, _fixed_generator()) for x in observations])
+        known = {x: reader.log_probability(x, _fixed_generator()) for x in set(observations)}
+        scores = np.array([known[x] for x in observations])
         if not self.ordered:
             scores -= [sum(lgamma(n + 1) for n in Counter(x).values()) for x in observations]
         return scores
@@ -83,4 +86,4 @@ class Predictive:
 
 def _fixed_generator() -> np.random.Generator:
     """Each observation gets the same stream, so its result does not depend on the others."""
-    return np.random.default_rng(0)
+    return np.random.default_rng(_SEED)

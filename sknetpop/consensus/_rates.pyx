@@ -103,7 +103,9 @@ cdef class RateUpdater:
             rest = self.label_shrinkage
             for bigram in range(start, self.context_ends[context]):
                 shape = self.label_shrinkage * self.state.base[self.bigram_labels[bigram]]
-                self.shapes.push_back(shape + self.counts.bigrams[bigram])
+                count = self.counts.bigrams[bigram]
+                # In the mean, a label would vouch for itself, so the greedy search leaves one out.
+                self.shapes.push_back(shape + max(count - self.state.is_greedy, 0))
                 rest -= shape
             if not self.shapes.empty():
                 self.shapes.push_back(max(rest, 1e-9))

@@ -8,7 +8,7 @@ same recursion gives the backward rows.
 from libc.math cimport exp, log
 
 from sknetpop._core.flat cimport vertex_t
-from sknetpop.consensus._law cimport GAP, Step
+from sknetpop.consensus._law cimport Step
 
 cdef enum:
     # A row has this many cells of zeros on each side, so that no loop tests for its ends.
@@ -18,9 +18,10 @@ cdef enum:
 
 
 cdef struct Position:
-    # An entry of a copy, and its weights as a kept and as an inserted entry.
+    # An entry of a copy. Its weight as a kept entry is kept[1] if the label is that of the mode, and
+    # else kept[0], which is 0 but for a gap. The lookup spares the inner loop a branch.
     vertex_t label
-    double kept
+    double kept[2]
     double inserted
 
 
@@ -33,7 +34,7 @@ cdef struct Row:
 
 
 cdef inline double match(const Position* position, vertex_t label) noexcept nogil:
-    return ((position.label == label) | (position.label == GAP)) * position.kept
+    return position.kept[position.label == label]
 
 
 cdef inline Row place_row(double* room, int low, int high) noexcept nogil:
@@ -63,15 +64,15 @@ cdef inline void advance(
 
     The row may start no earlier than ``old`` and end at most two cells later.
     """
-    cdef double cell = 0, total = 0
+    cdef double cell = 0, total = 0, matched = match(copy + row.low - 1, step.label), swap
     cdef int t
     swapped *= relative_scale(older, old)
     for t in range(row.low, row.high + 1):
+        swap = swapped * matched * match(copy + t, previous) * older.cells[t - 2]
+        matched = match(copy + t, step.label)
         cell = cell * (insert * copy[t].inserted) + (
-            step.lost * old.cells[t]
-            + (step.replaced + step.kept * match(copy + t, step.label)) * old.cells[t - 1]
-            + swapped * match(copy + t - 1, step.label) * match(copy + t, previous)
-            * older.cells[t - 2]
+            step.lost * old.cells[t] + swap
+            + (step.replaced + step.kept * matched) * old.cells[t - 1]
         )
         row.cells[t] = cell
         total += cell

@@ -12,6 +12,7 @@ from sknetpop._core.typing import Coded
 from sknetpop.consensus._chain import Chain
 from sknetpop.consensus._copies import Copies
 from sknetpop.consensus._layouts import BLOCK, CHAIN_STATE
+from sknetpop.consensus._predictive import Predictive
 from sknetpop.consensus._prior import N_LEVELS, Prior
 from sknetpop.distances._api import Geometry, PathDistance, distance_matrix
 
@@ -24,6 +25,9 @@ THINNING = 25
 # A start is chosen among this many observations.
 _MAX_CANDIDATES = 32
 _MAX_CLIMBS = 30
+# One more search is run for each so many iterations of the warm-up, which take about as long.
+_WARMUP_PER_START = 50
+_LOG_ODDS_OF_POOR_START = 10
 # The first round of the search sees the rates of the prior, so it cannot be the last.
 _MIN_CLIMBS = 3
 
@@ -35,9 +39,7 @@ class ConsensusSampler:
 
     def __init__(self, copies: Copies, prior: Prior) -> None:
         self.copies, self.prior = copies, prior
-        # Moves of whole paths matter most where paths are many and short.
-        n_paths = len(copies.path_ids) / len(copies.weights)
-        self.n_moves = min(n_paths * min(0.5, 10 / copies.mean_length), 4)
+        self._starts: list[dict[str, Any]] = []
 
     def sizes(self) -> checks.Sizes:
         copies = self.copies
@@ -58,7 +60,7 @@ class ConsensusSampler:
         values = self.first_values(self._start(index, generator))
         chain = Chain(self.copies, self.prior, values, generator, monitor)
         for n_climbs in range(1, _MAX_CLIMBS + 1):
-            if not chain.climb(ceil(self.n_moves)) and n_climbs >= _MIN_CLIMBS:
+            if not chain.climb() and n_climbs >= _MIN_CLIMBS:
                 return chain, True
         return chain, False
 
@@ -70,6 +72,29 @@ class ConsensusSampler:
         totals = distance_matrix(encoded, encoded, Geometry(self.copies.ordered, PathDistance.LCS))
         ranking = np.argsort(totals.sum(axis=1), kind="stable")
         return candidates[ranking[index % ceil(len(ranking) / 2)]]
+
+    def _good_starts(self, n_starts: int, monitor: Monitor) -> list[dict[str, Any]]:
+        """Return the results of several searches, but for those that are far below the best.
+
+        With many copies no chain could leave a poor optimum, and it would spoil the pooled draws.
+        The searches have fixed seeds, so it does not matter which worker runs them first.
+        """
+        if not self._starts:
+            chains = [self.search(k, np.random.default_rng(k), monitor)[0] for k in range(n_starts)]
+            scores = np.array([self._log_posterior(snapshot_of(chain)) for chain in chains])
+            is_good = scores >= scores.max() - _LOG_ODDS_OF_POOR_START
+            self._starts = [values_of(chains[k]) for k in np.flatnonzero(is_good)]
+        return self._starts
+
+    def _log_posterior(self, snapshot: dict[str, Any]) -> float:
+        scores = self.law([snapshot]).log_probabilities(self.copies.observations)
+        return scores @ self.copies.weights + self.prior.log_odds(
+            snapshot["mode"], self.copies.n_vertices
+        )
+
+    def law(self, snapshots: list[dict[str, Any]]) -> Predictive:
+        shrinkage = self.prior.label_shrinkage
+        return Predictive(self.copies.ordered, shrinkage, self.copies.bigram_keys, snapshots)
 
     def first_values(self, mode: Coded) -> dict[str, Any]:
         copies, (stop, go) = self.copies, self.prior.stop_counts
@@ -89,9 +114,10 @@ class ConsensusSampler:
     def warm_up(
         self, index: int, n_warmup: int, generator: np.random.Generator, monitor: Monitor
     ) -> dict[str, Any]:
-        chain, _ = self.search(index, generator, monitor)
+        starts = self._good_starts(1 + n_warmup // _WARMUP_PER_START, monitor)
+        chain = Chain(self.copies, self.prior, starts[index % len(starts)], generator, monitor)
         for _ in range(n_warmup):
-            chain.step(self.n_moves)
+            chain.step()
             monitor.advance(1)
         return values_of(chain) | {"n_draws": 0}
 
@@ -103,7 +129,7 @@ class ConsensusSampler:
         indices, rates, logs, snapshots = [], [], [], []
         noise = np.zeros(len(self.copies.weights))
         for draw in range(state["n_draws"], state["n_draws"] + n_draws):
-            chain.step(self.n_moves)
+            chain.step()
             indices.append(ids.setdefault(self.canonical(chain.state.coded_mode()), len(ids)))
             rates.append(chain.mean_rates())
             logs.append(chain.logs())

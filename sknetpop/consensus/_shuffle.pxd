@@ -10,35 +10,35 @@ from libc.stdint cimport uint64_t
 
 from sknetpop._core.flat cimport Path, vertex_t
 from sknetpop.consensus._law cimport GAP
+from sknetpop.distances._api cimport lowest_bit
 
 cdef extern from *:
     """
     /* The chances to take the following entry, and an extra label. The factor for each remaining
-       entry that is passed over, and for each one that is left at the end. They are fixed, and
-       loose, so that a shuffled copy cannot pass for a faithful one. */
+       entry that is passed over. They are fixed, and loose, so that a shuffled copy cannot pass for
+       a faithful one. Beyond the reach, an entry comes only as an extra label. */
     #define SHUFFLE_FOLLOW 0.5
     #define SHUFFLE_EXTRA 0.03
     #define SHUFFLE_PASS 0.5
-    #define SHUFFLE_LEAVE 0.25
+    #define SHUFFLE_REACH 10
     """
-    const double SHUFFLE_FOLLOW, SHUFFLE_EXTRA, SHUFFLE_PASS, SHUFFLE_LEAVE
+    const double SHUFFLE_FOLLOW, SHUFFLE_EXTRA, SHUFFLE_PASS
+    const int SHUFFLE_REACH
 
 
 cdef struct Walk:
-    # A bit for each entry that was taken, and the last such entry.
-    uint64_t taken
-    int last
+    # A bit for each entry that remains, and for each one after the last that was taken.
+    uint64_t left
+    uint64_t later
     int n_left
     int n_made
 
 
 cdef inline double end_chance(const Walk* walk) noexcept nogil:
-    cdef double chance = (1 - SHUFFLE_EXTRA) * (walk.n_made > 0)
-    if walk.n_left > 32:
+    """Each entry that is left makes the end four times less likely."""
+    if walk.n_made == 0 or walk.n_left > 31:
         return 0
-    for _ in range(walk.n_left):
-        chance *= SHUFFLE_LEAVE
-    return chance
+    return (1 - SHUFFLE_EXTRA) / <double> (<uint64_t> 1 << 2 * walk.n_left)
 
 
 cdef inline double take(Walk* walk, Path source, vertex_t label, int n_vertices) noexcept nogil:
@@ -47,27 +47,27 @@ cdef inline double take(Walk* walk, Path source, vertex_t label, int n_vertices)
     A gap counts as some entry, without saying which. That is a short cut for fitting alone.
     """
     cdef double goes_on = 1 - end_chance(walk), weight = 1, total = 0, own = 0
-    cdef int first = -1, following = -1, k
+    cdef int first = -1, following = -1, rank = 0, k
+    cdef uint64_t left = walk.left, ahead = walk.left & walk.later
     walk.n_made += 1
     if label == GAP:
         walk.n_left = max(walk.n_left - 1, 0)
         return goes_on
-    for k in range(source.length):
-        if walk.taken >> k & 1:
-            continue
-        if following < 0 or following < walk.last < k:
-            following = k
-        if source.entries[k] == label:
-            own, first = own + weight, k if first < 0 else first
-        total += weight
-        weight *= SHUFFLE_PASS
+    if left:
+        following = lowest_bit(ahead if ahead else left)
+    while left and (rank < SHUFFLE_REACH or first < 0):
+        k, left = lowest_bit(left), left & (left - 1)
+        first = k if first < 0 and source.entries[k] == label else first
+        own, total = own + weight * (source.entries[k] == label), total + weight
+        rank += 1
+        weight *= SHUFFLE_PASS * (rank < SHUFFLE_REACH)
     if first < 0:
         return goes_on * (SHUFFLE_EXTRA if following >= 0 else 1) / n_vertices
     own *= (1 - SHUFFLE_FOLLOW) / total
     if source.entries[following] == label:
         own, first = own + SHUFFLE_FOLLOW, following
-    walk.taken |= <uint64_t> 1 << first
-    walk.last, walk.n_left = first, max(walk.n_left - 1, 0)
+    walk.left ^= <uint64_t> 1 << first
+    walk.later, walk.n_left = ~<uint64_t> 0 << first, max(walk.n_left - 1, 0)
     return goes_on * ((1 - SHUFFLE_EXTRA) * own + SHUFFLE_EXTRA / n_vertices)
 
 
@@ -85,4 +85,4 @@ cdef inline double finish(
 
 
 cdef inline Walk start_walk(Path source) noexcept nogil:
-    return Walk(0, -1, source.length, 0)
+    return Walk(~<uint64_t> 0 >> 64 - source.length, ~<uint64_t> 0, source.length, 0)

@@ -11,7 +11,7 @@ from sknetpop.consensus._prior import LEVEL_SCORES, PARAMETERS
 
 _MAX_ATTEMPTS = 100_000
 # The constants of shuffled copies, as in _shuffle.pxd and _law.pxd.
-_FOLLOW, _EXTRA, _PASS, _LEAVE, _LONGEST_SHUFFLED = 0.5, 0.03, 0.5, 0.25, 64
+_FOLLOW, _EXTRA, _PASS, _LEAVE, _REACH, _LONGEST_SHUFFLED = 0.5, 0.03, 0.5, 0.25, 10, 64
 
 
 def draw_observation(law: dict[str, Any], ordered: bool, generator: np.random.Generator) -> Coded:
@@ -87,7 +87,8 @@ class _Copier:
             elif random.random() < _FOLLOW:
                 path.append(source[following])
             else:
-                path.append(source[left[(random.geometric(1 - _PASS) - 1) % len(left)]])
+                rank = (random.geometric(1 - _PASS) - 1) % min(len(left), _REACH)
+                path.append(source[left[rank]])
             if alike := [k for k in left if source[k] == path[-1]]:
                 last = following if following in alike else alike[0]
                 left.remove(last)

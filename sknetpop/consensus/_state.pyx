@@ -101,7 +101,7 @@ cdef class State:
         for j in range(self.mode.size()):
             set_odds(self.logs, self.mode[j])
 
-        position.label, position.kept, position.inserted = NO_LABEL, 0, 0
+        position.label, position.kept[0], position.kept[1], position.inserted = NO_LABEL, 0, 0, 0
         self.forward.assign(self.paths.entries.size() + n_paths(self.paths) + 2, position)
         self.backward = self.forward
         self.log_as_inserted.assign(n_paths(self.paths), 0)
@@ -110,11 +110,12 @@ cdef class State:
             path, first = path_at(self.paths, path_id), path_start(self.paths, path_id)
             start, continues, rarity = first + path_id + 2, 1, 1
             for t in range(path.length):
-                position.label, position.kept, position.inserted = path.entries[t], 1, 1
+                position.label, position.kept[1], position.inserted = path.entries[t], 1, 1
+                position.kept[0] = position.label == GAP
                 if position.label != GAP:
-                    position.kept = 1 / self.fresh[self.bigrams[first + t]]
+                    position.kept[1] = 1 / self.fresh[self.bigrams[first + t]]
                     if t > 0 and path.entries[t - 1] != GAP:
-                        position.inserted = 1 - repeat + repeat * position.kept * (
+                        position.inserted = 1 - repeat + repeat * position.kept[1] * (
                             path.entries[t - 1] == position.label
                         )
                 self.forward[start + t] = self.backward[start + path.length - 1 - t] = position
@@ -122,7 +123,7 @@ cdef class State:
                     continues *= 1 - self.stops[self.context(position.label)]
                 else:
                     continues *= self.stops[self.context(position.label)]
-                rarity *= position.kept
+                rarity *= position.kept[1]
                 if continues / rarity < 1e-200 or t + 1 == path.length:
                     self.log_as_inserted[path_id] += log(continues / rarity)
                     self.log_as_fresh[path_id] -= log(rarity)

@@ -205,7 +205,7 @@ cdef class Sweeper:
                     term = pair.now.cells[t] * after[-t - 1]
                     emitted += term
                     nothing -= term * pair.copy[t + 1].inserted
-                    matches[pair.copy[t + 1].label] += term * pair.copy[t + 1].kept
+                    matches[pair.copy[t + 1].label] += term * pair.copy[t + 1].kept[1]
             nothing = max(lost + rates.insert * nothing, 1e-300)
             base = step.lost * lost + step.replaced * emitted + step.kept * matches[GAP] + 1e-300
             multiply(&common, base / nothing, pair.weight)

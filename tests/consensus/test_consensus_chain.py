@@ -50,7 +50,7 @@ def run_from(values, X, ordered, prior, rng, n_steps):
     for _ in range(40):
         chain.align()
     for _ in range(n_steps):
-        chain.step(4)
+        chain.step()
     return values_of(chain)
 
 
@@ -65,7 +65,7 @@ def invariance_p_value(ordered, prior, n_samples=1500):
     changes = []
 
     def step(values, X, rng):
-        moved = run_from(values, X, ordered, prior, rng, 20)
+        moved = run_from(values, X, ordered, prior, rng, 30)
         changes.append(np.subtract(statistics(moved, X), statistics(values, X)))
         return moved
 
@@ -115,7 +115,7 @@ def test_posterior_of_the_mode_against_enumeration(ordered):
     chain, draws = Chain(copies, prior, start, np.random.default_rng(0)), []
     ids = {mode: k for k, mode in enumerate(modes)}
     for _ in range(40_000):
-        chain.step(2)
+        chain.step()
         draws.append(ids.get(chain.state.coded_mode(), -1))
     draws = np.array([k for k in draws if k >= 0])
     for k, share in enumerate(exact / exact.sum()):
