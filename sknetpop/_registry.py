@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sknetpop import baselines, cluster, graph, preprocessing, spherical
+from sknetpop import baselines, cluster, consensus, graph, impute, preprocessing, spherical
 from sknetpop._core.base import PathEstimator
 
 
@@ -23,9 +23,15 @@ class Registration:
         return self.kind(**self.settings)
 
 
+_SHORT_CHAINS = {"n_chains": 2, "n_draws": 150, "n_warmup": 50}
 REGISTRY = (
     Registration("SIM", spherical.SIMEstimator),
     Registration("SIS", spherical.SISEstimator),
+    Registration("Consensus", consensus.ConsensusEstimator, in_comparison=_SHORT_CHAINS),
+    Registration(
+        "UnorderedConsensus", consensus.ConsensusEstimator, {"ordered": False}, _SHORT_CHAINS
+    ),
+    Registration("Imputer", impute.CheckinImputer),
     Registration("FrechetMean", baselines.FrechetMean),
     Registration("MajorityVote", baselines.MajorityVote),
     Registration("RoundedMean", baselines.RoundedMean),

@@ -32,6 +32,8 @@ class ModelTags:
     sample_space: Literal["sequences", "multisets", "graphs"] | None = None
     #: Whether ``score_samples`` can be computed. It cannot for a distance of the user's own.
     has_likelihood: bool = False
+    #: Whether it also takes a log, which it cuts with its parameter ``sequencer``.
+    reads_logs: bool = False
 
 
 @dataclass
@@ -125,6 +127,10 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
                 batch = observations[start:stop]
                 yield self._hidden_proba(batch), self._vocabulary.encode(batch).entries
                 start, n_cells = stop, 0
+
+    def _entry_counts(self, X: Observations) -> IntArray:
+        """Return how many rows of ``_hide_each_entry`` belong to each observation."""
+        return np.array([sum(map(len, x)) for x in self._check_paths(X)])
 
     def predict_proba(self, X: Observations) -> FloatArray:
         """Give the probability of each vertex at each missing entry.

@@ -32,6 +32,7 @@ cdef class Chain:
     cdef PathMover mover
     cdef double n_moves
     cdef double effort
+    cdef bint has_changed
 
     def __init__(self, copies, prior, values, generator, monitor=None):
         self.state = State(copies, prior, values, Stream(generator), Meter(monitor))
@@ -79,7 +80,8 @@ cdef class Chain:
                     n_changes += self._move(ADD_PATH) + self._move(REPLACE_PATH)
                     n_changes += self._move(MOVE_PATH)
             n_changes += self._edit_for_shuffles(EDITS_IN_CLIMB)
-        return n_changes > 0
+        self.has_changed = n_changes > 0
+        return self.has_changed
 
     cdef int _move(self, int kind) except -1 nogil:
         cdef int n_places = self.state.mode.size() + (kind == ADD_PATH)
@@ -100,6 +102,11 @@ cdef class Chain:
         return n_changes
 
     def support(self):
+        """After ``climb``, return the probability of each entry of the mode given all else."""
+        if self.has_changed:
+            with nogil:
+                self.aligner.align_all()
+                self.sweeper.sweep()
         return self.sweeper.support
 
     def noise(self):

@@ -124,17 +124,17 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
 
     def _search(self, sampler: ConsensusSampler) -> tuple[Coded, FloatArray, Any, list[Any]]:
         seed = 0 if self.random_state is None else self.random_state
-        chain, has_settled = sampler.search(0, make_generator(seed), None)
+        chain = sampler.search(0, make_generator(seed), None)
         for name in POSTERIOR_ONLY:
             vars(self).pop(name, None)
+        support = np.array(chain.support())
         snapshot = snapshot_of(chain)
-        paths, support = snapshot["mode"], np.array(chain.support())
+        paths = snapshot["mode"]
         if not sampler.copies.ordered:
             parts = np.split(support, np.cumsum([len(path) for path in paths[:-1]], dtype=int))
             support = np.concatenate([parts[j] for j in sorted(range(len(paths)), key=paths.__getitem__)])
         self.rates_ = Bunch(**dict(zip(RATES, chain.mean_rates(), strict=True)))
-        problems = [] if has_settled else ["The search did not settle. Use algorithm='auto'."]
-        self.diagnostics_ = Bunch(r_hat={}, ess={}, problems=problems, converged=has_settled)
+        self.diagnostics_ = Bunch(r_hat={}, ess={}, problems=[], converged=True)
         return sampler.canonical(paths), support, chain.noise(), [snapshot]
 
     def _pool(

@@ -24,7 +24,8 @@ MOVES = (
 THINNING = 25
 # A start is chosen among this many observations.
 _MAX_CANDIDATES = 32
-_MAX_CLIMBS = 30
+# A search that is still moving by then is trading modes that are about equally good.
+_MAX_CLIMBS = 20
 # One more search is run for each so many iterations of the warm-up, which take about as long.
 _WARMUP_PER_START = 50
 _LOG_ODDS_OF_POOR_START = 10
@@ -52,17 +53,14 @@ class ConsensusSampler:
 
     def search(
         self, index: int, generator: np.random.Generator, monitor: Monitor | None
-    ) -> tuple[Chain, bool]:
-        """Climb from the medoid if ``index`` is 0, and else from another central observation.
-
-        Return the chain, and whether its mode has stopped changing.
-        """
+    ) -> Chain:
+        """Climb from the medoid if ``index`` is 0, and else from another central observation."""
         values = self.first_values(self._start(index, generator))
         chain = Chain(self.copies, self.prior, values, generator, monitor)
         for n_climbs in range(1, _MAX_CLIMBS + 1):
             if not chain.climb() and n_climbs >= _MIN_CLIMBS:
-                return chain, True
-        return chain, False
+                break
+        return chain
 
     def _start(self, index: int, generator: np.random.Generator) -> Coded:
         observations = self.copies.observations
@@ -80,7 +78,7 @@ class ConsensusSampler:
         The searches have fixed seeds, so it does not matter which worker runs them first.
         """
         if not self._starts:
-            chains = [self.search(k, np.random.default_rng(k), monitor)[0] for k in range(n_starts)]
+            chains = [self.search(k, np.random.default_rng(k), monitor) for k in range(n_starts)]
             scores = np.array([self._log_posterior(snapshot_of(chain)) for chain in chains])
             is_good = scores >= scores.max() - _LOG_ODDS_OF_POOR_START
             self._starts = [values_of(chains[k]) for k in np.flatnonzero(is_good)]

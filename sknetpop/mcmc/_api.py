@@ -1,5 +1,6 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
+from sknetpop.mcmc._advice import describe_check, has_own_habits
 from sknetpop.mcmc._convergence import (
     MIN_DRAWS,
     add_problem,
@@ -26,7 +27,9 @@ __all__ = [
     "add_problem",
     "check_model",
     "check_verbose",
+    "describe_check",
     "effective_sample_size",
+    "has_own_habits",
     "judge",
     "mixing_problems",
     "new_chains",

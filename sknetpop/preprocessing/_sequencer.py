@@ -1,6 +1,7 @@
 """Cut a log into one observation for each user."""
 
 from collections.abc import Hashable, Iterator
+from copy import copy
 from datetime import date, timedelta, tzinfo
 from typing import Any
 
@@ -27,6 +28,14 @@ from sknetpop.preprocessing._calendar import check_date, check_gap, check_period
 from sknetpop.preprocessing._cutting import Paths, Rows
 
 _READ_IT = "Read the log with sknetpop.io.read_checkins"
+
+
+#: The parameters that drop rows, as opposed to those that say where to cut.
+FILTERS = ("start", "end", "min_path_length", "max_path_length", "min_paths", "max_paths")
+
+
+class NothingLeftError(ValueError):
+    """The filters have dropped every row."""
 
 
 @stored("checkin_sequencer", {"report_": checks.instance(pd.DataFrame, "a DataFrame")})
@@ -143,23 +152,27 @@ class CheckinSequencer(RaggedTransformer):
     ) -> tuple[pd.Series, pd.DataFrame]:
         self._check_settings()
         self._check_log(log, allow_gaps)
-        owners, users = rank_labels(log["user"])
         codes, vertices = pd.factorize(log["vertex"])
         # Each gap gets a code of its own, since two in a row need not be a repeat.
         n_gaps = np.count_nonzero(codes < 0)
         codes[codes < 0] = len(vertices) + np.arange(n_gaps)
         local, moments = self._read_times(log)
-        rows = Rows(owners, codes, moments, self._groups(log, local))
-
-        totals = {}
-        for step, paths in self._stages(rows, local):
-            totals[step] = paths.totals()
-            if len(paths.starts) == 0:
-                raise ValueError(self._explain_empty(totals, local))
-        _check_limits(paths, users)
+        paths, users, totals = self._cut(log, codes, local, moments)
         labels = vertices.tolist() + [None] * n_gaps
         X = nest(labels, paths.entries, paths.starts, paths.stops, paths.owners, users)
         return X, _report(totals)
+
+    def _cut(
+        self, log: pd.DataFrame, codes: Any, local: Any, moments: NDArray[Any]
+    ) -> tuple[Paths, pd.Index, dict[str, tuple[int, int, int]]]:
+        owners, users = rank_labels(log["user"])
+        rows, totals = Rows(owners, codes, moments, self._groups(log, local)), {}
+        for step, paths in self._stages(rows, local):
+            totals[step] = paths.totals()
+            if len(paths.starts) == 0:
+                raise NothingLeftError(self._explain_empty(totals, local))
+        _check_limits(paths, users)
+        return paths, users, totals
 
     @property
     def _period(self) -> str | None:
@@ -261,6 +274,24 @@ class CheckinSequencer(RaggedTransformer):
             hint = f"The log runs from {first} to {last}."
         table = _report(totals)[["rows", "paths", "users"]].to_string()
         return f"{step}={getattr(self, step)!r} leaves no observations. {hint}\n{table}"
+
+
+def without_filters(sequencer: CheckinSequencer) -> CheckinSequencer:
+    defaults = CheckinSequencer().get_params()
+    return copy(sequencer).set_params(**{name: defaults[name] for name in FILTERS})
+
+
+def cut_rows(
+    sequencer: CheckinSequencer, log: pd.DataFrame, allow_gaps: bool
+) -> tuple[Paths, Any, NDArray[Any]]:
+    """Cut a log into paths of row numbers, which no vertex can affect.
+
+    Also return each row's time on the clock, or None if it has none, and its time for ordering.
+    """
+    sequencer._check_settings()
+    sequencer._check_log(log, allow_gaps)
+    local, moments = sequencer._read_times(log)
+    return sequencer._cut(log, np.arange(len(log)), local, moments)[0], local, moments
 
 
 def _report(totals: dict[str, tuple[int, int, int]]) -> pd.DataFrame:

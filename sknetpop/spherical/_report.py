@@ -1,43 +1,18 @@
 """The text of ``summary()``."""
 
-import textwrap
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.typing import Observation
+from sknetpop._core.report import Report, format_observation, paragraph
 from sknetpop.distances._api import (
     N_KICKS,
     distance_matrix,
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.mcmc._api import check_model
-
-
-class Report(str):
-    """Text that a console or a notebook shows as it is, without quotes."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def format_observation(observation: Observation, ordered: bool) -> list[str]:
-    """Return a line for each path: numbered in a sequence, and counted in a multiset."""
-    if ordered:
-        rows = [(f"{j}.", path) for j, path in enumerate(observation, 1)]
-    else:
-        rows = [(f"{count} x", path) for path, count in Counter(observation).most_common()]
-    width = max(len(mark) for mark, _ in rows)
-    return [f"  {mark:>{width}} {' -> '.join(map(str, path))}" for mark, path in rows]
-
-
-def paragraph(text: str) -> list[str]:
-    return textwrap.wrap(text, 88, subsequent_indent="  ")
+from sknetpop.mcmc._api import describe_check
 
 
 def summarise(model: Any) -> Report:
@@ -52,7 +27,7 @@ def summarise(model: Any) -> Report:
             describe_fit(model, f"{'edit' if family.ordered else 'matching'}/{path_metric}"),
             describe_median(model),
             describe_convergence(model),
-            describe_check(model),
+            describe_check(model, learns_noise=False),
         ]
     return Report("\n\n".join("\n".join(lines) for lines in sections))
 
@@ -76,16 +51,6 @@ def describe_median(model: Any) -> list[str]:
         f"{means[0]:.2f}):",
         *format_observation(family.decode(candidates[means.argmin()]), family.ordered),
     ]
-
-
-def describe_check(model: Any) -> list[str]:
-    """Return the lines on the predictive check."""
-    check = check_model(model, None, np.random.default_rng(0))
-    advice = (
-        "So the mode need not look typical, and predictions can be poor. Read the Fréchet median "
-        "instead, and try other models with model_selection.compare, or `sknetpop compare`."
-    )
-    return paragraph(check.verdict if check.passed else f"{check.verdict} {advice}")
 
 
 def describe_fit(model: Any, distance_name: str) -> list[str]:

@@ -1,0 +1,307 @@
+"""CheckinImputer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sknetpop._core.base import PathEstimator
+from sknetpop._core.encoding import GAP, VOCABULARY_STATE, Encoded, Vocabulary
+from sknetpop._core.missing import likeliest
+from sknetpop._core.parameters import InputTypeError, check_flag
+from sknetpop._core.random import make_generator
+from sknetpop._core.storage import checks, private, record, stored
+from sknetpop._core.typing import FloatArray, IntArray, Observation, Seed
+from sknetpop._core.validation import check_label, check_observations
+from sknetpop.consensus import ConsensusEstimator
+from sknetpop.impute import _training
+from sknetpop.impute._entries import Entries, read_log
+from sknetpop.impute._features import Describer
+from sknetpop.impute._population import N_CONTEXTS, N_TIMED_CONTEXTS, Population
+from sknetpop.impute._scorer import Scorer, fit_scorer
+from sknetpop.mcmc._api import has_own_habits
+from sknetpop.preprocessing import CheckinSequencer
+from sknetpop.preprocessing._api import NothingLeftError, without_filters
+
+
+def _check_consensus(model: Any, place: str, sizes: checks.Sizes) -> None:
+    record(ConsensusEstimator)(model, place, {})
+    checks.require(model.vertices_.tolist() == [*range(sizes["vertices"])], place, "use the codes")
+
+
+def _check_features(model: Any, place: str, sizes: checks.Sizes) -> None:
+    """Describe one gap, to see that the scorer has a weight for each feature."""
+    checks.agree("contexts", N_TIMED_CONTEXTS if model.uses_time_ else N_CONTEXTS, place, sizes)
+    times = np.zeros(1) if model.uses_time_ else None
+    describer = Describer(Entries(Encoded.from_coded([[[GAP]]]), times, times), sizes["vertices"])
+    examples, _ = describer.describe(np.zeros(1, dtype=np.int64), model._population, None)
+    checks.agree("pair features", examples.of_pairs.shape[-1], place, sizes)
+    checks.agree("gap features", examples.of_gaps.shape[-1], place, sizes)
+
+
+@stored(
+    "checkin_imputer",
+    {
+        **VOCABULARY_STATE,
+        "uses_time_": checks.FLAG,
+        "population": private(record(Population)),
+        "scorer": private(record(Scorer)),
+        "consensus": private(checks.nullable(_check_consensus)),
+    },
+    _check_features,
+)
+class CheckinImputer(PathEstimator):
+    """Fill the missing vertices of a log, from each person's habits and the time of each gap.
+
+    It learns by hiding known entries. For each gap and candidate vertex it counts the person's
+    other visits in like circumstances: beside the same neighbours, at nearby hours, on nearby days
+    and after like pauses. A small neural network weighs those counts and everybody's. If the
+    observations look like copies of one mode, it builds on a :class:`~sknetpop.ConsensusEstimator`.
+    See :doc:`/imputer`.
+
+    Every method takes a log, which is a DataFrame with the columns ``user``, ``time`` and
+    ``vertex``, or plain observations. A new user needs no refit: the counts come from the data that
+    hold the gap, so pass each user's known rows along with their gaps.
+
+    Parameters
+    ----------
+    sequencer : CheckinSequencer, optional
+        How to cut a log into paths. By default each day is a path. Its filters choose the rows for
+        ``fit`` and ``score``, but a gap that they would drop is still filled. ``collapse_repeats``
+        has no effect, since whether a row is a repeat depends on its hidden vertex.
+    use_time : bool, default=True
+        Whether to use the hour, the weekday and the pauses. If False, times only cut and order the
+        rows. A model that was fitted with times needs them in every later call.
+    random_state : int, RandomState or Generator, optional
+        The seed for the fit.
+    vertices : sequence of labels, or int, optional
+        All labels that an entry can take. By default those in the training data.
+
+    Attributes
+    ----------
+    vertices_ : ndarray
+        The labels, in the order of the columns of ``predict_proba``.
+    uses_time_ : bool
+        Whether the fit used times. It is False if the data had no dates and times.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sknetpop.impute import CheckinImputer
+    >>> times = pd.date_range("2024-05-01 08:00", periods=120, freq="8h")
+    >>> log = pd.DataFrame({"user": "ann", "time": times, "vertex": ["Work", "Gym", "Home"] * 40})
+    >>> log.loc[[4, 30], "vertex"] = None
+    >>> CheckinImputer(random_state=0).fit_transform(log).loc[[4, 30], "vertex"].tolist()
+    ['Gym', 'Work']
+    """
+
+    def __init__(
+        self,
+        sequencer: CheckinSequencer | None = None,
+        use_time: bool = True,
+        random_state: Seed = None,
+        *,
+        vertices: Any = None,
+    ) -> None:
+        self.sequencer = sequencer
+        self.use_time = use_time
+        self.random_state = random_state
+        self.vertices = vertices
+
+    def fit(self, X: Any, y: Any = None) -> "CheckinImputer":
+        """Learn from the known entries.
+
+        Parameters
+        ----------
+        X : DataFrame, or sequence of observations
+            A log or observations, which may have gaps.
+        y : ignored
+            Present for scikit-learn's interface.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        use_time, generator = check_flag(self.use_time, "use_time"), make_generator(self.random_state)
+        if isinstance(X, pd.DataFrame):
+            entries, rows = read_log(X, self._cutter(), True, use_time)
+            vocabulary = self._vocabulary_of(X["vertex"].iloc[rows])
+            entries = entries.with_labels(_codes(X["vertex"].iloc[rows], vocabulary))
+        else:
+            observations = check_observations(X, allow_missing=True)
+            vocabulary = Vocabulary.for_data(observations, self.vertices, X)
+            entries = Entries(vocabulary.encode(observations))
+        is_known, n_vertices = entries.labels != GAP, len(vocabulary)
+        if not is_known.any():
+            raise ValueError("Every entry of X is missing, so there is nothing to learn from.")
+
+        known = entries.data.take(np.unique(entries.owners[is_known]))
+        has_times = entries.clock is not None
+        use_consensus = len(known) > 2 and not has_own_habits(known)
+        examples, hidden = _training.make_examples(entries, n_vertices, use_consensus, generator)
+        answers = _training.answers_of(examples, entries.labels[hidden])
+        self._scorer = fit_scorer(examples, answers, n_vertices, generator)
+        self._population = _training.count_population(entries, n_vertices, is_known)
+        self._consensus = None
+        if use_consensus:
+            seed = int(generator.integers(2**31))
+            self._consensus = _training.fit_consensus(known, n_vertices, seed, n_chains=4)
+        self._set_vocabulary(vocabulary)
+        self.uses_time_ = has_times
+        return self
+
+    def predict_proba(self, X: Any) -> FloatArray:
+        """Give the probability of each vertex at each gap.
+
+        Parameters
+        ----------
+        X : DataFrame, or sequence of observations
+            None, NaN or ``pd.NA`` marks a missing vertex.
+
+        Returns
+        -------
+        ndarray of shape (n_gaps, n_vertices)
+            The rows follow the rows of a log, or the reading order of observations. The columns
+            follow ``vertices_``.
+        """
+        if not isinstance(X, pd.DataFrame):
+            return super().predict_proba(X)
+        check_is_fitted(self)
+        everything = self._read(X, without_filters(self._cutter()), True)
+        try:
+            views = [self._read(X, self._cutter(), True), everything]
+        except NothingLeftError:
+            views = [everything]
+        is_open = X["vertex"].isna().to_numpy(copy=True)
+        slots, proba = np.cumsum(is_open) - 1, np.empty((is_open.sum(), len(self.vertices_)))
+        for entries, rows in views:
+            targets = np.flatnonzero(is_open[rows])
+            proba[slots[rows[targets]]] = self._all_proba(entries, targets)
+            is_open[rows] = False
+        return proba
+
+    def predict(self, X: Any) -> Any:
+        """Fill each gap with its likeliest vertex.
+
+        Parameters
+        ----------
+        X : DataFrame, or sequence of observations
+            None, NaN or ``pd.NA`` marks a missing vertex.
+
+        Returns
+        -------
+        DataFrame, or list or Series of observations
+            A copy of ``X`` with no gaps. A log keeps its rows, their order and its other columns.
+        """
+        if not isinstance(X, pd.DataFrame):
+            return super().predict(X)
+        best = likeliest(self.predict_proba(X))
+        return X.assign(vertex=_filled(X["vertex"], self.vertices_[best]))
+
+    def transform(self, X: Any) -> Any:
+        """Fill each gap with its likeliest vertex, as ``predict`` does."""
+        return self.predict(X)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Learn from the known entries of ``X``, and fill its gaps."""
+        return self.fit(X).transform(X)
+
+    def _cutter(self) -> CheckinSequencer:
+        if not isinstance(self.sequencer, CheckinSequencer | None):
+            raise InputTypeError(f"sequencer must be a CheckinSequencer, got {self.sequencer!r}.")
+        return CheckinSequencer() if self.sequencer is None else self.sequencer
+
+    def _vocabulary_of(self, column: pd.Series) -> Vocabulary:
+        found = [check_label(x, "The column 'vertex'") for x in column.dropna().unique().tolist()]
+        if self.vertices is None:
+            return Vocabulary.learn([[tuple(found)]])
+        vocabulary = Vocabulary.from_vertices(self.vertices)
+        for label in found:
+            if label not in vocabulary:
+                raise ValueError(
+                    f"Row {column.index[column == label][0]!r} has the vertex {label!r}, which is "
+                    "not among the vertices. Add it to vertices."
+                )
+        return vocabulary
+
+    def _read(
+        self, log: pd.DataFrame, sequencer: CheckinSequencer, allow_gaps: bool
+    ) -> tuple[Entries, IntArray]:
+        entries, rows = read_log(log, sequencer, allow_gaps, self.uses_time_)
+        return entries.with_labels(_codes(log["vertex"].iloc[rows], self._vocabulary)), rows
+
+    def _proba(self, entries: Entries, targets: IntArray) -> Iterator[tuple[FloatArray, IntArray]]:
+        """Hide each target alone, and yield probabilities and labels for a few at a time."""
+        if self.uses_time_ and entries.clock is None:
+            raise ValueError(
+                "This imputer was fitted with times, so X must be a log with dates and times. "
+                "Otherwise fit it with use_time=False."
+            )
+        describer = Describer(entries, len(self.vertices_))
+        for chosen in map(targets.__getitem__, describer.batches(len(targets))):
+            guess = self._consensus and _training.consensus_proba(self._consensus, entries, chosen)
+            examples, guess = describer.describe(chosen, self._population, guess)
+            scored = self._scorer.proba(examples)
+            # The vertices that are not listed share their part in proportion to the first guess.
+            proba = np.column_stack([guess, np.zeros(len(guess))])
+            np.put_along_axis(proba, examples.candidates, 0, axis=1)
+            proba *= scored[:, -1:] / np.maximum(proba.sum(axis=1, keepdims=True), 1e-300)
+            np.put_along_axis(proba, examples.candidates, scored, axis=1)
+            yield proba[:, :-1], entries.labels[chosen]
+
+    def _all_proba(self, entries: Entries, targets: IntArray) -> FloatArray:
+        parts = [proba for proba, _ in self._proba(entries, targets)]
+        return np.concatenate([np.empty((0, len(self.vertices_))), *parts])
+
+    def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        entries = Entries(self._vocabulary.encode(observations))
+        return self._all_proba(entries, np.flatnonzero(entries.labels == GAP))
+
+    def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
+        entries = Entries(self._vocabulary.encode(observations))
+        return self._all_proba(entries, np.arange(len(entries.labels)))
+
+    def _hide_each_entry(self, X: Any) -> Iterator[tuple[FloatArray, IntArray]]:
+        if not isinstance(X, pd.DataFrame):
+            return super()._hide_each_entry(X)
+        check_is_fitted(self)
+        entries, _ = self._read(X, self._cutter(), True)
+        if (entries.labels == GAP).all():
+            raise ValueError("Every vertex of X is missing, so there is nothing to score.")
+        return self._proba(entries, np.flatnonzero(entries.labels != GAP))
+
+    def _entry_counts(self, X: Any) -> IntArray:
+        if not isinstance(X, pd.DataFrame):
+            return super()._entry_counts(X)
+        entries, _ = self._read(X, self._cutter(), True)
+        return np.unique(entries.owners[entries.labels != GAP], return_counts=True)[1]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.model_tags.reads_logs = True
+        return tags
+
+
+def _codes(column: pd.Series, vocabulary: Vocabulary) -> IntArray:
+    indices, labels = pd.factorize(column)
+    [codes] = vocabulary.code([tuple(labels.tolist())])
+    return np.array([*codes, GAP])[indices]
+
+
+def _filled(column: pd.Series, labels: Any) -> pd.Series:
+    """Keep the column's dtype if it can hold the labels."""
+    values = column.to_numpy(dtype=object, copy=True)
+    values[column.isna().to_numpy()] = labels
+    filled = pd.Series(values, index=column.index, dtype=object)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        new = [x for x in dict.fromkeys(labels.tolist()) if x not in column.cat.categories]
+        return filled.astype(column.cat.add_categories(new).dtype)
+    try:
+        narrowed = filled.astype(column.dtype)
+    except (TypeError, ValueError):
+        return filled
+    return narrowed if narrowed.tolist() == filled.tolist() else filled
