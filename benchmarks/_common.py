@@ -46,13 +46,19 @@ def real_file(name: str) -> Path:
     return REAL_DATA / name
 
 
-def real_users(vertex: str = "top_category", **window: str) -> pd.Series:
-    """Return the users with ten days of two or more check-ins, in the paper's month."""
-    log = read_checkins(
-        real_file("nyc_checkins.csv.gz"), user="user_id", time="local_time", vertex=vertex
-    )
+def real_log(vertex: str = "top_category") -> pd.DataFrame:
+    path = real_file("nyc_checkins.csv.gz")
+    return read_checkins(path, user="user_id", time="local_time", vertex=vertex)
+
+
+def real_sequencer(**window: str) -> CheckinSequencer:
+    """Keep the users with ten days of two or more check-ins, by default in the paper's month."""
     window = window or {"start": "2012-04-12", "end": "2012-05-12"}
-    return CheckinSequencer(**window, min_path_length=2, min_paths=10).fit_transform(log)
+    return CheckinSequencer(**window, min_path_length=2, min_paths=10)
+
+
+def real_users(vertex: str = "top_category", **window: str) -> pd.Series:
+    return real_sequencer(**window).fit_transform(real_log(vertex))
 
 
 def real_neighborhood() -> pd.Series:

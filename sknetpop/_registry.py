@@ -57,3 +57,11 @@ REGISTRY = (
 )
 #: The estimators that fill gaps in paths, by name.
 ON_PATHS = {entry.name: entry for entry in REGISTRY if issubclass(entry.kind, PathEstimator)}
+
+
+def find_name(text: str) -> str:
+    """Return the name in ``ON_PATHS`` for a name or a class in any case, or else the text."""
+    names = {
+        entry.kind.__name__.lower(): name for name, entry in ON_PATHS.items() if not entry.settings
+    }
+    return (names | {name.lower(): name for name in ON_PATHS}).get(text.lower(), text)

@@ -90,7 +90,9 @@ class AtLevel:
             survives = 0
             if t < len(path):
                 kept = self.kept + self.swapped * (k == len(source) - 1)
-                survives = (kept * (path[t] == source[k]) + self.replaced * fresh) * rest(k + 1, t + 1)
+                survives = (kept * (path[t] == source[k]) + self.replaced * fresh) * rest(
+                    k + 1, t + 1
+                )
             if k + 1 < len(source) and path[t : t + 2] == (source[k + 1], source[k]):
                 survives += self.swapped * rest(k + 2, t + 2)
             return total + (1 - self.insert) * (lost[k] * rest(k + 1, t) + (1 - lost[k]) * survives)

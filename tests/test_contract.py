@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, get_tags
 
 import sknetpop
 from sknetpop import SIMEstimator, SISEstimator
@@ -27,6 +27,7 @@ QUICK = {"n_chains": 2, "n_draws": 150, "n_warmup": 20, "random_state": 0}
 # A registered estimator is tested with its defaults, unless it has settings here.
 SETTINGS = {
     "FrechetMean": {"search": True},
+    **{name: {"n_draws": 50} for name in ("Consensus", "UnorderedConsensus")},
     "SphericalMixture": {"n_draws": 20},
     "PathTopicModel": {"n_components": 2, "n_draws": 30},
 }
@@ -46,7 +47,8 @@ X = SIS([("gym", "cafe"), ("home", "work", "home")], 3.2, PLACES).sample(24, ran
 GAPPED = [[("gym", None), ("home", "work", None)], [("gym",)], [(np.nan, "work", "home")]]
 
 
-# These data hold one group, so a mixture's chains rightly disagree on how to split them.
+# These data hold one group, so a mixture's chains rightly disagree on how to split them. The
+# consensus model has eight rates, which these short chains do not all settle.
 UNSETTLED = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
@@ -54,7 +56,8 @@ def make_case(name):
     model, grid = ON_PATHS[name].make(), GRIDS.get(name, {"vertices": [None, PLACES]})
     quick = {key: value for key, value in QUICK.items() if key in model.get_params()}
     model.set_params(**quick | SETTINGS.get(name, {}))
-    return pytest.param((model, grid), marks=[UNSETTLED] * hasattr(model, "n_components"), id=name)
+    is_unsettled = hasattr(model, "n_components") or "Consensus" in name
+    return pytest.param((model, grid), marks=[UNSETTLED] * is_unsettled, id=name)
 
 
 @pytest.fixture(params=list(map(make_case, ON_PATHS)), scope="module")
@@ -216,6 +219,10 @@ def test_pipeline_on_a_raw_log(estimator):
     ],
 )
 def test_bad_data(estimator, fitted, data, message):
-    for method in (estimator.fit, fitted.score):
+    tags = get_tags(estimator)
+    if isinstance(data, pd.DataFrame) and tags.model_tags.reads_logs:
+        message = "vertex"
+    takes_gaps = tags.input_tags.allow_nan and "missing" in message
+    for method in [fitted.score] if takes_gaps else [estimator.fit, fitted.score]:
         with pytest.raises(ValueError, match=message):
             method(data)

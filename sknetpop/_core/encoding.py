@@ -223,4 +223,7 @@ VERTICES = checks.all_of(
     checks.holds(lambda array, sizes: array.tolist() == sizes["label order"], "list the labels"),
 )
 #: The stored fields of an estimator that keeps a vocabulary.
-VOCABULARY_STATE = {"vocabulary": private(record(Vocabulary)), "vertices_": VERTICES}
+VOCABULARY_STATE: dict[str, Any] = {
+    "vocabulary": private(record(Vocabulary)),
+    "vertices_": VERTICES,
+}

@@ -8,18 +8,25 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
+from sklearn.pipeline import make_pipeline
 
 from sknetpop._core.base import model_tags
 from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.limits import MAX_GRAPH_VERTICES
 from sknetpop._core.parameters import check_integer
-from sknetpop._registry import ON_PATHS
-from sknetpop.cli._fit import add_run_options
+from sknetpop._registry import ON_PATHS, find_name
+from sknetpop.cli._fit import BOUNDS, add_run_options
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
 from sknetpop.cli._outputs import check_targets, new_figure, write_csv, write_figure
 from sknetpop.model_selection import compare
 
-_SCORES = {"accuracy": 3, "top_k_accuracy": 3, "log_loss": 3, "log_likelihood": 1}
+_SCORES = {
+    "accuracy": 3,
+    "top_k_accuracy": 3,
+    "log_loss": 3,
+    "log_loss_diff": 3,
+    "log_likelihood": 1,
+}
 
 
 def all_estimators() -> dict[str, Any]:
@@ -33,15 +40,14 @@ def add_parser(subparsers: Any) -> None:
     add_log_options(parser)
     add_filter_options(parser)
     add_run_options(parser)
-    names = {name.lower(): name for name in ON_PATHS}
     add = parser.add_argument_group("the comparison").add_argument
     add(
         "--models",
         nargs="+",
-        type=lambda text: names.get(text.lower(), text),
-        choices=list(names.values()),
+        type=find_name,
+        choices=list(ON_PATHS),
         metavar="NAME",
-        help=f"some of {', '.join(names.values())} (default: all)",
+        help=f"some of {', '.join(ON_PATHS)} (default: all)",
     )
     add("--cv", type=int, default=5, metavar="N", help="the number of folds (default: 5)")
     add("--output", metavar="FILE", help="write the table as CSV")
@@ -51,12 +57,12 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     check_targets(args, "output", "plot")
     n_folds = check_integer(args.cv, "--cv", low=2)
-    observations, _ = load_observations(args, "matching")
+    observations, log, steps = load_observations(args, "matching")
     if len(observations) < n_folds:
         raise ValueError(f"There are {len(observations)} users, too few for {n_folds} folds.")
     # Every fold knows all labels, so that a rare one does not swamp the log loss.
     vertices = Vocabulary.learn(observations).labels
-    settings = given(args, ("path_metric", "min_path_length", "max_path_length", "max_paths"))
+    settings = given(args, ("path_metric", *BOUNDS))
     settings |= {"vertices": vertices, "random_state": args.seed, "verbose": False}
     estimators = {}
     for name, model in all_estimators().items():
@@ -69,20 +75,28 @@ def run(args: argparse.Namespace) -> None:
         if "n_components" in known:
             n_training = len(observations) * (n_folds - 1) // n_folds
             model.set_params(n_components=min(known["n_components"], n_training))
-        estimators[name] = model.set_params(**{k: v for k, v in settings.items() if k in known})
+        model.set_params(**{k: v for k, v in settings.items() if k in known})
+        if model_tags(model).reads_logs and not args.collapse_repeats:
+            estimators[name] = model.set_params(sequencer=steps[-1])
+        else:
+            estimators[name] = make_pipeline(steps[-1], model)
+    if not estimators:
+        raise ValueError("No model is left to compare. Name another with --models.")
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The table has a column for this.
-        folds = KFold(n_folds, shuffle=True, random_state=args.seed)
-        table = compare(
-            estimators, observations, cv=folds, n_jobs=args.n_jobs, verbose=not args.quiet
-        )
+        folds = [
+            [np.flatnonzero(log["user"].isin(observations.index[part])) for part in fold]
+            for fold in KFold(n_folds, shuffle=True, random_state=args.seed).split(observations)
+        ]
+        table = compare(estimators, log, cv=folds, n_jobs=args.n_jobs, verbose=not args.quiet)
     table = table.sort_values("log_loss")
     print(f"Each entry of the held-out users is hidden in turn, in {n_folds} folds.\n")
     print(_readable(table).to_string())
     print(
         f"\n{table.index[0]} has the least log loss. Guessing would have an accuracy of "
-        f"{1 / len(vertices):.3f} and a log loss of {np.log(len(vertices)):.3f}."
+        f"{1 / len(vertices):.3f} and a log loss of {np.log(len(vertices)):.3f}.\nThe column diff "
+        "is the log loss above the least. Its standard error pairs the two models on each user."
     )
     if args.output is not None:
         write_csv(table.reset_index(), args.output)
@@ -96,7 +110,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        name.replace("_k_", " 3 ").replace("_", " "): [
+        name.replace("_k_", " 3 ").replace("log_loss_", "").replace("_", " "): [
             "-" if np.isnan(value) else f"{value:.{digits}f} ({error:.{digits}f})"
             for value, error in zip(table[name], table[f"{name}_se"], strict=True)
         ]

@@ -1,4 +1,4 @@
-"""``sknetpop fit``: from a log to the posterior of a spherical model."""
+"""``sknetpop fit``: from a log to any fitted estimator on paths."""
 
 import argparse
 from typing import Any
@@ -6,18 +6,20 @@ from typing import Any
 from scipy import stats
 from sklearn.pipeline import make_pipeline
 
+from sknetpop._core.base import model_tags
 from sknetpop._core.parameters import check_real
+from sknetpop._registry import ON_PATHS, find_name
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
-from sknetpop.cli._outputs import check_targets, write_fit_figure
+from sknetpop.cli._outputs import check_targets
+from sknetpop.cli._results import describe, has_figure, write_fit_figure
 from sknetpop.distances._api import PATH_METRICS
 from sknetpop.persistence import save_model
-from sknetpop.spherical import SIMEstimator, SISEstimator
 
-# Filters on the log also bound the model, which then expects nothing that was filtered out.
+#: Filters on the log also bound a model, which then expects nothing that was filtered out.
+BOUNDS = ("min_path_length", "max_path_length", "max_paths")
 _MODEL = (
-    *("path_metric", "min_path_length", "max_path_length", "max_paths", "prior_precision"),
-    *("algorithm", "n_chains", "n_draws", "n_warmup", "partition_effort", "n_jobs"),
-    "checkpoint",
+    *("path_metric", "prior_precision", "gamma_prior", "algorithm", "n_components"),
+    *("n_chains", "n_draws", "n_warmup", "partition_effort", "checkpoint"),
 )
 
 
@@ -35,14 +37,21 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("the model").add_argument
     add(
         "--model",
-        type=str.lower,
-        choices=["sim", "sis"],
+        type=lambda text: find_name(text).lower(),
+        choices=[name.lower() for name in ON_PATHS],
         default="sim",
-        help="sim (the default) ignores the order of a user's paths, and sis keeps it",
+        metavar="NAME",
+        help=f"one of {', '.join(ON_PATHS)}, in any case (default: SIM). Consensus suits repeats of "
+        "one thing, PathTopicModel finds people's routines, and Imputer fills gaps best",
     )
+    add("--n-components", type=int, metavar="N", help="the number of groups or routines")
     add("--prior-precision", type=float, metavar="X", help="of the prior for the mode")
     add("--gamma-prior", type=float, nargs=2, metavar=("SHAPE", "RATE"), help="a gamma law")
-    add("--algorithm", choices=["auto", "exchange"], help="exchange is the published scheme")
+    add(
+        "--algorithm",
+        choices=["auto", "exchange", "map"],
+        help="exchange is the published scheme for SIS and SIM, and map a fast search for Consensus",
+    )
     add("--n-chains", type=int, metavar="N", help="default: 4")
     add("--n-draws", type=int, metavar="N", help="for each chain (default: 500)")
     add("--n-warmup", type=int, metavar="N", help="for each chain (default: 200)")
@@ -63,18 +72,41 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    estimator = SISEstimator if args.model == "sis" else SIMEstimator
-    model = estimator(
-        **given(args, _MODEL), random_state=args.seed, verbose=False if args.quiet else "auto"
-    )
-    if args.gamma_prior is not None:
-        shape, rate = (check_real(x, "gamma_prior", low=0, strict=True) for x in args.gamma_prior)
-        model.set_params(gamma_prior=stats.gamma(shape, scale=1 / rate))
+    args.model = find_name(args.model)
+    model = _make_model(args)
     check_targets(args, "plot", "save", "checkpoint")
-    observations, steps = load_observations(args, "edit" if args.model == "sis" else "matching")
-    model.fit(observations)
+    if args.plot is not None and not has_figure(model):
+        raise ValueError(f"{args.model} has no figure to draw. Leave out --plot.")
+    tags = model_tags(model)
+    metric = (
+        "edit" if tags.sample_space == "sequences" and hasattr(model, "summary") else "matching"
+    )
+    observations, log, steps = load_observations(args, metric)
+    X = observations
+    if tags.reads_logs and not args.collapse_repeats:
+        X, model.sequencer = log, steps.pop()
+    model.fit(X)
     if args.save is not None:
         save_model(make_pipeline(*steps, model), args.save)
-    print(model.summary(), flush=True)
+    print(describe(model, args.model), flush=True)
     if args.plot is not None:
         write_fit_figure(model, observations, args.plot)
+
+
+def _make_model(args: argparse.Namespace) -> Any:
+    model = ON_PATHS[args.model].make()
+    known, settings = model.get_params(), given(args, _MODEL)
+    uses_metric = args.path_metric == "lcs" or args.neighborhood is not None
+    for name in settings:
+        if name not in known and not (name == "path_metric" and uses_metric):
+            takers = [k for k, entry in ON_PATHS.items() if name in entry.make().get_params()]
+            raise ValueError(
+                f"--{name.replace('_', '-')} does not apply to {args.model}, only to "
+                f"{', '.join(takers)}."
+            )
+    if args.gamma_prior is not None:
+        shape, rate = (check_real(x, "gamma_prior", low=0, strict=True) for x in args.gamma_prior)
+        settings["gamma_prior"] = stats.gamma(shape, scale=1 / rate)
+    settings |= given(args, BOUNDS) | {"n_jobs": args.n_jobs, "random_state": args.seed}
+    settings["verbose"] = False if args.quiet else "auto"
+    return model.set_params(**{k: v for k, v in settings.items() if k in known})

@@ -2,20 +2,29 @@
 
 import argparse
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sknetpop.datasets import make_checkins
 from sknetpop.io import read_checkins
 from sknetpop.preprocessing import CategoryMapper, CheckinSequencer, NeighborhoodSelector
+from sknetpop.preprocessing._api import FILTERS, cut_rows, without_filters
 
 _READING = (
     *("user", "time", "vertex", "date", "offset", "timezone", "utc", "dayfirst", "time_format"),
     *("on_missing", "names", "sep", "encoding", "member", "sheet"),
 )
 CUTTING = ("period", "gap", "path_id", "day_start", "collapse_repeats")
-_FILTERS = ("start", "end", "min_path_length", "max_path_length", "min_paths", "max_paths")
+
+
+class Loaded(NamedTuple):
+    observations: pd.Series
+    #: The rows of the log that the observations hold.
+    log: pd.DataFrame
+    #: The fitted steps that a new log must pass through. The last is the sequencer.
+    steps: list[Any]
 
 
 def add_log_options(parser: argparse.ArgumentParser, required: bool = False) -> None:
@@ -81,16 +90,13 @@ def make_mappers(args: argparse.Namespace) -> list[CategoryMapper]:
     return [] if args.categories is None else [CategoryMapper(args.categories, level=args.level)]
 
 
-def load_observations(args: argparse.Namespace, metric: str) -> tuple[pd.Series, list[Any]]:
-    """Read, cut and filter the log, and print what is left after each step.
-
-    Return the observations, and the fitted steps that a new log must pass through.
-    """
+def load_observations(args: argparse.Namespace, metric: str) -> Loaded:
+    """Read, cut and filter the log, and print what is left after each step."""
     log = read_log(make_checkins(random_state=args.seed) if args.log is None else args.log, args)
     mappers = make_mappers(args)
     for mapper in mappers:
         log = mapper.fit_transform(log)
-    sequencer = CheckinSequencer(**given(args, CUTTING + _FILTERS))
+    sequencer = CheckinSequencer(**given(args, CUTTING + FILTERS))
     observations = sequencer.fit_transform(log)
     for step, left in sequencer.report_.iterrows():
         name = "A simulated log" if args.log is None else "The log"
@@ -99,11 +105,15 @@ def load_observations(args: argparse.Namespace, metric: str) -> tuple[pd.Series,
         print(f"{name}: {left['rows']:,} rows, {left['paths']:,} paths, {left['users']:,} users")
     if args.neighborhood is not None:
         selector = NeighborhoodSelector(
-            args.neighborhood, metric=metric, path_metric=args.path_metric, n_jobs=args.n_jobs
+            args.neighborhood,
+            metric=metric,
+            path_metric=args.path_metric,
+            n_jobs=args.n_jobs,
         )
         observations = selector.fit_transform(observations)
         print(f"After --neighborhood: {len(observations):,} users")
     print(flush=True)
+    log = log.iloc[np.sort(cut_rows(sequencer, log, False)[0].flat_entries())]
     # Filters choose the training data. They would make a prediction skip rows.
-    defaults = CheckinSequencer().get_params()
-    return observations, [*mappers, sequencer.set_params(**{k: defaults[k] for k in _FILTERS})]
+    steps = [*mappers, without_filters(sequencer)]
+    return Loaded(observations, log[log["user"].isin(observations.index)], steps)

@@ -52,22 +52,6 @@ def write_figure(figure: Any, path: str) -> None:
         figure.savefig(file, format=_image_format(path), dpi=130)
 
 
-def write_fit_figure(model: Any, observations: pd.Series, path: str) -> None:
-    from sknetpop import plotting
-    from sknetpop.diagnostics import predictive_check
-
-    check = predictive_check(model, random_state=0)
-    height = min(1.5 + 0.3 * max(len(model.mode_), observations.map(len).median()), 12)
-    figure = new_figure(13, height + 4.6)
-    top, bottom = figure.subfigures(2, height_ratios=[height, 4.6])
-    left, right = bottom.subfigures(1, 2, width_ratios=[1, 1.8])
-    plotting.plot_alignment(model, observations, ax=top.subplots())
-    plotting.plot_trace(model, ax=left.subplots())
-    plotting.plot_predictive_check(check, ax=right.subplots(3, 3))
-    right.suptitle("The data (lines) against simulated samples", fontsize="medium")
-    write_figure(figure, path)
-
-
 def as_plain_text(cell: Any) -> Any:
     """Put an apostrophe before text that would be run as a formula, or that starts with one."""
     if isinstance(cell, str) and cell.lstrip().startswith((*_FORMULA_STARTS, "'")):

@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from sknetpop._core.base import PathEstimator
+from sknetpop._core.base import PathEstimator, model_tags
 from sknetpop._core.missing import likeliest
 from sknetpop._core.notices import listing, warn
-from sknetpop._core.typing import Observation
+from sknetpop._core.typing import FloatArray, Observation
 from sknetpop.cli._logs import CUTTING, add_log_options, given, make_mappers, read_log
 from sknetpop.cli._outputs import check_targets, write_csv
 from sknetpop.io import read_observations
@@ -53,18 +53,17 @@ def run(args: argparse.Namespace) -> None:
     if not isinstance(model, PathEstimator):
         raise ValueError(f"{args.model_file} holds a {type(model).__name__}, which fills no gaps.")
     if ".jsonl" in Path(args.log).suffixes:
-        observations, gaps = _from_observations(args.log)
+        gaps, proba = _from_observations(args.log, model)
     else:
-        observations, gaps = _from_log(args, steps)
+        gaps, proba = _from_log(args, steps, model)
     if gaps.empty:
         print("sknetpop: No vertex is missing, so there is nothing to fill.", file=sys.stderr)
-    proba = model.predict_proba(_in_known_labels(observations, model.vertices_.tolist()))
     best = likeliest(proba)
     chances = proba[np.arange(len(best)), best].round(6)
     write_csv(gaps.assign(vertex=model.vertices_[best], probability=chances), args.output)
 
 
-def _from_observations(path: str) -> tuple[list[Observation], pd.DataFrame]:
+def _from_observations(path: str, model: PathEstimator) -> tuple[pd.DataFrame, FloatArray]:
     observations = read_observations(path)
     places = [
         (user, j, k)
@@ -73,11 +72,18 @@ def _from_observations(path: str) -> tuple[list[Observation], pd.DataFrame]:
         for k, label in enumerate(entries)
         if label is None
     ]
-    return list(observations), pd.DataFrame(places, columns=["user", "path", "position"])
+    gaps = pd.DataFrame(places, columns=["user", "path", "position"])
+    return gaps, _predict(model, list(observations))
 
 
-def _from_log(args: argparse.Namespace, steps: list[Any]) -> tuple[list[Observation], pd.DataFrame]:
-    saved = next((x for x in steps if isinstance(x, CheckinSequencer)), CheckinSequencer())
+def _from_log(
+    args: argparse.Namespace, steps: list[Any], model: Any
+) -> tuple[pd.DataFrame, FloatArray]:
+    reads_logs = model_tags(model).reads_logs and not any(
+        isinstance(x, CheckinSequencer) for x in steps
+    )
+    cutters = [model.sequencer] if reads_logs else steps
+    saved = next((x for x in cutters if isinstance(x, CheckinSequencer)), CheckinSequencer())
     settings = {name: getattr(saved, name) for name in (*CUTTING, "timezone")} | given(
         args, CUTTING
     )
@@ -96,18 +102,28 @@ def _from_log(args: argparse.Namespace, steps: list[Any]) -> tuple[list[Observat
     sequencer = CheckinSequencer(**settings).set_params(timezone=None)
     observations = list(sequencer.fit_transform(log.assign(vertex=vertices)))
     entries = chain.from_iterable(chain.from_iterable(observations))
-    return observations, log.loc[[x.row for x in entries if isinstance(x, _Gap)], ["user", "time"]]
+    rows = [x.row for x in entries if isinstance(x, _Gap)]
+    if not reads_logs:
+        return log.loc[rows, ["user", "time"]], _predict(model, observations)
+    labels = _known_labels(model, vertices)
+    log["vertex"] = pd.Series(list(map(labels.get, vertices)), dtype=object)
+    proba = model.set_params(sequencer=sequencer).predict_proba(log)
+    return log.loc[rows, ["user", "time"]], proba[missing.cumsum().to_numpy()[rows] - 1]
 
 
-def _in_known_labels(
-    observations: list[Observation], vertices: list[Hashable]
-) -> list[Observation]:
+def _predict(model: PathEstimator, observations: list[Observation]) -> FloatArray:
+    labels = _known_labels(model, chain.from_iterable(chain.from_iterable(observations)))
+    return model.predict_proba([[tuple(map(labels.get, path)) for path in x] for x in observations])
+
+
+def _known_labels(model: PathEstimator, found: Iterable[Hashable]) -> dict[Hashable, Hashable]:
     """Let 7 and "7" find each other, since a column's type depends on its other values."""
+    vertices = model.vertices_.tolist()
     exact, by_text = set(vertices), {label_text(vertex): vertex for vertex in vertices}
     labels: dict[Hashable, Hashable] = {}
-    for label in dict.fromkeys(chain.from_iterable(chain.from_iterable(observations))):
+    for label in dict.fromkeys(found):
         if label is not None and not isinstance(label, _Gap):
             labels[label] = label if label in exact else by_text.get(label_text(label), label)
     if unknown := [label for label in labels.values() if label not in exact]:
         warn(f"The model does not know {listing(unknown, 5)}, which so match nothing.")
-    return [[tuple(map(labels.get, path)) for path in x] for x in observations]
+    return labels

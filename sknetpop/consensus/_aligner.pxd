@@ -56,8 +56,8 @@ cdef class Aligner:
     cdef int _prepare(self) except -1 nogil
     cdef int _forget_tables(self) except -1 nogil
     cdef int _find_gains(self, int copy) except -1 nogil
-    cdef int _pair_in_order(self, int* sources, int n_paths) except -1 nogil
-    cdef int _pair_freely(self, int* sources, int n_paths) except -1 nogil
+    cdef int _pair_in_order(self, int* sources, int count) except -1 nogil
+    cdef int _pair_freely(self, int* sources, int count) except -1 nogil
     cdef double _gain(self, int path, int source) noexcept nogil
     cdef int _trace_copy(self, int copy) except -1 nogil
     cdef int _trace_pair(self, int path_id, int source, int level, double weight) except -1 nogil

@@ -122,9 +122,9 @@ cdef class Aligner:
                 )
         return 0
 
-    cdef int _pair_in_order(self, int* sources, int n_paths) except -1 nogil:
-        cdef int size = self.state.mode.size(), i = n_paths, j = size, cell, option
-        sum_in_order(self.gains.data(), n_paths, size, self.sums)
+    cdef int _pair_in_order(self, int* sources, int count) except -1 nogil:
+        cdef int size = self.state.mode.size(), i = count, j = size, cell, option
+        sum_in_order(self.gains.data(), count, size, self.sums)
         self.options.resize(3)
         while i > 0:
             option, cell = 1, i * (size + 1) + j
@@ -138,22 +138,22 @@ cdef class Aligner:
                 sources[i] = j if option == 0 else -1
         return 0
 
-    cdef int _pair_freely(self, int* sources, int n_paths) except -1 nogil:
+    cdef int _pair_freely(self, int* sources, int count) except -1 nogil:
         """Let each path take any free path of the mode or none, and then trade with another."""
         cdef int size = self.state.mode.size(), i, j, other
         self.holders.assign(size + 1, -1)
-        for i in range(n_paths):
+        for i in range(count):
             self.holders[sources[i] + 1] = i
         self.options.resize(size + 1)
-        for i in range(n_paths):
+        for i in range(count):
             self.holders[sources[i] + 1] = self.holders[0] = -1
             for j in range(-1, size):
                 self.options[j + 1] = self._gain(i, j) if self.holders[j + 1] < 0 else -INFINITY
             sources[i] = self.state.choose(self.options) - 1
             self.holders[sources[i] + 1] = i
-        for i in range(n_paths):
-            for j in range(min(n_paths, size + 1)):
-                other = j if n_paths <= size + 1 else below(self.state.stream, n_paths)
+        for i in range(count):
+            for j in range(min(count, size + 1)):
+                other = j if count <= size + 1 else below(self.state.stream, count)
                 if sources[i] != sources[other] and self.state.accept(
                     self._gain(i, sources[other]) + self._gain(other, sources[i])
                     - self._gain(i, sources[i]) - self._gain(other, sources[other])
@@ -176,7 +176,9 @@ cdef class Aligner:
             j = self.state.sources[i]
             if j >= 0:
                 t = self.first_table[self.state.path_ids[i] * N_LEVELS + level]
-                self.state.is_shuffled[i] = self.state.flip(self.table_gains[t + j].shuffled) > 0.5
+                self.state.is_shuffled[i] = (
+                    uniform(self.state.stream) < self.table_gains[t + j].shuffled
+                )
                 self.outcomes[j] = IS_SHUFFLED if self.state.is_shuffled[i] else IS_EDITED
                 if self.outcomes[j] == IS_EDITED:
                     self._trace_pair(self.state.path_ids[i], j, level, weight)

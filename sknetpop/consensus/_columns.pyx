@@ -184,7 +184,9 @@ cdef class Columns:
                         )
                     sources.inserted = self._column(self.spare.data(), t + 1, 0)
                 sources.insert_weight *= self.insert * self._tail(t, label)
-                self._retreat(t, self._back(t, index), sources, self._back(t + 1, 0), path.entries[t])
+                self._retreat(
+                    t, self._back(t, index), sources, self._back(t + 1, 0), path.entries[t]
+                )
             self.log_scales[t] = self.log_scales[t + 1] + normalise(
                 &self.backward[self.firsts[t]], self.firsts[t + 1] - self.firsts[t]
             )
@@ -266,7 +268,7 @@ cdef class Columns:
         replaces one, or is kept, and each case has a backward column that serves all vertices.
         """
         cdef const Step* step = self.steps.data() + 1
-        cdef int n = self.path.length, size = self.law.n_vertices, t, k, case, v
+        cdef int n = self.path.length, size = self.law.n_vertices, t, k, case, v, low, high
         cdef double log_scale = 0, repeat, first, total
         cdef double[3] weights, inserted, replaced
         cdef double* kept
@@ -279,6 +281,7 @@ cdef class Columns:
             self.spare.assign(self.stride, ZERO)
             self.sparse.assign(3 * size, 0)
             kept = self.sparse.data()
+            low, high = max(0, t - self.band.above), min(self.size, t + self.band.below)
             for case in range(3):
                 inserted[case] = replaced[case] = 0
                 if t < n:
@@ -294,7 +297,7 @@ cdef class Columns:
                     back = self._back(n, 0)
                 else:
                     continue
-                for k in range(max(0, t - self.band.above), min(self.size, t + self.band.below) + 1):
+                for k in range(low, high + 1):
                     inserted[case] += self.insert * before[k].whole * back[k].whole
                     if k == 0:
                         continue

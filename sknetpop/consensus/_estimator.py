@@ -113,7 +113,9 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
         self._law = sampler.law(snapshots)
         self._data = copies.observations
         self.mode_ = vocabulary.decode(mode)
-        self.mode_support_ = np.split(support, np.cumsum([len(path) for path in mode[:-1]], dtype=int))
+        self.mode_support_ = np.split(
+            support, np.cumsum([len(path) for path in mode[:-1]], dtype=int)
+        )
         n_replicas = np.bincount(copies.owners, minlength=len(coded))
         self.noise_ = np.bincount(copies.owners, noise, len(coded)) / np.where(
             n_replicas, n_replicas, np.nan
@@ -132,7 +134,9 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
         paths = snapshot["mode"]
         if not sampler.copies.ordered:
             parts = np.split(support, np.cumsum([len(path) for path in paths[:-1]], dtype=int))
-            support = np.concatenate([parts[j] for j in sorted(range(len(paths)), key=paths.__getitem__)])
+            support = np.concatenate(
+                [parts[j] for j in sorted(range(len(paths)), key=paths.__getitem__)]
+            )
         self.rates_ = Bunch(**dict(zip(RATES, chain.mean_rates(), strict=True)))
         self.diagnostics_ = Bunch(r_hat={}, ess={}, problems=[], converged=True)
         return sampler.canonical(paths), support, chain.noise(), [snapshot]
@@ -146,7 +150,9 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
         support = _posterior.support_by_chain(mode, modes, indices, geometry)
         rates, decoded = stack(chains, "rates"), list(map(vocabulary.decode, modes))
         self.mode_draws_ = [[list(decoded[k]) for k in row] for row in indices]
-        self.mode_probability_ = float(np.mean(indices == modes.index(mode)) if mode in modes else 0)
+        self.mode_probability_ = float(
+            np.mean(indices == modes.index(mode)) if mode in modes else 0
+        )
         self.rate_draws_ = Bunch(**{name: rates[..., k].copy() for k, name in enumerate(RATES)})
         self.rates_ = Bunch(**{name: float(x.mean()) for name, x in self.rate_draws_.items()})
         distances = _posterior.distances_from(mode, modes, indices, geometry)
@@ -227,7 +233,10 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
         if not hasattr(self, "rate_draws_"):
             raise ValueError("algorithm='map' makes no posterior draws. Use algorithm='auto'.")
         modes, indices = stack_modes(self._run.chains)
-        mode, geometry = self._vocabulary.code(self.mode_), Geometry(self._law.ordered, PathDistance.LCS)
+        mode, geometry = (
+            self._vocabulary.code(self.mode_),
+            Geometry(self._law.ordered, PathDistance.LCS),
+        )
         return {
             **self.rate_draws_,
             "noise_spread": np.exp(stack(self._run.chains, "logs")[..., len(RATES)]),

@@ -1,4 +1,4 @@
-"""The mean weights of fresh labels after each context, as a sparse table plus shrunken base weights.
+"""The mean weights of fresh labels after each context: a sparse table plus shrunken base weights.
 
 Code ``n_vertices`` is a label that was not seen in fitting, and context ``n_vertices + 1`` is the
 start of a path.

@@ -9,7 +9,9 @@ from sknetpop.mcmc._api import MOVE_COUNTS
 
 def _check_law(value: Any, place: str, sizes: checks.Sizes) -> None:
     """The bounds are those that the chains keep."""
-    checks.require(len(value["deviations"]) == sum(map(len, value["mode"])), place, "match its mode")
+    checks.require(
+        len(value["deviations"]) == sum(map(len, value["mode"])), place, "match its mode"
+    )
     checks.require(len(value["path_deviations"]) == len(value["mode"]), place, "match its mode")
     checks.require((value["logs"][len(RATES) :] <= 1.75).all(), place, "have moderate spreads")
     checks.require((value["stops"] < 1).all(), place, "let inserted paths go on")

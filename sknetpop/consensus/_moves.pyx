@@ -85,7 +85,8 @@ cdef class PathMover:
         cdef Path chosen
         for copy in range(self.state.n_copies):
             for i in range(self.state.starts[copy], self.state.starts[copy + 1]):
-                counts[self.state.path_ids[i]] += self.state.weights[copy] * (self.state.sources[i] < 0)
+                if self.state.sources[i] < 0:
+                    counts[self.state.path_ids[i]] += self.state.weights[copy]
         for _ in range(N_COMMON_PATHS):
             best = self.state.choose(counts)
             if counts[best] < 2 or <int> self.state.mode.size() == MOST_PATHS:

@@ -5,7 +5,7 @@ from sknetpop._core.runtime cimport Stream
 
 
 cdef struct Cloud:
-    # Weighted sets of the mode's paths that are taken. If all sets are listed, the index is the set.
+    # Weighted sets of the mode's paths that are taken. If all are listed, the index is the set.
     vector[double] log_weights
     vector[char] taken
 
@@ -18,7 +18,7 @@ cdef class Pairings:
     cdef int n_sources
     cdef bint is_exact
     cdef vector[double] gains
-    # Item i * (n_sources + 1) + j + 1 sums over the other paths, with path i a copy of j, or of none.
+    # Item i * (n_sources + 1) + j + 1 sums over the other paths, with path i a copy of j or none.
     cdef vector[double] others
     cdef vector[double] sums
     cdef vector[double] reversed_gains

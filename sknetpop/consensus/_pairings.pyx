@@ -28,7 +28,7 @@ cdef class Pairings:
         if self.ordered:
             sum_in_order(self.gains.data(), n_paths, n_sources, self.sums)
             return self._leave_out_in_order() if leave_out else self.sums.back()
-        self.is_exact = n_sources <= 4 or (n_sources < 20 and n_paths <= MAX_LISTED / (1 << n_sources))
+        self.is_exact = n_sources <= 4 or n_paths * 2.0 ** n_sources <= MAX_LISTED
         if self.is_exact:
             cloud.log_weights.assign(1 << n_sources, -INFINITY)
             cloud.log_weights[0] = 0

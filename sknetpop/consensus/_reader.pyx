@@ -201,11 +201,13 @@ cdef class Reader:
 
     cdef int _add_edited_rows(self, int i, Band band, double log_weight) except -1 nogil:
         cdef size_t first = self.first_rows[i], count = self.first_rows[i + 1] - first
+        cdef double log_term
         if count == 0 or log_weight == -INFINITY:
             return 0
         self.rows.resize(count * self.n_vertices)
         self.log_scales.resize(count)
-        if self._is_negligible(i, log_weight + self.columns.read(path_at(self.observation, i), band)):
+        log_term = log_weight + self.columns.read(path_at(self.observation, i), band)
+        if self._is_negligible(i, log_term):
             return 0
         if self.task == HIDE:
             self.columns.hide_each(

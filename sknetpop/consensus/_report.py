@@ -60,7 +60,9 @@ def _noise(model: Any) -> list[str]:
     for name, meaning in _MEANINGS.items():
         interval = ""
         if has_draws:
-            interval = " ({:.3f} to {:.3f})".format(*np.quantile(model.rate_draws_[name], [0.05, 0.95]))
+            interval = " ({:.3f} to {:.3f})".format(
+                *np.quantile(model.rate_draws_[name], [0.05, 0.95])
+            )
         lines.append(f"  {name:<14}{model.rates_[name]:6.3f}{interval}  {meaning}")
     low, high = np.nanmin(model.noise_), np.nanmax(model.noise_)
     return [*lines, f"The noise levels of the observations run from {low:.2f} to {high:.2f}."]
@@ -72,10 +74,10 @@ def _fitting(model: Any) -> list[str]:
     if not hasattr(model, "rate_draws_"):
         return ["This is the result of a search. For intervals, use algorithm='auto'.", *problems]
     n_chains, n_draws = model.rate_draws_["lost"].shape
+    r_hat, size = np.max(list(found.r_hat.values())), np.min(list(found.ess.values()))
     return [
-        f"Diagnostics ({n_chains} x {n_draws:,} draws): largest R-hat "
-        f"{np.max(list(found.r_hat.values())):.3f}, least ESS {np.min(list(found.ess.values())):,.0f}, "
-        f"{found.n_distinct_modes:,} distinct modes",
+        f"Diagnostics ({n_chains} x {n_draws:,} draws): largest R-hat {r_hat:.3f}, least ESS "
+        f"{size:,.0f}, {found.n_distinct_modes:,} distinct modes",
         "The chains have converged." if found.converged else "The chains have NOT converged.",
         *problems,
     ]

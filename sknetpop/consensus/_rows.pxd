@@ -18,7 +18,7 @@ cdef enum:
 
 
 cdef struct Position:
-    # An entry of a copy. Its weight as a kept entry is kept[1] if the label is that of the mode, and
+    # An entry of a copy. Its weight as a kept entry is kept[1] if the label is the mode's, and
     # else kept[0], which is 0 but for a gap. The lookup spares the inner loop a branch.
     vertex_t label
     double kept[2]

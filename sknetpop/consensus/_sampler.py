@@ -1,7 +1,7 @@
 """Start, run and record the chains of the consensus model."""
 
 from math import ceil
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +35,8 @@ _MIN_CLIMBS = 3
 
 class ConsensusSampler:
     block_size = 100
-    state_layout: ClassVar[checks.Check] = CHAIN_STATE
-    block_layout: ClassVar[checks.Check] = BLOCK
+    state_layout = CHAIN_STATE
+    block_layout = BLOCK
 
     def __init__(self, copies: Copies, prior: Prior) -> None:
         self.copies, self.prior = copies, prior
@@ -51,9 +51,7 @@ class ConsensusSampler:
             "copied paths": len(copies.path_ids),
         }
 
-    def search(
-        self, index: int, generator: np.random.Generator, monitor: Monitor | None
-    ) -> Chain:
+    def search(self, index: int, generator: np.random.Generator, monitor: Monitor | None) -> Chain:
         """Climb from the medoid if ``index`` is 0, and else from another central observation."""
         values = self.first_values(self._start(index, generator))
         chain = Chain(self.copies, self.prior, values, generator, monitor)

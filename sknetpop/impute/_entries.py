@@ -71,8 +71,7 @@ def read_log(
 ) -> tuple[Entries, IntArray]:
     """Cut a log. Return its entries, all of them gaps for now, and the row of each."""
     paths, local, moments = cut_rows(sequencer, log, allow_gaps)
-    offsets = np.append(0, np.cumsum(paths.lengths))
-    rows = paths.entries[np.arange(offsets[-1]) + np.repeat(paths.starts - offsets[:-1], paths.lengths)]
+    rows, offsets = paths.flat_entries(), np.append(0, np.cumsum(paths.lengths))
     firsts = np.flatnonzero(np.diff(paths.owners, prepend=-1, append=-1))
     data = Encoded(np.full(len(rows), GAP, dtype=np.int32), offsets, firsts)
     if local is None or not use_time:

@@ -1,4 +1,4 @@
-"""Describe each pair of a gap and a candidate vertex by numbers that the gap's label cannot affect."""
+"""Describe each gap and candidate vertex by numbers that the gap's own label cannot affect."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

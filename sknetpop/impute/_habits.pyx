@@ -67,7 +67,9 @@ cdef inline void compare_places(
     likeness[12] = is_apart * near(other.before - gap.before, 2) * near(other.after - gap.after, 2)
 
 
-cdef inline void compare_times(const Entry* gap, const Entry* other, double* likeness) noexcept nogil:
+cdef inline void compare_times(
+    const Entry* gap, const Entry* other, double* likeness
+) noexcept nogil:
     cdef double hours = 12 - fabs(12 - fabs(other.hour - gap.hour))
     cdef bint is_apart = other.path != gap.path
     cdef double alike = is_apart and (other.weekday > 4) == (gap.weekday > 4)
@@ -143,7 +145,9 @@ cdef class HabitCounter:
                     self.slot_of[candidates[i, k]] = -1
         return sums, nearest
 
-    cdef int _count(self, int64_t target, int n_slots, float* sums, int64_t* nearest) noexcept nogil:
+    cdef int _count(
+        self, int64_t target, int n_slots, float* sums, int64_t* nearest
+    ) noexcept nogil:
         cdef const Entry* gap = &self.entries[target]
         cdef const Entry* other
         cdef int64_t start = max(self.offsets[self.owners[target]], target - WINDOW), index

@@ -125,7 +125,10 @@ class CheckinImputer(PathEstimator):
         self
             The fitted estimator.
         """
-        use_time, generator = check_flag(self.use_time, "use_time"), make_generator(self.random_state)
+        use_time, generator = (
+            check_flag(self.use_time, "use_time"),
+            make_generator(self.random_state),
+        )
         if isinstance(X, pd.DataFrame):
             entries, rows = read_log(X, self._cutter(), True, use_time)
             vocabulary = self._vocabulary_of(X["vertex"].iloc[rows])
@@ -222,7 +225,7 @@ class CheckinImputer(PathEstimator):
         for label in found:
             if label not in vocabulary:
                 raise ValueError(
-                    f"Row {column.index[column == label][0]!r} has the vertex {label!r}, which is "
+                    f"Row {column.index[column == label][0]} has the vertex {label!r}, which is "
                     "not among the vertices. Add it to vertices."
                 )
         return vocabulary

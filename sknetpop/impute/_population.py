@@ -32,7 +32,10 @@ def contexts_of(entries: Entries, n_vertices: int) -> IntArray:
     columns.append(place)
     if entries.clock is not None:
         before, after = (x.astype(np.int64) for x in entries.log_pauses)
-        hour, day = (entries.clock % 24).astype(np.int64), (entries.clock // 24 % 7).astype(np.int64)
+        hour, day = (
+            (entries.clock % 24).astype(np.int64),
+            (entries.clock // 24 % 7).astype(np.int64),
+        )
         columns += [2 * hour + (day > 4), 8 * day + hour // 3, 10 * before + after]
         columns += [joined(before // 2, left), joined(after // 2, right)]
     return np.column_stack(columns)
@@ -90,5 +93,7 @@ class Population:
         for kind in range(contexts.shape[1]):
             counts, rows, totals = self._rows(kind, contexts)
             found = counts[np.repeat(rows, candidates.shape[1]), candidates.ravel()]
-            lifts.append((found.reshape(candidates.shape) / self.shares[candidates] + _SHRINKAGE) / totals)
+            lifts.append(
+                (found.reshape(candidates.shape) / self.shares[candidates] + _SHRINKAGE) / totals
+            )
         return np.log(np.stack(lifts, axis=-1))

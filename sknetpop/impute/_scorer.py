@@ -17,11 +17,11 @@ from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.impute._features import Examples
 
-# These were chosen on the check-ins of June and July 2012. The benchmarks report another month.
-_WIDTH, _BATCH, _LEARNING_RATE = 48, 256, 0.006
+# These were chosen on the check-ins of 13 May to 30 June 2012. The benchmarks report other days.
+_N_NETWORKS, _WIDTH, _BATCH, _LEARNING_RATE = 3, 48, 256, 0.008
 _EPOCHS, _MIN_STEPS, _MAX_STEPS = 10, 150, 1500
 # The precisions of normal priors on the weights. They matter less as the data grow.
-_PRECISIONS = {"linear": 300, "pairs": 30, "gaps": 30, "vertices": 30, "bias": 1, "output": 30}
+_PRECISIONS = {"linear": 300, "pairs": 15, "gaps": 15, "vertices": 15, "bias": 1, "output": 15}
 
 
 def _weights(*shape: checks.Size) -> checks.Check:
@@ -89,6 +89,22 @@ class Scorer:
 def fit_scorer(
     examples: Examples, answers: IntArray, n_vertices: int, generator: np.random.Generator
 ) -> Scorer:
+    """Average the scores of a few networks, which side by side are one wider network."""
+    means = examples.of_pairs.mean(axis=1).mean(axis=0), examples.of_gaps.mean(axis=0)
+    fits = [_train(examples, answers, means, n_vertices, generator) for _ in range(_N_NETWORKS)]
+    weights = {name: np.hstack([x[name] for x in fits], dtype=float) for name in _PRECISIONS}
+    weights["linear"] = weights["linear"].reshape(_N_NETWORKS, -1).mean(axis=0)
+    weights["output"] /= _N_NETWORKS
+    return Scorer(means[0].astype(float), means[1].astype(float), weights)
+
+
+def _train(
+    examples: Examples,
+    answers: IntArray,
+    means: tuple[Any, Any],
+    n_vertices: int,
+    generator: np.random.Generator,
+) -> dict[str, Any]:
     """Minimise the penalised log loss by Adam, with a step that falls to 0."""
     n_examples, _, n_pairs = examples.of_pairs.shape
     n_gaps = examples.of_gaps.shape[1]
@@ -101,7 +117,6 @@ def fit_scorer(
         "output": np.zeros(_WIDTH),
     }
     weights = {name: x.astype("f4") for name, x in weights.items()}
-    means = examples.of_pairs.mean(axis=1).mean(axis=0), examples.of_gaps.mean(axis=0)
     scorer = Scorer(*means, weights)
     moments = {name: np.zeros((2, *x.shape), "f4") for name, x in weights.items()}
     n_batches = ceil(n_examples / _BATCH)
@@ -119,4 +134,4 @@ def fit_scorer(
             weights[name] -= rate * mean / (np.sqrt(square) + 1e-8)
             # Numbers too small to be normal would slow every product down.
             weights[name][np.abs(weights[name]) < 1e-8] = 0
-    return Scorer(*(x.astype(float) for x in means), {k: x.astype(float) for k, x in weights.items()})
+    return weights

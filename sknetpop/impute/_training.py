@@ -43,10 +43,10 @@ def fit_consensus(data: Encoded, n_vertices: int, seed: int, n_chains: int) -> C
     order = np.random.default_rng(seed).permutation(len(data))
     sizes = data.sizes[order]
     data = data.take(order[sizes.cumsum() - sizes < _MAX_CONSENSUS_ENTRIES])
-    settings = {"n_chains": n_chains, "n_draws": 100, "n_warmup": 50, "verbose": False}
+    model = ConsensusEstimator(True, n_vertices, "auto", n_chains, n_draws=100, n_warmup=50)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        model = ConsensusEstimator(vertices=n_vertices, random_state=seed, **settings)
+        model.set_params(random_state=seed, verbose=False)
         return model.fit(as_observations(data))
 
 

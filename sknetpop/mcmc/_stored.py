@@ -1,7 +1,7 @@
 """Chains as files hold them, and the checks of what a sampler has stored."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 from sklearn.utils import Bunch
 
@@ -12,8 +12,8 @@ from sknetpop.mcmc._runner import Chain, Sampler
 class ResumableSampler(Sampler, Protocol):
     """A sampler whose chains can be stored. The first axis of a block is "block draws"."""
 
-    state_layout: ClassVar[checks.Check]
-    block_layout: ClassVar[checks.Check]
+    state_layout: Any
+    block_layout: Any
 
     def sizes(self) -> checks.Sizes:
         """Return the sizes that the layouts name, as the data and the settings fix them."""
@@ -34,8 +34,8 @@ class Run:
     fingerprints: dict[str, str]
 
 
-def stored_run(sampler: type[ResumableSampler]) -> checks.Check:
-    """Check a run against the layouts of a sampler."""
+def stored_run(sampler: Any) -> checks.Check:
+    """Check a run against the layouts of a class of ``ResumableSampler``."""
 
     def check(run: Any, place: str, sizes: checks.Sizes) -> None:
         record(Run)(run, place, sizes)

@@ -39,7 +39,8 @@ def compare(
     estimators : dict or list
         Estimators or pipelines, by name. Those in a list are named after their classes.
     X : sequence of observations, or DataFrame
-        Complete observations, or a log for pipelines that start from one.
+        Complete observations, or a log for a ``CheckinImputer`` and for pipelines that start from
+        one.
     cv : int, splitter or iterable of splits, default=5
         As in scikit-learn. A number gives consecutive folds, or ``GroupKFold`` if there are groups.
     groups : array-like, optional
@@ -59,6 +60,9 @@ def compare(
         multiset of paths, and is NaN for models of graphs or with no likelihood. Each has a
         standard error, such as ``accuracy_se``, that takes observations as the independent units.
         ``fit_time`` is the mean in seconds, and ``converged`` says whether all folds did.
+        ``accuracy_diff`` and ``log_loss_diff`` are the differences from the estimator that is best
+        in that score. Judge them by ``accuracy_diff_se`` and ``log_loss_diff_se``, which pair the
+        two on each observation. Those are NaN if the two were scored on different entries.
 
     Notes
     -----
@@ -91,8 +95,15 @@ def compare(
     n_jobs = check_n_jobs(n_jobs)
     finished = Parallel(n_jobs, return_as="generator" if verbose else "list")(tasks)
     results = list(tqdm(finished, "Folds", len(tasks), False, disable=not verbose, delay=3))
-    rows = [_pool(results[k * len(folds) : (k + 1) * len(folds)]) for k in range(len(named))]
+    pooled = [_pool(results[k * len(folds) : (k + 1) * len(folds)]) for k in range(len(named))]
+    totals, rows = zip(*pooled, strict=True)
     table = pd.DataFrame(rows, index=pd.Index(list(named), name="estimator", tupleize_cols=False))
+    for name, best in [
+        ("accuracy", table.accuracy.argmax()),
+        ("log_loss", table.log_loss.argmin()),
+    ]:
+        table[f"{name}_diff"] = table[name] - table[name].iloc[best]
+        table[f"{name}_diff_se"] = [_paired_error(x, totals[best], name) for x in totals]
     table.attrs["top_k"] = top_k
     return table
 
@@ -121,12 +132,15 @@ def _score_fold(model: Any, train: Any, test: Any, top_k: int) -> tuple[pd.DataF
     model.fit(train)
     seconds = time.perf_counter() - start
     model, test = unwrap(model, test)
-    observations = check_observations(test)
+    is_log = isinstance(test, pd.DataFrame) and model_tags(model).reads_logs
+    observations = test if is_log else check_observations(test)
     entries = [
         np.column_stack([top_k_credit(*batch), top_k_credit(*batch, top_k), log_losses(*batch)])
         for batch in hidden_entries(model, observations)
     ]
-    sizes = np.array([sum(map(len, x)) for x in observations])
+    sizes = (
+        model._entry_counts(test) if is_log else np.array([sum(map(len, x)) for x in observations])
+    )
     totals = pd.DataFrame(
         np.add.reduceat(np.concatenate(entries), sizes.cumsum() - sizes),
         columns=["accuracy", "top_k_accuracy", "log_loss"],
@@ -145,14 +159,25 @@ def _multiset_scores(model: Any, observations: list[Observation]) -> FloatArray 
     return scores
 
 
-def _pool(folds: list[tuple[pd.DataFrame, float, bool]]) -> dict[str, Any]:
+def _pool(folds: list[tuple[pd.DataFrame, float, bool]]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the totals of all held-out observations, and an estimator's row of the table."""
     tables, seconds, converged = zip(*folds, strict=True)
     totals, row = pd.concat(tables), {}
     for name in totals.columns[:-1]:
-        values = totals[name].to_numpy()
-        sizes = np.ones(len(values)) if name == "log_likelihood" else totals["size"].to_numpy()
-        row[name], row[f"{name}_se"] = values.sum() / sizes.sum(), np.nan
-        if len(values) > 1 and np.isfinite(row[name]):
-            residuals = (values - row[name] * sizes) / sizes.mean()
-            row[f"{name}_se"] = residuals.std(ddof=1) / np.sqrt(len(values))
-    return row | {"fit_time": np.mean(seconds), "converged": all(converged)}
+        sizes = np.ones(len(totals)) if name == "log_likelihood" else totals["size"].to_numpy()
+        row[name], row[f"{name}_se"] = _ratio(totals[name].to_numpy(), sizes)
+    return totals, row | {"fit_time": np.mean(seconds), "converged": all(converged)}
+
+
+def _ratio(values: FloatArray, sizes: FloatArray) -> tuple[float, float]:
+    """Return a ratio of sums over observations, and its standard error."""
+    ratio = values.sum() / sizes.sum()
+    if len(values) < 2 or not np.isfinite(ratio):
+        return ratio, np.nan
+    return ratio, np.std((values - ratio * sizes) / sizes.mean(), ddof=1) / np.sqrt(len(values))
+
+
+def _paired_error(totals: pd.DataFrame, best: pd.DataFrame, name: str) -> float:
+    if not np.array_equal(totals["size"], best["size"]):
+        return np.nan
+    return _ratio(totals[name].to_numpy() - best[name].to_numpy(), best["size"].to_numpy())[1]

@@ -1,6 +1,7 @@
 """Figures. Each function draws into ``ax`` if that is given, and returns the axes."""
 
 from sknetpop.plotting._components import plot_components
+from sknetpop.plotting._consensus import plot_consensus
 from sknetpop.plotting._fit import (
     plot_comparison,
     plot_distance_by_gamma,
@@ -15,6 +16,7 @@ __all__ = [
     "plot_alignment",
     "plot_comparison",
     "plot_components",
+    "plot_consensus",
     "plot_distance_by_gamma",
     "plot_graphs",
     "plot_null_distribution",

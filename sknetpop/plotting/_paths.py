@@ -2,8 +2,9 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -22,17 +23,35 @@ from sknetpop.plotting._style import BLUE, GREY, PALE_BLUE, RED, as_text, one_ax
 
 _FONT_SIZE, _LINE_WIDTH = 9, 12
 _ARROW, _MARGIN = 4.5, 5
-_SHARED: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE}
-_DIFFERENT: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "linestyle": "--"}
+SHARED: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE}
+DIFFERENT: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "linestyle": "--"}
 
 
 @dataclass(frozen=True)
 class Row:
-    """A path, the positions in it to mark as different, and a note to its left."""
+    """A path, the positions in it to mark as different, and a note to its left.
+
+    ``looks`` overrides the box at some positions, and ``captions`` go under the labels.
+    With ``centres``, the boxes stand at those places and have no arrows between them.
+    """
 
     path: Path = ()
     different: Collection[int] = ()
     note: str = ""
+    looks: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    captions: Sequence[str] = ()
+    centres: Sequence[float] = ()
+
+    @property
+    def texts(self) -> list[str]:
+        pairs = zip_longest(map(_wrapped, self.path), self.captions, fillvalue="")
+        return [f"{text}\n{caption}" if caption else text for text, caption in pairs]
+
+    @property
+    def width(self) -> float:
+        if self.centres:
+            return self.centres[-1] + _width(self.texts[-1]) / 2 + 1
+        return sum(_width(text) + _ARROW for text in self.texts)
 
 
 class _Fitter(Artist):
@@ -64,15 +83,16 @@ def _width(text: str) -> float:
     )
 
 
+def label_width(label: Any) -> float:
+    return _width(_wrapped(label))
+
+
 def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
     """Draw titled lists of rows side by side. Positions are in units of one character."""
     rows = [row for _, column in columns for row in column]
-    lines = 1 + max(_wrapped(label).count("\n") for row in rows for label in row.path)
+    lines = 1 + max(text.count("\n") for row in rows for text in row.texts)
     indent = max(len(row.note) + 2 if row.note else 0 for row in rows)
-    widths = [
-        max(len(title), indent + max(sum(_width(_wrapped(v)) + _ARROW for v in r.path) for r in c))
-        for title, c in columns
-    ]
+    widths = [max(len(title), indent + max(row.width for row in c)) for title, c in columns]
     width, n_rows = sum(widths) + _MARGIN * (len(columns) - 1), max(len(c) for _, c in columns)
     top = -1.5 if any(title for title, _ in columns) else -0.5
     em_width, em_height = 0.62 * (width + 2), (n_rows - 0.5 - top) * (1.2 * lines + 1.2)
@@ -94,12 +114,13 @@ def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
 
 
 def _draw_row(ax: Any, row: Row, x: float, y: int) -> list[Any]:
-    texts, centred = [], {"ha": "center", "va": "center"}
-    for k, label in enumerate(row.path):
-        text = _wrapped(label)
-        look = _DIFFERENT if k in row.different or label is None else _SHARED
-        box = {"boxstyle": "round,pad=0.3", **look}
-        if k:
+    left, texts, centred = x, [], {"ha": "center", "va": "center"}
+    for k, (label, text) in enumerate(zip(row.path, row.texts, strict=True)):
+        look = DIFFERENT if k in row.different or label is None else SHARED
+        box = {"boxstyle": "round,pad=0.3", **row.looks.get(k, look)}
+        if row.centres:
+            x = left + row.centres[k] - _width(text) / 2
+        elif k:
             texts.append(ax.text(x - _ARROW / 2, y, "→", color=GREY, **centred, **as_text("→")))
         texts.append(ax.text(x + _width(text) / 2, y, text, bbox=box, **centred, **as_text(text)))
         x += _width(text) + _ARROW
@@ -130,8 +151,9 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
 
     Parameters
     ----------
-    model : fitted SISEstimator, SIMEstimator or FrechetMean, or a pipeline that ends in one
-        It gives the typical observation and the distance.
+    model : fitted estimator, or a pipeline that ends in one
+        It gives the typical observation and the distance. For a ``ConsensusEstimator``,
+        :func:`plot_consensus` shows more.
     X : sequence of observations
         Where to look for the nearest.
     n_nearest : int, default=2
@@ -166,6 +188,6 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
                 rows[slice(len(rows), None) if i is None else slice(i, i + 1)] = [row]
         columns.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
     ax = draw_columns(columns, ax)
-    handles = [Patch(label=f"in the {kind}", **_SHARED), Patch(label="added", **_DIFFERENT)]
+    handles = [Patch(label=f"in the {kind}", **SHARED), Patch(label="added", **DIFFERENT)]
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
     return ax

@@ -31,6 +31,11 @@ class Paths:
         """For each path, how many paths its owner has."""
         return np.bincount(self.owners)[self.owners]
 
+    def flat_entries(self) -> IntArray:
+        """Return the entries of the paths, end to end."""
+        skipped = np.repeat(self.stops - np.cumsum(self.lengths), self.lengths)
+        return self.entries[np.arange(len(skipped)) + skipped]
+
     def totals(self) -> tuple[int, int, int]:
         """Count the entries, the paths and the users."""
         return int(self.lengths.sum()), len(self.starts), len(run_starts(self.owners))

@@ -60,7 +60,14 @@ def invariance_p_value(ordered, prior, n_samples=1500):
         sizes = [len(mode), len(mode[0]), len(mode[-1]), sum(map(len, mode))]
         likeness = [sum(path in seen for path in mode), mode[0][0] == X[0][0][0]]
         deviations = values["deviations"][0], values["path_deviations"][0]
-        return [*values["logs"], *deviations, values["base"][0], values["stops"][0], *sizes, *likeness]
+        return [
+            *values["logs"],
+            *deviations,
+            values["base"][0],
+            values["stops"][0],
+            *sizes,
+            *likeness,
+        ]
 
     changes = []
 

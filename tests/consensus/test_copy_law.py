@@ -5,9 +5,8 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
-from scipy import stats
 from consensus_oracle import fresh_table, gap_proba, make_law, oracle
-
+from scipy import stats
 
 BOTH = pytest.mark.parametrize("ordered", [True, False])
 
@@ -62,7 +61,9 @@ def test_draws_follow_the_law_which_sums_to_one(ordered):
     law = make_law(((0, 1, 1), (0,)), 2, ordered, np.random.default_rng(0), **rates)
     paths = [path for n in range(1, 6) for path in product(range(2), repeat=n)]
     space = [(path,) for path in paths]
-    space += product(paths, repeat=2) if ordered else combinations_with_replacement(sorted(paths), 2)
+    space += (
+        product(paths, repeat=2) if ordered else combinations_with_replacement(sorted(paths), 2)
+    )
     proba = np.exp(law.log_probabilities(space))
     counts = Counter(law.draw(20_000, np.random.default_rng(1)))
 
@@ -70,7 +71,9 @@ def test_draws_follow_the_law_which_sums_to_one(ordered):
         common = 20_000 * proba > 10
         seen = np.array([counts[x] for x in space])[common]
         expected = 20_000 * proba[common]
-        return stats.chisquare([*seen, 20_000 - seen.sum()], [*expected, 20_000 - expected.sum()])[1]
+        return stats.chisquare([*seen, 20_000 - seen.sum()], [*expected, 20_000 - expected.sum()])[
+            1
+        ]
 
     assert 0.97 < proba.sum() < 1
     assert p_value(proba) > 0.001
@@ -86,11 +89,13 @@ def test_the_band_loses_nothing_that_matters(n_vertices):
     law, probability = law_and_oracle(mode, n_vertices, True, rng, path_inserted=1e-4, **rates)
     [path] = mode
     X = [*law.draw(2, rng), (path[30:],), (path[20:] + path[:20],)]
-    np.testing.assert_allclose(law.log_probabilities(X), np.log(list(map(probability, X))), atol=1e-3)
+    np.testing.assert_allclose(
+        law.log_probabilities(X), np.log(list(map(probability, X))), atol=1e-3
+    )
 
 
 def test_many_unordered_paths_are_estimated_without_bias():
-    """Eleven paths in the mode are too many to list, but three in the data keep the oracle quick."""
+    """Eleven paths in the mode are too many to list. Three in the data keep the oracle quick."""
     rng = np.random.default_rng(0)
     mode = tuple(tuple(rng.choice(3, 2).tolist()) for _ in range(11))
     law, probability = law_and_oracle(mode, 3, False, rng)
@@ -98,4 +103,6 @@ def test_many_unordered_paths_are_estimated_without_bias():
     x = (mode[0], mode[0], (2, 1, 0))
     assert np.exp(law.log_probabilities([x])) == pytest.approx(probability(x), rel=0.02)
     x = (mode[0], mode[1], (2, -1))
-    np.testing.assert_allclose(law.proba([x], False), gap_proba(probability, x, 3, False), atol=0.01)
+    np.testing.assert_allclose(
+        law.proba([x], False), gap_proba(probability, x, 3, False), atol=0.01
+    )

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 import sknetpop
-from sknetpop import cluster, preprocessing
+from sknetpop import cluster, impute, preprocessing
 from sknetpop._core.storage.records import LAYOUTS
 from sknetpop._core.storage.upgrades import FORMAT_VERSION
 from sknetpop.distances import lcs_distance
@@ -51,6 +51,9 @@ def unfitted_samples():
         "sis": sknetpop.SISEstimator(**CHAINS),
         "sim": sknetpop.SIMEstimator("lsp", **CHAINS),
         "sim_exchange": sknetpop.SIMEstimator(lcs_distance, **CHAINS, **EXCHANGE),
+        "consensus": sknetpop.ConsensusEstimator(**CHAINS),
+        "consensus_map": sknetpop.ConsensusEstimator(ordered=False, algorithm="map"),
+        "imputer": impute.CheckinImputer(preprocessing.CheckinSequencer(), random_state=0),
         "frechet": sknetpop.FrechetMean(search=True, n_bootstrap=3, random_state=0),
         "majority": sknetpop.MajorityVote(),
         "rounded": sknetpop.RoundedMean(),
@@ -79,7 +82,7 @@ def checkpointed(path):
 
 
 def training_data(name):
-    return EDGES if name.startswith("roots") else LOG if name == "pipeline" else X
+    return EDGES if name.startswith("roots") else LOG if name in ("pipeline", "imputer") else X
 
 
 def answers(name, model):
@@ -88,6 +91,8 @@ def answers(name, model):
         return np.column_stack([model.root_proba_, model.membership_])
     if name == "pipeline":
         return np.array([model.score(LOG)])
+    if name == "imputer":
+        return model.predict_proba(LOG.assign(vertex=LOG["vertex"].mask(LOG.index % 9 == 0)))
     if name == "aggregator":
         return model.transform(X[:2])
     return model.predict_proba(X[:2] if name == "network_mixture" else GAPPED)

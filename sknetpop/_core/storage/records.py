@@ -66,10 +66,11 @@ LAYOUTS: dict[str, Layout] = {}
 _BY_CLASS: dict[type, Layout] = {}
 
 
-def stored(
-    tag: str, fields: Mapping[str, Check | Field], *rules: Check
-) -> Callable[[Class], Class]:
-    """Let files hold a class. The fields are checked in order, and then the rules on the whole."""
+def stored(tag: str, fields: Mapping[str, Any], *rules: Check) -> Callable[[Class], Class]:
+    """Let files hold a class. The fields are checked in order, and then the rules on the whole.
+
+    Each field is a ``Check`` or a ``Field``.
+    """
 
     def declare(kind: Class) -> Class:
         if tag in LAYOUTS and LAYOUTS[tag].kind.__qualname__ != kind.__qualname__:
