@@ -14,9 +14,8 @@ from crowdkit.aggregation import ROVER
 def on_strings(tool, paths):
     """Give each label a character, for a tool that works on strings."""
     labels = sorted({label for path in paths for label in path})
-    letters = [x if len(x) == 1 and labels[-1] < "a" else chr(65 + k) for k, x in enumerate(labels)]
-    found = tool(["".join(letters[labels.index(x)] for x in path) for path in paths])
-    return [labels[letters.index(letter)] for letter in found]
+    found = tool(["".join(chr(65 + labels.index(x)) for x in path) for path in paths])
+    return [labels[ord(letter) - 65] for letter in found]
 
 
 def improved_median(strings):
@@ -27,8 +26,10 @@ def improved_median(strings):
 
 
 def rover(paths):
-    answers = pd.DataFrame({"task": 0, "worker": range(len(paths)), "text": map(" ".join, paths)})
-    return ROVER(str.split, " ".join).fit_predict(answers).iloc[0].split()
+    labels = {str(label): label for path in paths for label in path}
+    texts = [" ".join(map(str, path)) for path in paths]
+    answers = pd.DataFrame({"task": 0, "worker": range(len(paths)), "text": texts})
+    return [labels[x] for x in ROVER(str.split, " ".join).fit_predict(answers).iloc[0].split()]
 
 
 def partial_order(coverage, paths):

@@ -41,8 +41,8 @@ def add_parser(subparsers: Any) -> None:
         choices=[name.lower() for name in ON_PATHS],
         default="sim",
         metavar="NAME",
-        help=f"one of {', '.join(ON_PATHS)}, in any case (default: SIM). Consensus suits repeats of "
-        "one thing, PathTopicModel finds people's routines, and Imputer fills gaps best",
+        help=f"one of {', '.join(ON_PATHS)}, in any case (default: SIM). Consensus suits "
+        "repeats of one thing, PathTopicModel finds people's routines, and Imputer fills gaps best",
     )
     add("--n-components", type=int, metavar="N", help="the number of groups or routines")
     add("--prior-precision", type=float, metavar="X", help="of the prior for the mode")
@@ -50,7 +50,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--algorithm",
         choices=["auto", "exchange", "map"],
-        help="exchange is the published scheme for SIS and SIM, and map a fast search for Consensus",
+        help="exchange is the published scheme for SIS and SIM, and map a search for Consensus",
     )
     add("--n-chains", type=int, metavar="N", help="default: 4")
     add("--n-draws", type=int, metavar="N", help="for each chain (default: 500)")

@@ -43,6 +43,7 @@ cdef class Aligner:
 
     # The alignment of the copy at hand.
     cdef Tally tally
+    cdef double other_scores
     cdef vector[int] lost_entries
     cdef vector[int] skipped_entries
     cdef vector[int] holders

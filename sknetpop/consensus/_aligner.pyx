@@ -5,10 +5,10 @@ from libc.math cimport INFINITY, exp, log, log1p
 from libc.string cimport memset
 
 from sknetpop._core.flat cimport Path, n_paths, path_at, path_start
-from sknetpop._core.runtime cimport below, spend, uniform
+from sknetpop._core.runtime cimport below, cumulate, pick, spend, uniform
 from sknetpop._core.variates cimport draw_binomial, draw_negative_binomial
 from sknetpop.consensus._law cimport (
-    GAP, LONGEST_SHUFFLED, REPEATED, Level, ModePath, Step, absence, log_no_insertion,
+    GAP, LONGEST_SHUFFLED, REPEATED, Level, ModePath, Step, absence, level_score, log_no_insertion,
     log_path_insertion, log_presence, loss_chance, step_at,
 )
 from sknetpop.consensus._matching cimport sum_in_order
@@ -16,6 +16,13 @@ from sknetpop.consensus._rows cimport Position, Row, match, relative_scale
 
 # The tables are dropped when they hold this many cells, which take 128 MB.
 cdef double MAX_CELLS = 1 << 24
+
+# The greedy search holds the mean level near the middle with this force. Otherwise all copies could
+# take the top level, under rates that are far too low for a new one.
+cdef double CENTRING = 10
+# The best levels overstate their spread. So the search draws them too, once there are enough copies
+# for the chance in that not to sway the mode.
+cdef int FEWEST_TO_DRAW_LEVELS = 20
 
 cdef enum Move:
     KEEP, LOSE, REPLACE, INSERT, SWAP
@@ -29,6 +36,9 @@ cdef class Aligner:
     cdef int align_all(self) except -1 nogil:
         cdef int copy, start, size
         self._prepare()
+        self.other_scores = 0
+        for copy in range(self.state.n_copies):
+            self.other_scores += level_score(self.state.level_of[copy])
         for copy in range(self.state.n_copies):
             start = self.state.starts[copy]
             size = self.state.starts[copy + 1] - start
@@ -38,7 +48,9 @@ cdef class Aligner:
             else:
                 self._pair_freely(&self.state.sources[start], size)
             self._trace_copy(copy)
+            self.other_scores -= level_score(self.state.level_of[copy])
             self.state.level_of[copy] = self._choose_level()
+            self.other_scores += level_score(self.state.level_of[copy])
             self._record(self.state.level_of[copy], self.state.weights[copy])
             spend(self.state.meter, 500.0 + 50.0 * self.gains.size())
         return self._add_empty_observations()
@@ -306,7 +318,14 @@ cdef class Aligner:
                     self.state.levels[level].factor
                     * self.state.mode[j].loss_odds[entry - self.first_entry[j]]
                 )
-        return self.state.choose(self.options)
+            if self.state.is_greedy:
+                self.options[level] -= CENTRING / self.state.n_copies * (
+                    self.other_scores + level_score(level)
+                ) ** 2
+        if self.state.n_copies < FEWEST_TO_DRAW_LEVELS:
+            return self.state.choose(self.options)
+        cumulate(self.options)
+        return pick(self.state.stream, self.options)
 
     cdef void _record(self, int level, double weight) noexcept nogil:
         cdef Tally* total = &self.counts.tallies[level]

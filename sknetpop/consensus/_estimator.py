@@ -128,7 +128,7 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
         seed = 0 if self.random_state is None else self.random_state
         chain = sampler.search(0, make_generator(seed), None)
         for name in POSTERIOR_ONLY:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         support = np.array(chain.support())
         snapshot = snapshot_of(chain)
         paths = snapshot["mode"]

@@ -162,14 +162,15 @@ cdef inline Band make_band(
     """Bound the alignments worth summing, given the longest common subsequence.
 
     To stray w cells from the shortest route takes 2w more losses and insertions. The band admits
-    as many as the plainest alignment has, and a margin of four standard deviations for chance.
+    as many as the plainest alignment has, and four standard deviations of the drift by chance.
     """
     cdef Band band
     cdef int size = path.labels.size(), k, width
     cdef double expected = size * level.insert
     for k in range(size):
         expected += loss_chance(level, path.loss_odds[k])
-    width = min(size, length) - overlap + 3 + <int> (2 * sqrt(expected))
+    width = min(size, length) - overlap
+    width = 3 + <int> sqrt(width * width + 4 * expected)
     band.below = min(size, max(0, size - length) + width)
     band.above = min(length, max(0, length - size) + width)
     return band

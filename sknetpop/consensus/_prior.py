@@ -23,7 +23,7 @@ PARAMETERS = {
     "path_spread": (0.5, 0.6),
 }
 RATES = tuple(PARAMETERS)[:8]
-#: An observation's noise level is one of five equally likely classes of a normal law, as in _law.pxd.
+#: A noise level is one of five equally likely classes of a normal law, as in _law.pxd.
 LEVEL_SCORES = (-1.4, -0.532, 0.0, 0.532, 1.4)
 N_LEVELS = len(LEVEL_SCORES)
 

@@ -84,9 +84,8 @@ class ConsensusSampler:
 
     def _log_posterior(self, snapshot: dict[str, Any]) -> float:
         scores = self.law([snapshot]).log_probabilities(self.copies.observations)
-        return scores @ self.copies.weights + self.prior.log_odds(
-            snapshot["mode"], self.copies.n_vertices
-        )
+        log_prior = self.prior.log_odds(snapshot["mode"], self.copies.n_vertices)
+        return float(scores @ self.copies.weights + log_prior)
 
     def law(self, snapshots: list[dict[str, Any]]) -> Predictive:
         shrinkage = self.prior.label_shrinkage

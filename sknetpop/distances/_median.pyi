@@ -8,7 +8,7 @@ class MedianSearch:
         data: Corpus,
         weights: FloatArray,
         power: float,
-        geometry: tuple[bool, bool],
+        geometry: tuple[bool, int],
         bounds: tuple[int, int, int],
         stream: Stream,
         meter: Meter,

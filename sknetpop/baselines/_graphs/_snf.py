@@ -180,7 +180,7 @@ class SNF(SphericalGraphModel, ChainEstimator):
         self._energy = energy if self.metric or self.phi or algorithm == "exchange" else None
         # A refit by the other algorithm must leave nothing of the first behind.
         for name in ("_run", "_modes") if self._energy is None else ("_posterior", "_quantiles"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if self._energy is None:
             generator = make_generator(self.random_state)
             posterior = EdgewisePosterior.from_data(rows, centre, precision, binary=False)

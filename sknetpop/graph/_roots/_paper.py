@@ -191,7 +191,7 @@ class PAPER(ClusterMixin, ChainEstimator):
             sampler = ForestSampler(graph, alpha, n_roots, weight, collapsed, n_sweeps)
         chains = self._run_chains(sampler, (graph.indptr.astype(int), graph.indices.astype(int)))
         for name in ("noise_rate_", "noise_alpha_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
         self._set_results(chains, n_sweeps, n_roots)
         warn_of(self.diagnostics_.problems)
