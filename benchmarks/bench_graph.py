@@ -106,7 +106,7 @@ def against_igraph(targets: Targets) -> None:
         theirs = peer_rate(advance, [max(1, int(k * matrix.sum())) for k in (0.5, 2, 8)], 150)
         ours = our_rate(matrix, mutual_pairs, self_loops=True)
         text = f"n {n}, density {density}: igraph {theirs:,.0f}, ours {ours:,.0f}"
-        targets.check(f"{text}, {ours / theirs:.1f} times", ours > theirs or density < 0.5)
+        targets.check(f"{text}, {ours / theirs:.1f} times", ours > theirs)
 
 
 def against_networkx(targets: Targets) -> None:

@@ -87,13 +87,17 @@ def exact_posterior(X, space, ordered, path_metric, prior_mode, prior_precision,
     return np.exp(logits - logsumexp(logits))
 
 
-def gap_probabilities(observation, mode, gamma, n_vertices, measure):
-    """Try every filling of the gaps, and return each gap's marginal law."""
+def gap_probabilities(observation, mode, gamma, n_vertices, measure, ordered=True):
+    """Try every filling of the gaps, and return each gap's marginal law.
+
+    A multiset shares its probability equally among its distinct orders.
+    """
     n_gaps = sum(path.count(None) for path in observation)
     fillings = list(product(range(n_vertices), repeat=n_gaps))
     logits = []
     for filling in map(iter, fillings):
         filled = [tuple(next(filling) if v is None else v for v in path) for path in observation]
-        logits.append(-gamma * measure(filled, mode))
+        n_orders = 1 if ordered else len(set(permutations(filled)))
+        logits.append(-gamma * measure(filled, mode) - np.log(n_orders))
     joint = np.exp(logits - logsumexp(logits))
     return np.array([np.bincount(column, joint, n_vertices) for column in np.transpose(fillings)])

@@ -4,22 +4,24 @@ import copy
 import importlib
 import pickle
 import pkgutil
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks, get_tags
 
 import sknetpop
-from sknetpop import SIMEstimator, SISEstimator
+from sknetpop import MarkovBaseline, SIMEstimator, SISEstimator
 from sknetpop._core.storage.records import LAYOUTS
 from sknetpop._registry import ON_PATHS, REGISTRY
 from sknetpop.datasets import make_checkins
 from sknetpop.distributions import SIS
+from sknetpop.io import DataWarning
 from sknetpop.persistence import load_model, save_model
 from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
 
@@ -167,7 +169,55 @@ def test_score_hides_each_entry_so_that_it_cannot_inform_itself(fitted):
                 best = list(fitted.vertices_[np.isclose(proba, proba.max(), rtol=1e-9, atol=0)])
                 credits.append((truth in best) / len(best))
     assert fitted.score(held_out) == pytest.approx(np.mean(credits))
-    assert fitted.score([[("new place",)]]) == 0
+    with pytest.warns(DataWarning, match="1 of the 1 entries have labels that the model does not"):
+        assert fitted.score([[("new place",)]]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.parametrize("method", ["predict", "predict_proba", "score", "score_samples"])
+def test_data_in_another_spelling_get_a_warning(fitted, method):
+    if not hasattr(fitted, method):
+        pytest.skip("the model has no likelihood")
+    with pytest.warns(DataWarning, match="Check their case|Left out"):
+        getattr(fitted, method)([[("Gym", "Cafe"), ("Home", "work")]])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_cross_val_predict_on_a_list(estimator):
+    data = [*X[:8], [("gym", "cafe")]]
+    folds = [(range(8), [8]), (range(1, 9), range(8))]
+    assert (
+        list(cross_val_predict(estimator, data, cv=[tuple(map(np.array, x)) for x in folds]))
+        == data
+    )
+
+
+def test_gap_probabilities_are_calibrated_on_the_models_own_draws(fitted):
+    """If the probabilities are right, a bet on each vertex at its stated odds breaks even.
+
+    The bets are on the likeliest vertex and on the least likely, with one or two gaps in a path.
+    Each has a false-alarm rate of 6e-5. The planted bug squares the probabilities.
+    """
+    if not hasattr(fitted, "sample") or get_tags(fitted).model_tags.sample_space == "graphs":
+        pytest.skip("the model draws no paths")
+    rng, gapped, truths = np.random.default_rng(0), [], []
+    for draw in fitted.sample(1500, random_state=0):
+        j = rng.integers(len(draw))
+        places = rng.integers(len(draw[j]), size=2)
+        path = tuple(None if k in places else label for k, label in enumerate(draw[j]))
+        gapped.append([*draw[:j], path, *draw[j + 1 :]])
+        truths.append(PLACES.index(draw[j][places.min()]))
+    n_gaps = np.array([sum(path.count(None) for path in x) for x in gapped])
+    proba = fitted.predict_proba(gapped)[n_gaps.cumsum() - n_gaps]
+
+    def worst_bet(proba):
+        bets = [
+            (proba.argmax(axis=1), proba.max(axis=1)),
+            (proba.argmin(axis=1), proba.min(axis=1)),
+        ]
+        return max(abs(np.sum((bet == truths) - p)) / np.sqrt(p @ (1 - p)) for bet, p in bets)
+
+    assert worst_bet(proba) < 4 < worst_bet(proba**2 / np.sum(proba**2, axis=1, keepdims=True))
 
 
 @pytest.mark.filterwarnings("ignore:Left out 1 step")
@@ -183,11 +233,27 @@ def test_likelihood(fitted):
     assert np.all(np.isfinite(scores) & (scores < 0))
 
 
+def check_beats_guessing(estimator, accuracy, observations):
+    """The floor is the accuracy of always naming the commonest label, with a margin.
+
+    A chain of order 0 makes just that guess, and so can only come close to it.
+    """
+    counts = Counter(label for x in observations for path in x for label in path)
+    guess = max(counts.values()) / counts.total()
+    is_that_guess = isinstance(estimator, MarkovBaseline) and estimator.order == 0
+    assert guess + (-0.03 if is_that_guess else 0.1) < accuracy <= 1
+
+
+def test_a_model_that_only_guesses_fails_the_floor():
+    with pytest.raises(AssertionError):
+        check_beats_guessing(SISEstimator(), MarkovBaseline(order=0).fit(X).score(X), X)
+
+
 def test_model_selection(case, estimator):
     search = GridSearchCV(estimator, case[1], cv=2, error_score="raise").fit(X)
     scores = cross_val_score(search.best_estimator_, X, cv=2, error_score="raise")
     assert scores.mean() == pytest.approx(search.best_score_)
-    assert 0.25 < search.best_score_ <= 1
+    check_beats_guessing(estimator, search.best_score_, X)
     assert len(search.predict(GAPPED)) == 3
 
 
@@ -196,11 +262,13 @@ def test_pipeline_on_a_raw_log(estimator):
     if isinstance(estimator, SISEstimator | SIMEstimator):
         # The days of this log are in random order, which leaves a sequence's mode diffuse.
         estimator.set_params(n_warmup=200, n_draws=1000, n_jobs=2)
-    pipeline = make_pipeline(CheckinSequencer(), NeighborhoodSelector(16), estimator)
+    pipeline = make_pipeline(
+        CheckinSequencer(), NeighborhoodSelector(16, training_only=True), estimator
+    )
     scores = cross_val_score(
         pipeline, log, groups=log["user"], cv=GroupKFold(2), error_score="raise"
     )
-    assert np.all((scores > 1 / 7) & (scores <= 1))
+    check_beats_guessing(estimator, scores.min(), CheckinSequencer().fit_transform(log))
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.encoding import Vocabulary
-from sknetpop._core.missing import fill_gaps, likeliest, top_k_credit
+from sknetpop._core.missing import Predictions, fill_gaps, likeliest, top_k_credit
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._core.validation import check_observations, like_input
@@ -32,6 +32,8 @@ class ModelTags:
     sample_space: Literal["sequences", "multisets", "graphs"] | None = None
     #: Whether ``score_samples`` can be computed. It cannot for a distance of the user's own.
     has_likelihood: bool = False
+    #: Whether a model of sequences gives all orders of the same paths one probability, or nearly.
+    ignores_order: bool = False
     #: Whether it also takes a log, which it cuts with its parameter ``sequencer``.
     reads_logs: bool = False
 
@@ -66,6 +68,14 @@ class Estimator(BaseEstimator):
         """Return an array of shape (n_chains, n_draws, ...) for each quantity of a Bayesian fit."""
         raise InputTypeError(f"{type(self).__name__} has no posterior draws.")
 
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        """Score each observation under each draw, in the shape (n_chains, n_draws, len(X)).
+
+        The draws may be thinned. ``X`` is None for the training data, and the result is None if
+        the model does not keep those, or has no likelihood.
+        """
+        return None
+
     def _typical_graph(self) -> LabelledGraph | None:
         """Return the one typical graph of a fitted model, if it has such a thing."""
         return None
@@ -95,7 +105,14 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
 
     def _check_paths(self, X: Observations, allow_missing: bool = False) -> list[Observation]:
         check_is_fitted(self)
-        return check_observations(X, allow_missing=allow_missing)
+        observations = check_observations(X, allow_missing=allow_missing)
+        self._vocabulary.warn_if_foreign(observations)
+        return observations
+
+    def _space_for(self, observations: list[Observation]) -> dict[str, Any]:
+        """Return values for the unset parameters of the sample space, so that it holds these."""
+        is_unset = self.get_params(deep=False).get("vertices", 0) is None
+        return {"vertices": Vocabulary.learn(observations).labels} if is_unset else {}
 
     @abstractmethod
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
@@ -166,7 +183,7 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
         observations = self._check_paths(X, allow_missing=True)
         best = likeliest(self._gap_proba(observations))
         labels = (self._vocabulary.labels[code] for code in best)
-        return like_input([fill_gaps(observation, labels) for observation in observations], X)
+        return like_input(Predictions(fill_gaps(x, labels) for x in observations), X)
 
     def score(self, X: Observations, y: Any = None) -> float:
         """Hide each entry in turn, and return the share that is predicted correctly.
@@ -194,4 +211,13 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
         tags.input_tags.two_d_array = False
         tags.input_tags.one_d_array = True
         tags.model_tags.sample_space = "sequences"
+        return tags
+
+
+class PathClusterer(ClusterMixin, PathEstimator):
+    """A model with ``labels_`` and ``predict_cluster``, whose ``predict`` fills gaps."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = None  # Tools take a clusterer's predictions for its groups.
         return tags

@@ -1,5 +1,6 @@
 """The vocabulary, and the flat integer arrays that compiled code sees."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sknetpop._core.limits import MAX_VERTICES
+from sknetpop._core.notices import listing, warn
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Coded, IntArray, Observation, Observations
@@ -181,6 +183,9 @@ class Vocabulary:
     def __contains__(self, label: Hashable) -> bool:
         return label is not None and label in self._codes
 
+    def index(self, label: Hashable) -> int:
+        return self._codes[label]
+
     def extended(self, observations: Iterable[Observation]) -> "Vocabulary":
         """Return a vocabulary with the same codes, and new ones for the unknown labels."""
         unknown = [label for label in self.learn(observations).labels if label not in self]
@@ -201,6 +206,18 @@ class Vocabulary:
                         f"{name}, path {j}, entry {k} is {label!r}, which is not among the "
                         "vertices. Add it to vertices."
                     )
+
+    def warn_if_foreign(self, observations: Iterable[Observation]) -> None:
+        """Warn if most entries have unknown labels, which points to another spelling or type."""
+        counts = Counter(chain.from_iterable(chain.from_iterable(observations)))
+        del counts[None]
+        unknown = {label: count for label, count in counts.most_common() if label not in self}
+        if 2 * sum(unknown.values()) > counts.total():
+            warn(
+                f"{sum(unknown.values()):,} of the {counts.total():,} entries have labels that the "
+                f"model does not know, such as {listing(list(unknown)[:3])}, so the result means "
+                f"little. It knows {listing(self.labels, 3)}. Check their case, spelling and type."
+            )
 
     def code(self, observation: Observation) -> Coded:
         get, unknown = self._codes.get, len(self)

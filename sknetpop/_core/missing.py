@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -11,6 +12,15 @@ from sknetpop._core.typing import FloatArray, IntArray, Observation
 _MAX_LISTED_FILLINGS = 100_000
 # Probabilities that differ by rounding alone are tied.
 _TIE_TOLERANCE = 1e-9
+
+
+class Predictions(list[Observation]):
+    """A list of observations that ``numpy.concatenate`` joins, as ``cross_val_predict`` needs."""
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function is np.concatenate:
+            args = [np.fromiter(part, dtype=object) for part in args[0]], *args[1:]
+        return np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
 
 
 def fill_gaps(observation: Observation, labels: Iterator[Hashable]) -> Observation:
@@ -34,10 +44,12 @@ def gap_proba_by_listing(
     labels: list[Hashable],
     distances: Callable[[list[Observation]], FloatArray],
     gammas: list[FloatArray],
+    log_weight: Callable[[Observation], float] = lambda observation: 0,
 ) -> FloatArray:
     """Try every filling, since a callable distance offers no short cut.
 
     ``distances`` gives a column for each mode, and ``gammas`` holds the draws that go with each.
+    ``log_weight`` is a filling's factor that depends on neither.
     """
     n_gaps = sum(path.count(None) for path in observation)
     if len(labels) ** n_gaps > _MAX_LISTED_FILLINGS:
@@ -51,11 +63,12 @@ def gap_proba_by_listing(
         return proba
     fillings = np.array(list(product(range(len(labels)), repeat=n_gaps)))
     filled = [fill_gaps(observation, (labels[v] for v in row)) for row in fillings]
-    joint = np.zeros(len(fillings))
+    joint, weights = np.zeros(len(fillings)), softmax(list(map(log_weight, filled)))
     for column, draws in zip(distances(filled).T, gammas, strict=True):
-        values, index, counts = np.unique(column, return_inverse=True, return_counts=True)
+        values, index = np.unique(column, return_inverse=True)
+        counts = np.bincount(index, weights)
         shares = softmax(np.log(counts) - np.outer(draws, values), axis=1).sum(axis=0)
-        joint += (shares / counts)[index]
+        joint += (shares / counts)[index] * weights
     for gap in range(n_gaps):
         proba[gap] = np.bincount(fillings[:, gap], joint / joint.sum(), len(labels))
     return proba

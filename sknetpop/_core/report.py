@@ -1,9 +1,12 @@
 """The parts that every ``summary()`` is made of."""
 
+import re
 import textwrap
 from collections import Counter
 
-from sknetpop._core.typing import Observation
+from sknetpop._core.typing import Observation, Path
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class Report(str):
@@ -22,8 +25,17 @@ def format_observation(observation: Observation, ordered: bool) -> list[str]:
     else:
         rows = [(f"{count} x", path) for path, count in Counter(observation).most_common()]
     width = max(len(mark) for mark, _ in rows)
-    return [f"  {mark:>{width}} {' -> '.join(map(str, path))}" for mark, path in rows]
+    return [f"  {mark:>{width}} {format_path(path)}" for mark, path in rows]
 
 
 def paragraph(text: str) -> list[str]:
-    return textwrap.wrap(text, 88, subsequent_indent="  ")
+    return textwrap.wrap(printable(text), 88, subsequent_indent="  ")
+
+
+def printable(text: object, keep: str = "") -> str:
+    """Escape the characters that could steer a terminal, reverse the text or spoil an SVG file."""
+    return _CONTROLS.sub(lambda x: x[0] if x[0] in keep else ascii(x[0])[1:-1], str(text))
+
+
+def format_path(path: Path) -> str:
+    return " -> ".join(map(printable, path))

@@ -1,6 +1,7 @@
 """Turn what users pass into lists of tuples of labels, or say what is wrong with it and where."""
 
 import reprlib
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import chain
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS, MAX_WEIGHT
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import FloatArray, Observation, Observations, Path
 
@@ -97,6 +99,10 @@ def check_observation(
         raise InputTypeError(
             f"{name} is {describe(observation)}, but an observation is due: a list of paths, such "
             "as [('home', 'work'), ('home', 'gym')]."
+            + (
+                " For strings of letters, pass [[list(s)] for s in X]."
+                * isinstance(observation, str)
+            )
         )
     if len(paths) == 0 and not allow_empty:
         raise ValueError(f"{name} is empty. Remove it: an observation needs at least one path.")
@@ -150,11 +156,40 @@ def check_observations(
         )
     if len(observations) == 0:
         raise ValueError(f"{name} is empty. At least one observation is needed.")
-    hint = f" {name} must be a list of observations: pass a single observation as [observation]."
-    return [
+    hint = (
+        f" {name} must be a list of observations: pass a single observation as [observation], and "
+        f"flat sequences, of which each is an observation, as [[s] for s in {name}]."
+    )
+    checked = [
         check_observation(observation, place, allow_missing=allow_missing, hint=hint)
         for observation, place in zip(observations, observation_names(X, name), strict=True)
     ]
+    if _are_columns(X):
+        warn(
+            f"Each observation of {name} is an array of one column, and is read as many paths of "
+            f"one entry. If it is one sequence, pass [[x[:, 0]] for x in {name}]."
+        )
+    elif _look_like_matrices(checked):
+        warn(
+            f"The observations of {name} look like adjacency matrices, but each row is read as a "
+            f"path. Only the models of graphs take matrices, and only as arrays: np.array({name})."
+        )
+    return checked
+
+
+def _are_columns(X: Observations) -> bool:
+    return all(isinstance(x, np.ndarray) and x.shape[1:] == (1,) for x in X) and any(
+        len(x) > 1 for x in X
+    )
+
+
+def _look_like_matrices(observations: list[Observation]) -> bool:
+    """Tell whether all are squares of one size, with entries that are all 0 or 1, or mostly 0."""
+    size = len(observations[0])
+    if size < 3 or not all(len(x) == size and set(map(len, x)) == {size} for x in observations):
+        return False
+    counts = Counter(chain.from_iterable(chain.from_iterable(observations)))
+    return None not in counts and (counts.keys() <= {0, 1} or 2 * counts[0] > counts.total())
 
 
 def like_input(observations: list[Observation], X: Observations) -> Observations:
@@ -186,3 +221,21 @@ def check_sample_weight(sample_weight: Any, n_observations: int) -> FloatArray:
     if not weights.any():
         raise ValueError("Every value of sample_weight is 0. At least one must be positive.")
     return weights
+
+
+def check_paired(X: Any, y: Any) -> None:
+    """scikit-learn pairs rows by position, so object if two indexes show that to be wrong."""
+    if not (isinstance(X, pd.Series) and isinstance(y, pd.Series | pd.DataFrame)):
+        return
+    if len(X) != len(y) or X.index.equals(y.index) or not X.index.isin(y.index).any():
+        return
+    k = int(np.argmax(X.index.to_numpy(object) != y.index.to_numpy(object)))
+    message = (
+        f"X and y are paired by position, but row {k} has the index {X.index.tolist()[k]!r} in X "
+        f"and {y.index.tolist()[k]!r} in y. Pass y.loc[X.index], or y.to_numpy() if the order is "
+        "right."
+    )
+    if X.index.dtype.kind in "iu":  # Numbers may be mere positions, and not users.
+        warn(message)
+    else:
+        raise ValueError(message)

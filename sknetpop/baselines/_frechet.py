@@ -160,7 +160,7 @@ class FrechetMean(PathEstimator):
 
     def _predictive(self) -> Predictive:
         mean = self._vocabulary.code(self.mean_)
-        return Predictive(self._family, [mean], [np.array([self.sharpness_])])
+        return Predictive(self._family, [mean], [np.array([self.sharpness_])], is_law=False)
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().gap_proba(observations)

@@ -167,8 +167,8 @@ class MarkovBaseline(PathEstimator):
         ndarray of shape (len(X),)
             The log probabilities.
         """
-        check_is_fitted(self)
-        data = self._vocabulary.encode(check_observations(X))
+        observations = self._check_paths(X)
+        data = self._vocabulary.encode(observations)
         lengths = self._lengths.logpmf(data.path_lengths)
         return (
             StepSolver(self._law(), Meter()).log_weights(Corpus(data))
@@ -185,6 +185,11 @@ class MarkovBaseline(PathEstimator):
         blanks = Encoded.from_coded([paths[a:b] for a, b in pairwise([0, *counts.cumsum()])])
         draws = StepSolver(self._law(), Meter()).draw(Corpus(blanks), Stream(generator))
         return [self._vocabulary.decode(draw) for draw in draws]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.model_tags.ignores_order = True
+        return tags
 
 
 def _tables(data: Encoded, size: int, order: int, smoothing: float) -> tuple[Any, ...]:

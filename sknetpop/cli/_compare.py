@@ -17,7 +17,13 @@ from sknetpop._core.parameters import check_integer
 from sknetpop._registry import ON_PATHS, find_name
 from sknetpop.cli._fit import BOUNDS, add_run_options
 from sknetpop.cli._logs import add_filter_options, add_log_options, given, load_observations
-from sknetpop.cli._outputs import check_targets, new_figure, write_csv, write_figure
+from sknetpop.cli._outputs import (
+    check_targets,
+    is_standard_output,
+    new_figure,
+    write_csv,
+    write_figure,
+)
 from sknetpop.model_selection import compare
 
 _SCORES = {
@@ -60,10 +66,9 @@ def run(args: argparse.Namespace) -> None:
     observations, log, steps = load_observations(args, "matching")
     if len(observations) < n_folds:
         raise ValueError(f"There are {len(observations)} users, too few for {n_folds} folds.")
-    # Every fold knows all labels, so that a rare one does not swamp the log loss.
     vertices = Vocabulary.learn(observations).labels
     settings = given(args, ("path_metric", *BOUNDS))
-    settings |= {"vertices": vertices, "random_state": args.seed, "verbose": False}
+    settings |= {"random_state": args.seed, "verbose": False}
     estimators = {}
     for name, model in all_estimators().items():
         if args.models and name not in args.models:
@@ -91,13 +96,8 @@ def run(args: argparse.Namespace) -> None:
         ]
         table = compare(estimators, log, cv=folds, n_jobs=args.n_jobs, verbose=not args.quiet)
     table = table.sort_values("log_loss")
-    print(f"Each entry of the held-out users is hidden in turn, in {n_folds} folds.\n")
-    print(_readable(table).to_string())
-    print(
-        f"\n{table.index[0]} has the least log loss. Guessing would have an accuracy of "
-        f"{1 / len(vertices):.3f} and a log loss of {np.log(len(vertices)):.3f}.\nThe column diff "
-        "is the log loss above the least. Its standard error pairs the two models on each user."
-    )
+    if args.output is None or not is_standard_output(args.output):
+        _print_table(table, n_folds, len(vertices))
     if args.output is not None:
         write_csv(table.reset_index(), args.output)
     if args.plot is not None:
@@ -106,6 +106,16 @@ def run(args: argparse.Namespace) -> None:
         figure = new_figure(6, 0.9 + 0.3 * len(table))
         plot_comparison(table, ax=figure.subplots())
         write_figure(figure, args.plot)
+
+
+def _print_table(table: pd.DataFrame, n_folds: int, n_vertices: int) -> None:
+    print(f"Each entry of the held-out users is hidden in turn, in {n_folds} folds.\n")
+    print(_readable(table).to_string())
+    print(
+        f"\n{table.index[0]} has the least log loss. Guessing would have an accuracy of "
+        f"{1 / n_vertices:.3f} and a log loss of {np.log(n_vertices):.3f}.\nThe column diff "
+        "is the log loss above the least. Its standard error pairs the two models on each user."
+    )
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:

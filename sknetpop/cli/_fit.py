@@ -86,9 +86,11 @@ def run(args: argparse.Namespace) -> None:
     if tags.reads_logs and not args.collapse_repeats:
         X, model.sequencer = log, steps.pop()
     model.fit(X)
-    if args.save is not None:
-        save_model(make_pipeline(*steps, model), args.save)
-    print(describe(model, args.model), flush=True)
+    try:
+        if args.save is not None:
+            save_model(make_pipeline(*steps, model), args.save)
+    finally:  # A full disk must not cost the summary too.
+        print(describe(model, args.model), flush=True)
     if args.plot is not None:
         write_fit_figure(model, observations, args.plot)
 

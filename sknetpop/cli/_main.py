@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from sknetpop._core.report import printable
 from sknetpop._core.version import __version__
 from sknetpop.cli import _compare, _fit, _predict
 
@@ -39,10 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the console cannot show must not cost the user the result.
-        sys.stdout.reconfigure(errors="backslashreplace")
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
     def tell(kind: str, message: object) -> None:
-        print(f"sknetpop: {kind}: {_with_flags(str(message), args)}", file=sys.stderr)
+        text = printable(_with_flags(str(message), args), keep="\n")
+        print(f"sknetpop: {kind}: {text}", file=sys.stderr)
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         tell("warning", message)

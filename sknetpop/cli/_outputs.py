@@ -9,10 +9,15 @@ from typing import Any
 
 import pandas as pd
 
+from sknetpop._core.report import printable
 from sknetpop._core.storage.atomic import check_target, replace_atomically
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+def is_standard_output(path: str) -> bool:
+    return path in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
 def check_targets(args: argparse.Namespace, *names: str) -> None:
@@ -21,6 +26,8 @@ def check_targets(args: argparse.Namespace, *names: str) -> None:
     taken = {Path(path).expanduser().resolve() for path in inputs.values() if path is not None}
     for name in names:
         if (path := getattr(args, name)) is None:
+            continue
+        if name == "output" and is_standard_output(path):
             continue
         if (target := check_target(path)) in taken:
             raise ValueError(
@@ -65,8 +72,9 @@ def write_csv(table: pd.DataFrame, path: str | None) -> None:
     table.map(as_plain_text).to_csv(
         buffer, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
     )
-    if path is None:
-        sys.stdout.write(buffer.getvalue())
+    if path is None or is_standard_output(path):
+        text = buffer.getvalue()
+        sys.stdout.write(printable(text, keep="\n") if sys.stdout.isatty() else text)
         return
     with replace_atomically(path) as file:
         file.write(buffer.getvalue().encode())

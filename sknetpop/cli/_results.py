@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from sknetpop._core.base import model_tags
-from sknetpop._core.report import format_observation, paragraph
+from sknetpop._core.report import format_observation, format_path, paragraph
 from sknetpop.baselines import FrechetMean
 from sknetpop.cli._outputs import new_figure, write_figure
 from sknetpop.cluster import PathTopicModel, SphericalMixture
@@ -26,7 +26,7 @@ def describe(model: Any, name: str) -> str:
 def _findings(model: Any) -> list[str]:
     if isinstance(model, PathTopicModel):
         pairs = zip(model.weights_, model.prototypes_, strict=True)
-        rows = [f"  {weight:4.0%} {' -> '.join(map(str, path))}" for weight, path in pairs]
+        rows = [f"  {weight:4.0%} {format_path(path)}" for weight, path in pairs]
         return ["", "The routines, with their shares of all paths:", *rows]
     if isinstance(model, SphericalMixture):
         lines = []
@@ -39,7 +39,8 @@ def _findings(model: Any) -> list[str]:
     if (graph := model._typical_graph()) is not None:
         steps = zip(*graph.matrix.nonzero(), strict=True)
         rows = [
-            f"  {graph.matrix[u, v]} x {graph.labels[u]} -> {graph.labels[v]}" for u, v in steps
+            f"  {graph.matrix[u, v]} x {format_path((graph.labels[u], graph.labels[v]))}"
+            for u, v in steps
         ]
         return ["", "The typical graph:", *(rows or ["  no edges"])]
     return []

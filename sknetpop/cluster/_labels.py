@@ -12,6 +12,7 @@ from sknetpop.mcmc._api import add_problem
 
 MAX_COMPONENTS = 1000
 _MIN_AGREEMENT = 0.85
+_FEWER_GROUPS = "Lower n_components if the data hold fewer groups, or else raise n_warmup."
 
 
 def check_n_components(value: Any, n_items: int, items: str, name: str = "n_components") -> int:
@@ -79,13 +80,12 @@ def membership(labels: IntArray, size: int) -> FloatArray:
     return np.stack([(labels == k).mean(axis=-2) for k in range(size)], axis=-1)
 
 
-def add_agreement(found: Any, shares: FloatArray) -> None:
+def add_agreement(found: Any, shares: FloatArray, remedy: str = _FEWER_GROUPS) -> None:
     """Add to diagnostics how far the chains' memberships, one chain to a row, are alike."""
     differences = [np.abs(a - b).sum(axis=1).mean() / 2 for a in shares for b in shares]
     found.label_agreement = float(1 - max(differences))
     if found.label_agreement < _MIN_AGREEMENT:
         add_problem(
             found,
-            f"The chains disagree on the groups (agreement {found.label_agreement:.2f}). Lower "
-            "n_components if the data hold fewer groups, or else raise n_warmup.",
+            f"The chains disagree on the groups (agreement {found.label_agreement:.2f}). {remedy}",
         )

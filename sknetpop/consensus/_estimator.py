@@ -1,5 +1,6 @@
 """ConsensusEstimator."""
 
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -9,7 +10,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import Centre, PathEstimator
-from sknetpop._core.encoding import Vocabulary
+from sknetpop._core.encoding import GAP, Vocabulary
 from sknetpop._core.parameters import check_flag, check_integer, check_option
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
@@ -27,6 +28,7 @@ from sknetpop.mcmc._api import (
     RUN_DOC,
     Chain,
     ChainEstimator,
+    ModeDrawsMixin,
     acceptance_rates,
     of_each_block,
     stack,
@@ -39,7 +41,7 @@ _MAX_SNAPSHOTS = 40
 
 
 @stored("consensus", STATE, check_whole)
-class ConsensusEstimator(PathEstimator, ChainEstimator):
+class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
     __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC)
 
     def __init__(
@@ -244,6 +246,14 @@ class ConsensusEstimator(PathEstimator, ChainEstimator):
             "mode_paths": np.array([len(x) for x in modes])[indices],
             "mode_entries": np.array([sum(map(len, x)) for x in modes])[indices],
         }
+
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        coded = self._data if X is None else list(map(self._vocabulary.code, self._check_paths(X)))
+        if X is None and any(GAP in path for x in coded for path in x):
+            return None
+        snapshots = [x for block in of_each_block(self._run.chains, "snapshots") for x in block]
+        scores = [replace(self._law, snapshots=[x]).log_probabilities(coded) for x in snapshots]
+        return np.reshape(scores, (len(self._run.chains), -1, len(coded)))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.report import Report, format_observation, paragraph
-from sknetpop.mcmc._api import describe_check
+from sknetpop.mcmc._api import describe_check, describe_rivals
 
 _MEANINGS = {
     "lost": "of the entries are lost",
@@ -51,6 +51,7 @@ def _mode(model: Any) -> list[str]:
         title,
         *format_observation(model.mode_, ordered),
         *paragraph(doubts),
+        *(describe_rivals(model, model.mode_, ordered) if hasattr(model, "mode_draws_") else []),
     ]
 
 

@@ -6,7 +6,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import Estimator
 from sknetpop._core.notices import import_optional
-from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.parameters import InputTypeError, check_flag
 from sknetpop._core.unwrap import unwrap
 from sknetpop._core.version import __version__
 
@@ -20,20 +20,28 @@ def posterior_draws(model: Any) -> dict[str, Any]:
     return model._posterior_draws()
 
 
-def to_datatree(model: Any) -> Any:
+def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> Any:
     """Export the posterior draws for ArviZ. This needs xarray.
 
     Parameters
     ----------
     model : fitted estimator or pipeline
         A Bayesian one.
+    X : sequence of observations or graphs, or whatever the pipeline takes, optional
+        The training data, for the group ``log_likelihood`` that ``arviz.loo`` needs. SIS, SIM and
+        the consensus model keep theirs, though not in the order of ``X``. Pass ``X`` to compare
+        models observation by observation.
+    log_likelihood : bool, default=True
+        Whether to add that group. It takes 8 bytes for each draw and observation.
 
     Returns
     -------
     xarray.DataTree
         Its ``posterior`` group has the dimensions ``chain`` and ``draw``. A mode is not a number,
         so SIS and SIM give its ``mode_distance`` from ``mode_`` and its sizes ``mode_paths`` and
-        ``mode_entries``. ArviZ before 1.0 takes ``arviz.from_datatree(tree)``.
+        ``mode_entries``. ArviZ before 1.0 takes ``arviz.from_datatree(tree)``. The consensus
+        model, the topic model and ``NetworkMixture`` give ``log_likelihood`` for the thinned draws
+        that they store in full.
 
     Examples
     --------
@@ -54,4 +62,16 @@ def to_datatree(model: Any) -> Any:
         coords={"chain": range(n_chains), "draw": range(n_draws)},
         attrs={"inference_library": "sknetpop", "inference_library_version": __version__},
     )
-    return xarray.DataTree.from_dict({"posterior": posterior})
+    groups = {"posterior": posterior}
+    if check_flag(log_likelihood, "log_likelihood"):
+        model, X = unwrap(model, X)
+        if (scores := model._pointwise_log_likelihood(X)) is not None:
+            axes = dict(
+                zip(("chain", "draw", "observation"), map(range, scores.shape), strict=True)
+            )
+            groups["log_likelihood"] = xarray.Dataset({"X": (list(axes), scores)}, axes)
+        elif X is not None:
+            raise ValueError(
+                f"This {type(model).__name__} has no likelihood for each observation. Leave out X."
+            )
+    return xarray.DataTree.from_dict(groups)

@@ -1,24 +1,29 @@
 """The law of missing entries, averaged over draws of the mode and gamma.
 
 Filling the gaps leaves the number of entries as it is, so a filling has probability in proportion
-to exp(2 * gamma * overlap). All vertices outside a mode act alike, and form one *letter*.
+to exp(2 * gamma * overlap), and for a multiset to prod(copies!). Each vertex of the mode is a
+*letter*, as is each that could make two paths equal. All others act alike, and form one letter.
 """
 
 cimport cython
-from libc.math cimport exp, floor, log
+from libc.limits cimport INT_MAX
+from libc.math cimport exp, floor, log, pow
+from libc.stdint cimport int64_t
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Corpus, Paths, n_entries, n_paths, path_at, path_start, vertex_t
+from sknetpop._core.flat cimport (
+    Corpus, Path, Paths, n_entries, n_paths, path_at, path_key, path_start, same_path, vertex_t,
+)
 from sknetpop._core.runtime cimport Stream, pick, probability_at
 from sknetpop.distances._api cimport Matcher, PathBank, Replacer, Table, overlap_t
+from sknetpop.distributions._copies cimport GAP, can_be_equal, chance_of_tie, gain_from_copies
 from sknetpop.distributions._space cimport Space
 
 import numpy as np
 
 cdef enum:
-    GAP = -1
     # Fillings are listed one by one up to this many in all, shared among the modes.
     MAX_FILLINGS = 300_000
     MIN_FILLINGS = 3000
@@ -33,6 +38,13 @@ cdef struct Variant:
     vector[overlap_t] overlaps
     double share
     vector[double] letter_shares
+    # A filling that can equal another path is a variant of its own, in a group. Others have -1.
+    int group
+
+
+cdef struct Group:
+    int n_copies
+    double chance_of_tie
 
 
 @cython.final
@@ -52,11 +64,19 @@ cdef class GapFiller:
 
     # The mode in use, and its letters with the share of all vertices that each stands for.
     cdef int mode
+    cdef int n_others
     cdef vector[vertex_t] letters
     cdef vector[double] letter_shares
     cdef vector[int] letter_of_column
 
+    # The observation with its gaps, and as it is being filled.
+    cdef Paths gapped
     cdef Paths paths
+    # The paths that can equal another, and the vertices that their gaps would need for it.
+    cdef vector[int] twin_paths
+    cdef vector[vertex_t] twin_vertices
+    cdef vector[Group] groups
+    cdef unordered_map[string, int] group_ids
     cdef vector[int] gaps
     cdef vector[int] path_of_gap
     cdef vector[int] totals
@@ -65,8 +85,8 @@ cdef class GapFiller:
     # The probability of each letter, a row for each gap.
     cdef vector[double] law
 
-    def __init__(self, Space space not None, Corpus modes not None, gammas):
-        """``gammas`` holds an array of draws for each mode."""
+    def __init__(self, Space space not None, Corpus modes not None, gammas, vertices):
+        """``gammas`` holds an array of draws for each mode. ``vertices`` get columns, too."""
         if len(gammas) != len(modes):
             raise ValueError("Each mode needs its own draws of gamma.")
         self.space = space
@@ -74,22 +94,35 @@ cdef class GapFiller:
         self.gammas = gammas
         self.n_draws = sum(map(len, gammas))
         self.known_levels.resize(len(modes))
-        self.vertices = sorted({v for mode in modes.to_coded() for path in mode for v in path})
+        self.vertices = sorted({v for x in modes.to_coded() for p in x for v in p}.union(vertices))
         self.column_of = {vertex: column for column, vertex in enumerate(self.vertices)}
         self.bank = PathBank(space.path_distance, space.meter)
         self.matcher = Matcher(space.ordered, space.meter)
         self.replacer = Replacer(self.bank, self.matcher)
         self.mode = -1
 
-    def hide_each(self, Corpus data not None):
-        """Return a row for each entry of ``data``: its law when it alone is hidden."""
-        cdef Py_ssize_t i, row = 0
+    def hide_each(self, Corpus data not None, twins):
+        """Return a row for each entry of ``data``: its law when it alone is hidden.
+
+        ``twins`` comes from ``count_twins``. The caller multiplies the result by 1 + ``twins``.
+        """
+        cdef Py_ssize_t i, cell, row = 0
         for i in range(len(data)):
             row += n_entries(data.observations[i])
         result = np.zeros((row, len(self.vertices) + 1))
         cdef double[:, ::1] out = result
+        if twins.shape[0] != row:
+            raise ValueError("twins needs a row for each entry.")
+        cdef int64_t[::1] starts = twins.indptr.astype(np.int64), columns = np.array(
+            [self.column_of[v] if self.column_of.count(v) else len(self.vertices)
+             for v in twins.indices.tolist()],
+            dtype=np.int64,
+        )
+        cdef double[::1] counts = twins.data
+        cdef vector[double] shares
         cdef int mode, j, position
         cdef Table table
+        self.twin_vertices.clear()
         with nogil:
             for mode in range(<int> self.gammas.size()):
                 self._select(mode)
@@ -102,13 +135,21 @@ cdef class GapFiller:
                         self.replacer.leave_out(j)
                         for position in range(path_start(self.paths, j), self.paths.ends[j]):
                             self._try_letters(j, position)
-                            self._single_law()
+                            shares = self.letter_shares
+                            for cell in range(starts[row], starts[row + 1]):
+                                shares[self.letter_of_column[columns[cell]]] += (
+                                    counts[cell] / self.space.n_vertices
+                                )
+                            self._single_law(shares)
                             self._add(0, self.gammas[mode].size() / self.n_draws, &out[row, 0])
                             row += 1
         return result
 
-    def fill(self, Corpus data not None, Py_ssize_t i, Stream stream not None):
-        """Return a row for each gap of observation ``i``: its marginal law, up to a factor."""
+    def fill(self, Corpus data not None, Py_ssize_t i, bint counts_copies, Stream stream not None):
+        """Return a row for each gap of observation ``i``: its marginal law, up to a factor.
+
+        With ``counts_copies``, each known vertex of the observation must have a column.
+        """
         cdef int mode, gap, j, position, n_runs
         cdef double share, covered = 0.5
         cdef Paths* original = &data.observations.at(i)
@@ -122,6 +163,8 @@ cdef class GapFiller:
         result = np.zeros((self.gaps.size(), len(self.vertices) + 1))
         cdef double[:, ::1] out = result
         with nogil:
+            self.gapped = original[0]
+            self._find_twins(counts_copies)
             for mode in range(<int> self.gammas.size() if out.shape[0] else 0):
                 self._select(mode)
                 self.paths = original[0]
@@ -135,22 +178,56 @@ cdef class GapFiller:
                     self._add(gap, share, &out[gap, 0])
         return result
 
+    cdef int _find_twins(self, bint counts_copies) except -1 nogil:
+        cdef int i, j, k, n = n_paths(self.gapped) if counts_copies else 0
+        cdef vector[int] n_gaps = vector[int](n_paths(self.gapped)), is_twin = vector[int](n)
+        cdef vector[int] is_listed = vector[int](self.column_of.size())
+        cdef Path path, other
+        if not self.twin_vertices.empty():
+            self.mode = -1
+        self.twin_paths.clear()
+        self.twin_vertices.clear()
+        for j in self.path_of_gap:
+            n_gaps[j] += 1
+        for j in range(n):
+            path = path_at(self.gapped, j)
+            for i in range(n if n_gaps[j] else 0):
+                other = path_at(self.gapped, i)
+                if i == j or not can_be_equal(path, other, False):
+                    continue
+                is_twin[i] = is_twin[j] = True
+                for k in range(path.length):
+                    if path.entries[k] == GAP and self.column_of.count(other.entries[k]):
+                        if not is_listed[self.column_of[other.entries[k]]]:
+                            is_listed[self.column_of[other.entries[k]]] = True
+                            self.twin_vertices.push_back(other.entries[k])
+                            self.mode = -1
+        for j in range(n):
+            if is_twin[j]:
+                self.twin_paths.push_back(j)
+        return 0
+
     cdef int _select(self, int mode) except -1 nogil:
         cdef Paths* paths = &self.modes.observations[mode]
-        cdef int k, column, n_vertices = self.space.n_vertices
+        cdef vector[vertex_t] special
+        cdef vertex_t vertex
+        cdef int column, n_vertices = self.space.n_vertices
         if mode == self.mode:
             return 0
         self.mode = -1
         self.bank.load(paths[0])
         self.letters.clear()
         self.letter_of_column.assign(self.column_of.size() + 1, -1)
-        for k in range(n_entries(paths[0])):
-            column = self.column_of[paths.entries[k]]
+        special = paths.entries
+        special.insert(special.end(), self.twin_vertices.begin(), self.twin_vertices.end())
+        for vertex in special:
+            column = self.column_of[vertex]
             if self.letter_of_column[column] < 0:
                 self.letter_of_column[column] = <int> self.letters.size()
-                self.letters.push_back(paths.entries[k])
+                self.letters.push_back(vertex)
+        self.n_others = n_vertices - <int> self.letters.size()
         self.letter_shares.assign(self.letters.size(), 1.0 / n_vertices)
-        if <int> self.letters.size() < n_vertices:
+        if self.n_others:
             for column in range(<int> self.letter_of_column.size()):
                 if self.letter_of_column[column] < 0:
                     self.letter_of_column[column] = <int> self.letters.size()
@@ -183,14 +260,14 @@ cdef class GapFiller:
         self.paths.entries[position] = original
         return 0
 
-    cdef int _single_law(self) except -1 nogil:
+    cdef int _single_law(self, vector[double]& shares) except -1 nogil:
         cdef size_t letter, n_letters = self.letters.size()
         cdef int least = self.totals[0], most = least
         for letter in range(n_letters):
             least, most = min(least, self.totals[letter]), max(most, self.totals[letter])
         self.levels.assign(most - least + 1, 0)
         for letter in range(n_letters):
-            self.levels[most - self.totals[letter]] += self.letter_shares[letter]
+            self.levels[most - self.totals[letter]] += shares[letter]
         cdef vector[double]* odds = self._odds()
         self.law.resize(n_letters)
         for letter in range(n_letters):
@@ -217,6 +294,27 @@ cdef class GapFiller:
                 term *= ratio
         return odds
 
+    cdef int _group(self, int j) except -2 nogil:
+        """Return the group of path j as it is now filled, or -1 if no other path can equal it."""
+        cdef Path path = path_at(self.paths, j), other
+        cdef Group group
+        cdef bint can_tie = False, is_complete = True
+        cdef int i, k
+        for k in range(path.length):
+            is_complete &= path.entries[k] != GAP
+        group.n_copies, group.chance_of_tie = 0, chance_of_tie(path, self.n_others)
+        for i in self.twin_paths:
+            other = path_at(self.gapped, i)
+            if i != j and can_be_equal(path, other, True):
+                can_tie = True
+                group.n_copies += is_complete and same_path(path, other)
+        if not can_tie:
+            return -1
+        if not self.group_ids.count(path_key(path)):
+            self.group_ids[path_key(path)] = <int> self.groups.size()
+            self.groups.push_back(group)
+        return self.group_ids[path_key(path)]
+
     cdef int _list_variants(self, int first, int count, vector[Variant]& variants) except -1 nogil:
         """Group the fillings of the ``count`` gaps from ``first`` on, which lie in one path."""
         cdef int n_letters = <int> self.letters.size(), gap
@@ -236,6 +334,8 @@ cdef class GapFiller:
                 share *= self.letter_shares[digits[gap]]
             self.bank.overlaps(path_at(self.paths, self.path_of_gap[first]), blank.overlaps.data())
             self.key.assign(<const char*> blank.overlaps.data(), n_bytes)
+            blank.group = self._group(self.path_of_gap[first])
+            self.key.append(<const char*> &blank.group, sizeof(int))
             if not ids.count(self.key):
                 ids[self.key] = <int> variants.size()
                 variants.push_back(blank)
@@ -258,8 +358,11 @@ cdef class GapFiller:
         cdef vector[int] firsts
         cdef double n_choices = 1
         cdef int first = 0, count
-        if n_gaps * self.space.log_vertices > 600:  # The shares would underflow.
+        # The shares would underflow, or the counts of copies overflow.
+        if n_gaps * max(self.space.log_vertices, log(1 + self.twin_paths.size())) > 600:
             return False
+        self.groups.clear()
+        self.group_ids.clear()
         while first < n_gaps:
             count = 1
             while first + count < n_gaps and (
@@ -284,7 +387,9 @@ cdef class GapFiller:
         cdef vector[int] totals = vector[int](n_choices)
         cdef vector[double] shares = vector[double](n_choices, 1)
         cdef vector[double] mass
-        cdef int choice, rest, most = 0, n_letters = <int> self.letters.size()
+        cdef vector[int] joined
+        cdef Group* group
+        cdef int choice, rest, g, most = 0, n_letters = <int> self.letters.size()
         cdef size_t p, v, k, stride = 1
         cdef Variant* variant
         cdef Table table
@@ -296,6 +401,14 @@ cdef class GapFiller:
                 rest //= variants[p].size()
                 table.rows[self.path_of_gap[firsts[p]]] = variant.overlaps.data()
                 shares[choice] *= variant.share
+                if variant.group >= 0:
+                    group = &self.groups[variant.group]
+                    shares[choice] *= 1 + group.n_copies * group.chance_of_tie
+                    group.n_copies += 1
+                    joined.push_back(variant.group)
+            for g in joined:
+                self.groups[g].n_copies -= 1
+            joined.clear()
             totals[choice] = self.matcher.total(table)
             most = max(most, totals[choice])
 
@@ -326,17 +439,18 @@ cdef class GapFiller:
         cdef vector[double] run_law
         cdef double strength = 0, log_weight, top = 0, total_weight = 0, weight
         cdef int run, sweep, overlap
+        cdef double step = 1.0 / N_ANNEALING_SWEEPS
         for k in range(self.gammas[self.mode].size()):
             strength += 2 * self.gammas[self.mode][k] / self.gammas[self.mode].size()
         self.law.assign(size, 0)
         for run in range(n_runs):
             log_weight = 0
             for sweep in range(N_ANNEALING_SWEEPS):
-                overlap = self._sweep(strength * sweep / N_ANNEALING_SWEEPS, stream, NULL)
-                log_weight += strength / N_ANNEALING_SWEEPS * overlap
+                overlap = self._sweep(strength, sweep * step, stream, NULL)
+                log_weight += step * (strength * overlap + self._log_copies())
             run_law.assign(size, 0)
             for _ in range(N_FINAL_SWEEPS):
-                self._sweep(strength, stream, run_law.data())
+                self._sweep(strength, 1, stream, run_law.data())
             if run == 0 or log_weight > top:
                 total_weight *= exp(top - log_weight) if run else 0
                 top = log_weight
@@ -346,11 +460,20 @@ cdef class GapFiller:
                 self.law[k] += (run_law[k] / N_FINAL_SWEEPS - self.law[k]) * weight / total_weight
         return 0
 
-    cdef int _sweep(self, double strength, Stream stream, double* law) except -1 nogil:
-        """Redraw each gap given the rest, add its law to ``law``, and return the overlap."""
+    cdef double _log_copies(self) noexcept nogil:
+        cdef double total = 0
+        cdef int j
+        for j in self.twin_paths:
+            total += log(gain_from_copies(self.paths, j, self.twin_paths, j, self.n_others))
+        return total
+
+    cdef int _sweep(
+        self, double strength, double power, Stream stream, double* law
+    ) except -1 nogil:
+        """Redraw each gap from its law to a power, add that to ``law``, and return the overlap."""
         cdef size_t gap, letter, n_letters = self.letters.size()
         cdef int j, most, chosen = 0
-        cdef double total
+        cdef double total, weight
         cdef Table table
         self.levels.resize(n_letters)
         for gap in range(self.gaps.size()):
@@ -364,7 +487,11 @@ cdef class GapFiller:
             for letter in range(n_letters):
                 most = max(most, self.totals[letter])
             for letter in range(n_letters):
-                total += self.letter_shares[letter] * exp(strength * (self.totals[letter] - most))
+                self.paths.entries[self.gaps[gap]] = self.letters[letter]
+                weight = gain_from_copies(self.paths, j, self.twin_paths, INT_MAX, self.n_others)
+                weight = pow(weight, power) if weight > 1 else 1
+                weight *= exp(power * strength * (self.totals[letter] - most))
+                total += self.letter_shares[letter] * weight
                 self.levels[letter] = total
             for letter in range(n_letters if law != NULL else 0):
                 law[gap * n_letters + letter] += probability_at(self.levels, letter)

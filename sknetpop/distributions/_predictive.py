@@ -1,8 +1,10 @@
 """Probabilities of missing entries under equally weighted draws of the mode and gamma."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
@@ -11,12 +13,19 @@ from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, Observation
 from sknetpop.distributions._family import Family
 from sknetpop.distributions._gaps import GapFiller
+from sknetpop.distributions._twins import count_twins, log_copies
 
 
 class Predictive:
-    """``gammas[k]`` holds the draws of gamma that go with ``modes[k]``."""
+    """``gammas[k]`` holds the draws of gamma that go with ``modes[k]``.
 
-    def __init__(self, family: Family, modes: list[Coded], gammas: list[FloatArray]) -> None:
+    Without ``is_law``, a filling is weighed by its distance alone, even in a multiset.
+    """
+
+    def __init__(
+        self, family: Family, modes: list[Coded], gammas: list[FloatArray], is_law: bool = True
+    ) -> None:
+        self._counts_copies = is_law and not family.ordered
         self._family = family
         self._modes = modes
         self._gammas = gammas
@@ -25,37 +34,57 @@ class Predictive:
         """Return a row for each gap, in reading order, with its probability of each vertex."""
         if self._family.is_custom:
             return np.concatenate([self._by_listing(observation) for observation in observations])
-        filler = self._make_filler()
-        data = Corpus(self._family.vocabulary.encode(observations))
+        vocabulary, counts_copies = self._family.vocabulary, self._counts_copies
+        # Two unknown labels must not make their paths look equal.
+        encoded = vocabulary.extended(observations).encode(observations)
+        codes = np.unique(encoded.entries).tolist() if counts_copies else []
+        filler = self._make_filler([code for code in codes if 0 <= code < len(vocabulary)])
+        data = Corpus(encoded)
         # Sampling stands in for a sum here. A fixed seed makes it a function of the observation.
         generator = np.random.default_rng(0)
         start, stream = generator.bit_generator.state, Stream(generator)
         rows = []
         for i in range(len(data)):
             generator.bit_generator.state = start
-            rows.append(filler.fill(data, i, stream))
-        return self._expand(np.concatenate(rows), filler.vertices)
+            rows.append(filler.fill(data, i, counts_copies, stream))
+        return _normalised(self._expand(np.concatenate(rows), filler.vertices))
 
     def hidden_proba(self, observations: list[Observation]) -> FloatArray:
         """Return a row for each entry, with the probabilities when it alone is hidden."""
         if self._family.is_custom:
             return self.gap_proba([gapped for x in observations for gapped in hide_each(x)])
-        filler = self._make_filler()
+        filler, twins = self._make_filler([]), self.twins(observations)
         data = Corpus(self._family.vocabulary.encode(observations))
-        return self._expand(filler.hide_each(data), filler.vertices)
+        proba, cells = self._expand(filler.hide_each(data, twins), filler.vertices), twins.tocoo()
+        proba[cells.row, cells.col] *= 1 + cells.data
+        return _normalised(proba)
 
-    def _make_filler(self) -> GapFiller:
+    def twins(self, observations: list[Observation]) -> Any:
+        """Return the result of ``count_twins``, or zeros where copies do not count."""
+        if self._counts_copies:
+            return count_twins(observations, self._family.vocabulary)
+        n_entries = sum(len(path) for x in observations for path in x)
+        return sparse.csr_array((n_entries, len(self._family.vocabulary)))
+
+    def log_copies(self, observation: Observation) -> float:
+        """Return the log of the factor that a listed observation has beside its probability."""
+        return log_copies(observation) if self._counts_copies else 0
+
+    def _make_filler(self, vertices: list[int]) -> GapFiller:
         modes = Corpus(Encoded.from_coded(self._modes))
-        return GapFiller(self._family.make_space(), modes, self._gammas)
+        return GapFiller(self._family.make_space(), modes, self._gammas, vertices)
 
     def _expand(self, compact: FloatArray, vertices: list[int]) -> FloatArray:
         columns = np.full(len(self._family.vocabulary), len(vertices))
         columns[vertices] = np.arange(len(vertices))
-        proba = compact.take(columns, axis=1)
-        proba /= proba.sum(axis=1, keepdims=True)
-        return proba
+        return compact.take(columns, axis=1)
 
     def _by_listing(self, observation: Observation) -> FloatArray:
         distances = partial(self._family.distances, modes=self._modes)
         labels = self._family.vocabulary.labels
-        return gap_proba_by_listing(observation, labels, distances, self._gammas)
+        return gap_proba_by_listing(observation, labels, distances, self._gammas, self.log_copies)
+
+
+def _normalised(weights: FloatArray) -> FloatArray:
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights

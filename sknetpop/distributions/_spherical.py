@@ -183,6 +183,7 @@ class _Spherical:
             Minus infinity for an observation outside the bounds or the vertices.
         """
         observations = check_observations(X)
+        self._family.vocabulary.warn_if_foreign(observations)
         log_z = self._remembered_log_partition(tol).value
         distances = self._family.distances(observations, [self._mode])[:, 0]
         inside = [self._family.contains(observation) for observation in observations]
@@ -209,7 +210,8 @@ class _Spherical:
         """Give the probability of each vertex at each missing entry.
 
         A way to fill an observation's gaps has probability in proportion to that of the filled
-        observation. Each row sums over the other gaps.
+        observation, as it is listed. A multiset shares its probability equally among its distinct
+        orders, which favours a filling that repeats a path. Each row sums over the other gaps.
 
         Parameters
         ----------
@@ -222,7 +224,9 @@ class _Spherical:
             The rows are in reading order, and the columns follow ``vertices``.
         """
         predictive = Predictive(self._family, [self._mode], [np.array([self._kernel_gamma])])
-        return predictive.gap_proba(check_observations(X, allow_missing=True))
+        observations = check_observations(X, allow_missing=True)
+        self._family.vocabulary.warn_if_foreign(observations)
+        return predictive.gap_proba(observations)
 
     def _remembered_log_partition(self, tol: float) -> LogPartition:
         if tol not in self._log_partitions:

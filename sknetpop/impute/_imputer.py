@@ -23,7 +23,13 @@ from sknetpop.impute._population import N_CONTEXTS, N_TIMED_CONTEXTS, Population
 from sknetpop.impute._scorer import Scorer, fit_scorer
 from sknetpop.mcmc._api import has_own_habits
 from sknetpop.preprocessing import CheckinSequencer
-from sknetpop.preprocessing._api import NothingLeftError, without_filters
+from sknetpop.preprocessing._api import (
+    KeepsFormMixin,
+    NothingLeftError,
+    remember_rows,
+    warn_if_split,
+    without_filters,
+)
 
 
 def _check_consensus(model: Any, place: str, sizes: checks.Sizes) -> None:
@@ -52,7 +58,7 @@ def _check_features(model: Any, place: str, sizes: checks.Sizes) -> None:
     },
     _check_features,
 )
-class CheckinImputer(PathEstimator):
+class CheckinImputer(KeepsFormMixin, PathEstimator):
     """Fill the missing vertices of a log, from each person's habits and the time of each gap.
 
     It learns by hiding known entries. For each gap and candidate vertex it counts the person's
@@ -133,6 +139,7 @@ class CheckinImputer(PathEstimator):
             entries, rows = read_log(X, self._cutter(), True, use_time)
             vocabulary = self._vocabulary_of(X["vertex"].iloc[rows])
             entries = entries.with_labels(_codes(X["vertex"].iloc[rows], vocabulary))
+            remember_rows(self, X)
         else:
             observations = check_observations(X, allow_missing=True)
             vocabulary = Vocabulary.for_data(observations, self.vertices, X)
@@ -234,6 +241,7 @@ class CheckinImputer(PathEstimator):
         self, log: pd.DataFrame, sequencer: CheckinSequencer, allow_gaps: bool
     ) -> tuple[Entries, IntArray]:
         entries, rows = read_log(log, sequencer, allow_gaps, self.uses_time_)
+        self._vocabulary.warn_if_foreign([[log["vertex"].iloc[rows].dropna().tolist()]])
         return entries.with_labels(_codes(log["vertex"].iloc[rows], self._vocabulary)), rows
 
     def _proba(self, entries: Entries, targets: IntArray) -> Iterator[tuple[FloatArray, IntArray]]:
@@ -272,6 +280,7 @@ class CheckinImputer(PathEstimator):
             return super()._hide_each_entry(X)
         check_is_fitted(self)
         entries, _ = self._read(X, self._cutter(), True)
+        warn_if_split(self, X)
         if (entries.labels == GAP).all():
             raise ValueError("Every vertex of X is missing, so there is nothing to score.")
         return self._proba(entries, np.flatnonzero(entries.labels != GAP))

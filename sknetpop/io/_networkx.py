@@ -24,6 +24,7 @@ def to_networkx(observation: ObservationLike) -> Any:
     networkx.MultiDiGraph
         An edge for each step of each path, with the attributes ``path`` and ``position``. A path
         of one entry has no edge, so its number is listed in its node's attribute ``lone_paths``.
+        That is text, such as "0 3", since GraphML and GEXF files cannot hold lists.
 
     Examples
     --------
@@ -36,7 +37,8 @@ def to_networkx(observation: ObservationLike) -> Any:
     for j, path in enumerate(check_observation(observation, "observation")):
         graph.add_nodes_from(path)
         if len(path) == 1:
-            graph.nodes[path[0]].setdefault("lone_paths", []).append(j)
+            node = graph.nodes[path[0]]
+            node["lone_paths"] = f"{node.get('lone_paths', '')} {j}".lstrip()
         for k, (tail, head) in enumerate(pairwise(path)):
             graph.add_edge(tail, head, path=j, position=k)
     return graph
@@ -69,7 +71,11 @@ def from_networkx(graph: Any) -> Observation:
             "one, pass graph.to_directed()."
         )
     edges = list(graph.edges(data=True))
-    lone = {j: (node,) for node, js in graph.nodes(data="lone_paths", default=()) for j in js}
+    lone = {
+        j: (node,)
+        for node, numbers in graph.nodes(data="lone_paths", default=())
+        for j in (map(int, numbers.split()) if isinstance(numbers, str) else numbers)
+    }
     if not lone and not any("path" in data for _, _, data in edges):
         return check_observation([(tail, head) for tail, head, _ in edges], "graph")
     steps = defaultdict(list)

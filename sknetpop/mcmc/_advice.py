@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sknetpop._core.base import model_tags
 from sknetpop._core.encoding import GAP, Encoded
+from sknetpop._core.random import make_generator
 from sknetpop._core.report import paragraph
 from sknetpop.mcmc._predictive_check import PredictiveCheck, check_model
 
@@ -38,7 +39,7 @@ def has_own_habits(data: Encoded) -> bool:
 def describe_check(model: Any, learns_noise: bool) -> list[str]:
     """Run the check on the training data with a fixed seed, and return the lines of a summary."""
     observations = model._training_observations()
-    check = check_model(model, observations, np.random.default_rng(0))
+    check = check_model(model, observations, make_generator(0))
     if check.passed:
         return paragraph(check.verdict)
     if has_own_habits(model._vocabulary.encode(observations)):

@@ -10,6 +10,7 @@ from sknetpop.mcmc._convergence import (
     r_hat,
 )
 from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
+from sknetpop.mcmc._modes import ModeDrawsMixin, commonest, describe_rivals
 from sknetpop.mcmc._predictive_check import PredictiveCheck, check_model, predictive_check
 from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
 from sknetpop.mcmc._stacking import acceptance_rates, of_each_block, pool, stack, stack_modes
@@ -22,12 +23,15 @@ __all__ = [
     "RUN_DOC",
     "Chain",
     "ChainEstimator",
+    "ModeDrawsMixin",
     "PredictiveCheck",
     "acceptance_rates",
     "add_problem",
     "check_model",
     "check_verbose",
+    "commonest",
     "describe_check",
+    "describe_rivals",
     "effective_sample_size",
     "has_own_habits",
     "judge",

@@ -96,6 +96,11 @@ class ChainEstimator(Estimator):
             return new_chains(self.n_chains, self.random_state)
         changed = [k for k, v in fingerprints.items() if run.fingerprints.get(k, v) != v]
         if changed:
+            if self.checkpoint is not None:
+                remedy += (
+                    ". In cross-validation or a parameter search all fits would share this file, "
+                    "so leave checkpoint unset there"
+                )
             raise ValueError(f"{source} differs from this fit in {', '.join(changed)}. {remedy}.")
         try:
             sizes = sampler.sizes() | {"chains": self.n_chains}

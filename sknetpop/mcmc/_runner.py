@@ -42,6 +42,16 @@ def _check_generator_state(state: Any, place: str, sizes: checks.Sizes) -> None:
     checks.require(state["state"]["inc"] % 2, place, "have an odd increment")
 
 
+def _check_earlier(earlier: Any, place: str, sizes: checks.Sizes) -> None:
+    checks.table(
+        {
+            "generator_state": _check_generator_state,
+            "state": checks.ANYTHING,
+            "n_draws": checks.integer(),
+        }
+    )(earlier, place, sizes)
+
+
 @stored(
     "chain",
     {
@@ -51,6 +61,7 @@ def _check_generator_state(state: Any, place: str, sizes: checks.Sizes) -> None:
         "state": checks.ANYTHING,
         "blocks": checks.items(checks.ANYTHING, empty=True),
         "n_draws": checks.integer(),
+        "before_last_block": checks.nullable(_check_earlier),
     },
 )
 @dataclass(frozen=True, eq=False)
@@ -62,6 +73,14 @@ class Chain:
     state: Any = None
     blocks: tuple[Any, ...] = ()
     n_draws: int = 0
+    #: If the last block was cut short: the generator's state, the state and ``n_draws`` before it.
+    before_last_block: dict[str, Any] | None = None
+
+    def without_short_block(self) -> "Chain":
+        """A sampler starts each block afresh, so only a whole block matches an unbroken run."""
+        if self.before_last_block is None:
+            return self
+        return Chain(self.index, blocks=self.blocks[:-1], **self.before_last_block)
 
 
 def check_verbose(verbose: Any) -> None:
@@ -93,6 +112,7 @@ def run_chains(
     def progress(some: list[Chain]) -> int:
         return sum(chain.n_draws + n_warmup for chain in some if chain.state is not None)
 
+    chains = [x.without_short_block() if x.n_draws < n_draws else x for x in chains]
     start = min(chain.n_draws for chain in chains)
     stops = [*range(start, n_draws, sampler.block_size)] if on_block else []
     with tqdm(
@@ -123,11 +143,13 @@ def _continue(
     bits = np.random.PCG64(0)
     bits.state = chain.generator_state  # type: ignore[assignment]
     generator = np.random.Generator(bits)
-    state, blocks = chain.state, list(chain.blocks)
+    state, blocks, earlier = chain.state, list(chain.blocks), chain.before_last_block
     if state is None:
         state = sampler.warm_up(chain.index, n_warmup, generator, monitor)
     for done in range(chain.n_draws, n_draws, sampler.block_size):
         size = min(sampler.block_size, n_draws - done)
+        if size < sampler.block_size:
+            earlier = {"generator_state": dict(bits.state), "state": state, "n_draws": done}
         state, block = sampler.sample(state, size, generator, monitor)
         blocks.append(block)
     return replace(
@@ -136,4 +158,5 @@ def _continue(
         state=state,
         blocks=tuple(blocks),
         n_draws=max(n_draws, chain.n_draws),
+        before_last_block=earlier,
     )

@@ -40,15 +40,21 @@ def stored_run(sampler: Any) -> checks.Check:
     def check(run: Any, place: str, sizes: checks.Sizes) -> None:
         record(Run)(run, place, sizes)
         for k, chain in enumerate(run.chains):
-            name, n_draws = f"{place}.chains[{k}]", 0
-            checks.agree(k, chain.index, f"{name}.index", sizes)
-            if chain.state is not None or chain.blocks:
-                sampler.state_layout(chain.state, f"{name}.state", sizes)
-            for b, block in enumerate(chain.blocks):
-                own_sizes = dict(sizes)
-                sampler.block_layout(block, f"{name}.blocks[{b}]", own_sizes)
-                n_draws += own_sizes["block draws"]
-            checks.agree(n_draws, chain.n_draws, f"{name}.n_draws", sizes)
+            checks.agree(k, chain.index, f"{place}.chains[{k}].index", sizes)
+            check_chain(chain, f"{place}.chains[{k}]", sizes)
+            if chain.before_last_block is not None:
+                earlier = chain.without_short_block()
+                check_chain(earlier, f"{place}.chains[{k}].before_last_block", sizes)
+
+    def check_chain(chain: Chain, place: str, sizes: checks.Sizes) -> None:
+        if chain.state is not None or chain.blocks:
+            sampler.state_layout(chain.state, f"{place}.state", sizes)
+        n_draws = 0
+        for b, block in enumerate(chain.blocks):
+            own_sizes = dict(sizes)
+            sampler.block_layout(block, f"{place}.blocks[{b}]", own_sizes)
+            n_draws += own_sizes["block draws"]
+        checks.agree(n_draws, chain.n_draws, f"{place}.n_draws", sizes)
 
     return check
 

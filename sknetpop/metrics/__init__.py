@@ -2,6 +2,7 @@
 
 from sknetpop.metrics._hiding import hide_entries
 from sknetpop.metrics._scorers import (
+    cluster_score,
     held_out_log_likelihood,
     missing_entry_accuracy,
     missing_entry_top_k_accuracy,
@@ -9,6 +10,7 @@ from sknetpop.metrics._scorers import (
 )
 
 __all__ = [
+    "cluster_score",
     "held_out_log_likelihood",
     "hide_entries",
     "missing_entry_accuracy",

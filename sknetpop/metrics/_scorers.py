@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.metrics import adjusted_rand_score
 
 from sknetpop._core.base import PathEstimator, model_tags
 from sknetpop._core.encoding import Vocabulary
@@ -11,7 +12,7 @@ from sknetpop._core.missing import hide_each, top_k_credit, true_proba
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop._core.unwrap import unwrap
-from sknetpop._core.validation import check_observations
+from sknetpop._core.validation import check_observations, check_paired
 
 Scorer = Callable[..., float]
 
@@ -100,3 +101,41 @@ def held_out_log_likelihood(estimator: Any, X: Any, y: Any = None) -> float:
     if not hasattr(model, "score_samples"):
         raise InputTypeError(f"{type(model).__name__} has no likelihood.")
     return float(np.mean(model.score_samples(X)))
+
+
+def cluster_score(
+    estimator: Any, X: Any, y: Any, *, score_func: Scorer = adjusted_rand_score
+) -> float:
+    """Compare the groups from ``predict_cluster`` with the true ones.
+
+    scikit-learn's own scorers call ``predict``, which for a model of paths fills gaps.
+
+    Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        One from :mod:`sknetpop.cluster`.
+    X : sequence of observations or graphs
+        The data, or whatever the pipeline takes.
+    y : array-like
+        The true group of each observation.
+    score_func : callable, default=adjusted_rand_score
+        A function of the true and the predicted groups. Set it with ``functools.partial``.
+
+    Returns
+    -------
+    float
+        The score.
+
+    Examples
+    --------
+    >>> from sknetpop.cluster import PathTopicModel
+    >>> from sknetpop.metrics import cluster_score
+    >>> X, y = [[("home", "work")] * 5, [("park", "cafe")] * 5] * 10, [0, 1] * 10
+    >>> cluster_score(PathTopicModel(2, random_state=0).fit(X), X, y)
+    1.0
+    """
+    model, X = unwrap(estimator, X)
+    if not hasattr(model, "predict_cluster"):
+        raise InputTypeError(f"{type(model).__name__} does not predict groups.")
+    check_paired(X, y)
+    return float(score_func(y, model.predict_cluster(X)))

@@ -1,25 +1,21 @@
 """One table of held-out scores for several estimators."""
 
-import time
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 from sklearn.base import clone
-from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from sknetpop._core.base import model_tags
-from sknetpop._core.missing import top_k_credit
+from sknetpop._core.notices import listing, warn
 from sknetpop._core.parameters import InputTypeError, check_integer, check_n_jobs
-from sknetpop._core.typing import FloatArray, Observation
+from sknetpop._core.typing import FloatArray
 from sknetpop._core.unwrap import unwrap
 from sknetpop._core.validation import as_sequence, check_observations, like_input
-from sknetpop.metrics._api import hidden_entries, log_losses
+from sknetpop.model_selection._folds import make_folds, score_fold, select_in_training_only
 
 
 def compare(
@@ -66,9 +62,14 @@ def compare(
 
     Notes
     -----
-    A sequence's probability is multiplied by its number of distinct orders. That is exact if the
-    model ignores order. For SIS it is an unbiased estimate if the data's order is random, and
-    credits the model for any order that it gets right.
+    Where ``vertices``, ``max_path_length`` or ``max_paths`` is not set, it is inferred from all of
+    ``X``. Each model's probabilities then sum to 1 over a space that holds the held-out data. A
+    search over a whole pipeline is left as it is. A ``NeighborhoodSelector`` selects in training
+    only, so that every estimator is scored on everyone.
+
+    A model of sequences is scored by the sum over all orders of an observation's paths. That is
+    exact for small observations. For larger ones it is estimated from the likeliest orders and
+    some random ones, and its log tends to be a little low.
 
     Examples
     --------
@@ -83,12 +84,9 @@ def compare(
     top_k = check_integer(top_k, "top_k")
     if not isinstance(X, pd.DataFrame):
         X = pd.Series(like_input(check_observations(X), X))
-    elif groups is None and "user" in X:
-        groups = X["user"]
-    splitter = GroupKFold(cv) if groups is not None and isinstance(cv, int) else check_cv(cv)
-    folds = list(splitter.split(X, groups=groups))
+    folds = make_folds(X, cv, groups)
     tasks = [
-        delayed(_score_fold)(clone(model), X.iloc[train], X.iloc[test], top_k)
+        delayed(score_fold)(select_in_training_only(clone(model)), X, train, test, top_k)
         for model in named.values()
         for train, test in folds
     ]
@@ -104,6 +102,15 @@ def compare(
     ]:
         table[f"{name}_diff"] = table[name] - table[name].iloc[best]
         table[f"{name}_diff_se"] = [_paired_error(x, totals[best], name) for x in totals]
+    if others := [
+        k
+        for k, x in zip(named, totals, strict=True)
+        if not np.array_equal(x["size"], totals[0]["size"])
+    ]:
+        warn(
+            f"{listing(others)} and {listing(list(named)[:1])} were scored on different entries, "
+            "so their scores cannot be compared. Give all pipelines the same filters."
+        )
     table.attrs["top_k"] = top_k
     return table
 
@@ -121,42 +128,15 @@ def _by_name(estimators: Any) -> dict[Any, Any]:
     seen: Counter[Any] = Counter()
     named = {}
     for name, model in pairs:
+        if any(
+            x is not None for key, x in model.get_params().items() if key.endswith("checkpoint")
+        ):
+            raise ValueError(
+                f"All folds of {name!r} would share one file, so leave checkpoint unset."
+            )
         seen[name] += 1
         named[name if seen[name] == 1 else f"{name} {seen[name]}"] = model
     return named
-
-
-def _score_fold(model: Any, train: Any, test: Any, top_k: int) -> tuple[pd.DataFrame, float, bool]:
-    """Return each held-out observation's totals, the time of the fit, and its convergence."""
-    start = time.perf_counter()
-    model.fit(train)
-    seconds = time.perf_counter() - start
-    model, test = unwrap(model, test)
-    is_log = isinstance(test, pd.DataFrame) and model_tags(model).reads_logs
-    observations = test if is_log else check_observations(test)
-    entries = [
-        np.column_stack([top_k_credit(*batch), top_k_credit(*batch, top_k), log_losses(*batch)])
-        for batch in hidden_entries(model, observations)
-    ]
-    sizes = (
-        model._entry_counts(test) if is_log else np.array([sum(map(len, x)) for x in observations])
-    )
-    totals = pd.DataFrame(
-        np.add.reduceat(np.concatenate(entries), sizes.cumsum() - sizes),
-        columns=["accuracy", "top_k_accuracy", "log_loss"],
-    ).assign(log_likelihood=_multiset_scores(model, observations), size=sizes)
-    return totals, seconds, getattr(model, "diagnostics_", {}).get("converged", True)
-
-
-def _multiset_scores(model: Any, observations: list[Observation]) -> FloatArray | float:
-    tags = model_tags(model)
-    if not tags.has_likelihood or tags.sample_space == "graphs":
-        return np.nan
-    scores = model.score_samples(observations)
-    if tags.sample_space == "sequences":
-        copies = [np.array(list(Counter(x).values())) for x in observations]
-        scores = scores + [gammaln(c.sum() + 1) - gammaln(c + 1).sum() for c in copies]
-    return scores
 
 
 def _pool(folds: list[tuple[pd.DataFrame, float, bool]]) -> tuple[pd.DataFrame, dict[str, Any]]:

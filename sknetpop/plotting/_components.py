@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.report import printable
 from sknetpop._core.unwrap import unwrap
 from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.plotting._paths import Row, draw_columns
@@ -55,7 +56,7 @@ def _draw_representatives(model: NetworkMixture, ax: Any) -> Any:
         for edge in np.flatnonzero(np.diff(model.block_labels_[k][order])) + 0.5:
             panel.axhline(edge, color=RED, linewidth=1)
             panel.axvline(edge, color=RED, linewidth=1)
-        labels = [str(x) for x in model.vertices_[order]] if len(order) <= _MAX_TICKS else []
+        labels = [printable(x) for x in model.vertices_[order]] if len(order) <= _MAX_TICKS else []
         look = {"fontsize": 7, **as_text(*labels)}
         panel.set_xticks(range(len(labels)), labels, rotation=90, **look)
         panel.set_yticks(range(len(labels)), labels, **look)

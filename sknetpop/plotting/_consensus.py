@@ -16,7 +16,7 @@ from sknetpop._core.unwrap import unwrap
 from sknetpop._core.validation import check_observations
 from sknetpop.consensus import ConsensusEstimator
 from sknetpop.distances import align
-from sknetpop.plotting._paths import DIFFERENT, SHARED, Row, draw_columns, label_width
+from sknetpop.plotting._paths import DIFFERENT, SHARED, Row, draw_columns, label_width, lines_of
 from sknetpop.plotting._style import BLUE, GREY, ORANGE
 
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -28,9 +28,9 @@ _LOOKS: dict[str, dict[str, Any]] = {
 # A longer line, in characters, goes on below.
 _LINE_WIDTH = 150
 
-#: A column is a path of the mode, an entry of it, and 0; or for an added entry, the entry before
-#: which it stands and a negative number. Added paths follow those of the mode.
-Column = tuple[int, int, int]
+#: A column is a line from ``lines_of``, an entry of the mode's path there, and 0. An added entry
+#: has the entry before which it stands, and a negative number.
+Column = tuple[tuple[int, int], int, int]
 
 
 def plot_consensus(model: Any, X: Observations, *, n_copies: int = 3, ax: Any = None) -> Any:
@@ -69,7 +69,7 @@ def plot_consensus(model: Any, X: Observations, *, n_copies: int = 3, ax: Any = 
     chosen = ranking[np.arange(n_copies) * len(ranking) // n_copies]
 
     mode = {
-        (j, k, 0): (label, _support_look(support), f"{support:.2f}")
+        ((j, 0), k, 0): (label, _support_look(support), f"{support:.2f}")
         for j, path in enumerate(model.mode_)
         for k, (label, support) in enumerate(zip(path, model.mode_support_[j], strict=True))
     }
@@ -90,13 +90,12 @@ def _support_look(support: float) -> dict[str, Any]:
 
 def _cells(mode: Observation, copy: Observation, alignment: Any) -> Iterator[tuple[Column, Any]]:
     """Paths that share nothing are left unpaired, so they show as one lost and one added."""
-    n_added = 0
-    for (i, j), shared in zip(alignment.pairs, alignment.shared, strict=True):
+    for line, (i, j), shared in zip(
+        lines_of(alignment), alignment.pairs, alignment.shared, strict=True
+    ):
         source, path = () if i is None else mode[i], () if j is None else copy[j]
-        if i is None:
-            i, n_added = len(mode) + n_added, n_added + 1
         for place, label, kind in _edits(source, path, shared):
-            yield (i, *place), (label, _LOOKS[kind], "")
+            yield (line, *place), (label, _LOOKS[kind], "")
 
 
 def _edits(

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.parameters import InputTypeError, check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
+from sknetpop._core.report import printable
 from sknetpop._core.typing import Seed
 from sknetpop._core.unwrap import unwrap
 from sknetpop.diagnostics import PredictiveCheck
@@ -189,7 +190,7 @@ def plot_comparison(table: pd.DataFrame, score: str = "accuracy", *, ax: Any = N
     ax.errorbar(table[score][finite], rows[finite], xerr=errors, fmt="o", color=BLUE, capsize=3)
     for row in rows[~finite]:
         ax.text(0.01, row, "none", color=GREY, va="center", transform=ax.get_yaxis_transform())
-    ax.set_yticks(rows, list(map(str, table.index)), **as_text(*table.index))
+    ax.set_yticks(rows, list(map(printable, table.index)), **as_text(*table.index))
     ax.set(
         xlabel=_SCORES[score].format(k=table.attrs.get("top_k", "k")), ylim=(len(rows) - 0.5, -0.5)
     )

@@ -13,6 +13,7 @@ from sknetpop._core.base import Estimator, PathEstimator
 from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.report import printable
 from sknetpop._core.typing import FloatArray
 from sknetpop._core.unwrap import unwrap
 from sknetpop.plotting._style import BLUE, as_text, many_axes
@@ -71,7 +72,7 @@ def plot_graphs(graphs: Mapping[str, Any], *, vertices: Any = None, ax: Any = No
         points = _draw_vertices(panel, vocabulary.labels)[list(codes)]
         _draw_edges(panel, points, matrix, directed, min(1.3, 5 / heaviest))
         note = f"\nwidest edge: {matrix.max()}" if heaviest > 1 and matrix.any() else ""
-        panel.set_title(f"{title}{note}", fontsize="medium", **as_text(title))
+        panel.set_title(f"{printable(title)}{note}", fontsize="medium", **as_text(title))
     return axes
 
 
@@ -80,7 +81,9 @@ def _draw_vertices(ax: Any, labels: list[Any]) -> FloatArray:
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     ax.scatter(*points.T, s=min(45, 900 / len(labels)), color="black", zorder=3)
     for label, (x, y) in zip(labels if len(labels) <= _MAX_LABELS else [], points, strict=False):
-        text = textwrap.fill(str(label), 13, max_lines=3, placeholder="…", break_long_words=False)
+        text = textwrap.fill(
+            printable(label), 13, max_lines=3, placeholder="…", break_long_words=False
+        )
         ha = "center" if abs(x) < 0.2 else "left" if x > 0 else "right"
         va = "center" if abs(y) < 0.9 else "bottom" if y > 0 else "top"
         ax.text(1.3 * x, 1.3 * y, text, ha=ha, va=va, fontsize=8, **as_text(text))

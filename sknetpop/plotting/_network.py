@@ -11,6 +11,7 @@ from sklearn.manifold import smacof
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.parameters import InputTypeError, check_integer
+from sknetpop._core.report import printable
 from sknetpop.graph import PAPER, ConditionalTestResult
 from sknetpop.graph._api import fitted_graph
 from sknetpop.plotting._style import COLORS, GREY, MARKERS, RED, as_text, one_axes, tidy
@@ -59,7 +60,7 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
     for k, letter in enumerate(ascii_uppercase[: min(n_labels, len(top))]):
         box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
         ax.annotate(letter, points[k], (5, 5), textcoords="offset points", bbox=box)
-        lines.append(f"{letter}: {model.nodes_[top[k]]} ({proba[k]:.2f})")
+        lines.append(f"{letter}: {printable(model.nodes_[top[k]])} ({proba[k]:.2f})")
     text = "\n".join(["Root probability", *lines] if lines else [])
     ax.text(1.02, 0.98, text, transform=ax.transAxes, va="top", fontsize=9, **as_text(text))
     ax.set_axis_off()

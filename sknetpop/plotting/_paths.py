@@ -15,10 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import PathEstimator
 from sknetpop._core.parameters import InputTypeError, check_integer
+from sknetpop._core.report import printable
 from sknetpop._core.typing import ObservationLike, Observations, Path
 from sknetpop._core.unwrap import unwrap
 from sknetpop._core.validation import check_observation, check_observations
-from sknetpop.distances import align, pairwise_distances
+from sknetpop.distances import Alignment, align, pairwise_distances
 from sknetpop.plotting._style import BLUE, GREY, PALE_BLUE, RED, as_text, one_axes
 
 _FONT_SIZE, _LINE_WIDTH = 9, 12
@@ -71,7 +72,7 @@ class _Fitter(Artist):
 
 
 def _wrapped(label: Any) -> str:
-    text = "?" if label is None else str(label)
+    text = "?" if label is None else printable(label)
     return textwrap.fill(text, _LINE_WIDTH, max_lines=3, placeholder="…", break_long_words=False)
 
 
@@ -100,9 +101,13 @@ def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
     ax = one_axes(ax, *np.clip(inches + np.array([0.3, 0.6]), (3, 1), 60))
     texts, left = [], 0.0
     for (title, column), column_width in zip(columns, widths, strict=True):
-        texts.append(ax.text(left, -1, title, weight="bold", va="center", **as_text(title)))
+        texts.append(
+            ax.text(left, -1, printable(title), weight="bold", va="center", **as_text(title))
+        )
         for y, row in enumerate(column):
-            texts.append(ax.text(left, y, row.note, color=GREY, va="center", **as_text()))
+            texts.append(
+                ax.text(left, y, printable(row.note), color=GREY, va="center", **as_text())
+            )
             texts += _draw_row(ax, row, left + indent, y)
         left += column_width + _MARGIN
     ax.set(xlim=(-2, width), ylim=(n_rows - 0.5, top))
@@ -146,6 +151,14 @@ def plot_observation(observation: ObservationLike, *, ax: Any = None) -> Any:
     return draw_columns([("", [Row(path) for path in paths])], ax)
 
 
+def lines_of(alignment: Alignment) -> list[tuple[int, int]]:
+    """Number the pairs: (i, 0) for path i of the first, and (i, n) for the nth added after it."""
+    lines = [(-1, 0)]
+    for i, _ in alignment.pairs:
+        lines.append((lines[-1][0], lines[-1][1] + 1) if i is None else (i, 0))
+    return lines[1:]
+
+
 def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any = None) -> Any:
     """Draw the typical observation beside its nearest ones, with matched paths in one row.
 
@@ -178,15 +191,18 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
     names = X.index if isinstance(X, pd.Series) else range(len(X))
     distances = pairwise_distances([centre], observations, *metrics)[0]
 
-    columns = [(f"The {kind}", [Row(path) for path in centre])]
+    placed = [(f"The {kind}", {(i, 0): Row(path) for i, path in enumerate(centre)})]
     for k in np.argsort(distances, kind="stable")[: check_integer(n_nearest, "n_nearest")]:
-        alignment, rows = align(centre, observations[k], *metrics), [Row()] * len(centre)
-        for (i, j), shared in zip(alignment.pairs, alignment.shared, strict=True):
+        alignment, rows = align(centre, observations[k], *metrics), {}
+        for line, (_, j), shared in zip(
+            lines_of(alignment), alignment.pairs, alignment.shared, strict=True
+        ):
             if j is not None:
                 path = observations[k][j]
-                row = Row(path, set(range(len(path))) - {position for _, position in shared})
-                rows[slice(len(rows), None) if i is None else slice(i, i + 1)] = [row]
-        columns.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
+                rows[line] = Row(path, set(range(len(path))) - {position for _, position in shared})
+        placed.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
+    lines = sorted({line for _, rows in placed for line in rows})
+    columns = [(title, [rows.get(line, Row()) for line in lines]) for title, rows in placed]
     ax = draw_columns(columns, ax)
     handles = [Patch(label=f"in the {kind}", **SHARED), Patch(label="added", **DIFFERENT)]
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)

@@ -3,15 +3,17 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.encoding import VOCABULARY_STATE, Vocabulary
 from sknetpop._core.graphs.steps import count_steps
 from sknetpop._core.notices import counted
-from sknetpop._core.parameters import check_flag
+from sknetpop._core.parameters import check_flag, check_option
 from sknetpop._core.storage import stored
+from sknetpop._core.storage.records import OUTPUT_CONFIG
 from sknetpop._core.typing import Observations
-from sknetpop._core.validation import check_observations
+from sknetpop._core.validation import check_observations, check_paired
 from sknetpop.preprocessing._base import RaggedTransformer
 
 #: A dense result of this many cells takes 4 GB.
@@ -70,6 +72,7 @@ class GraphAggregator(RaggedTransformer):
         """Learn the vertices of the observations ``X``, or check them against ``vertices``."""
         for name in ("multigraph", "directed", "self_loops", "sparse_output"):
             check_flag(getattr(self, name), name)
+        check_paired(X, y)
         vocabulary = Vocabulary.for_data(check_observations(X), self.vertices, X)
         self._vocabulary, self.vertices_ = vocabulary, vocabulary.to_array()
         return self
@@ -100,6 +103,11 @@ class GraphAggregator(RaggedTransformer):
         graphs = count_steps(encoded, size, self.directed, self.self_loops)
         if not self.multigraph:
             graphs = graphs.sign()
+        if self.__dict__.get(OUTPUT_CONFIG) == {"transform": "pandas"}:
+            make = pd.DataFrame.sparse.from_spmatrix if self.sparse_output else pd.DataFrame
+            index = X.index if isinstance(X, pd.Series) else None
+            values = graphs if self.sparse_output else graphs.toarray()
+            return make(values, index, self.get_feature_names_out())
         if not self.sparse_output:
             return graphs.toarray().reshape(n, size, size)
         if max(size**2, graphs.nnz) < 2**31:
@@ -107,3 +115,16 @@ class GraphAggregator(RaggedTransformer):
             graphs.indices = graphs.indices.astype(np.int32)
             graphs.indptr = graphs.indptr.astype(np.int32)
         return graphs
+
+    def set_output(self, *, transform: str | None = None) -> "GraphAggregator":
+        """With "pandas", ``transform`` returns a DataFrame with a flattened graph in each row."""
+        if transform is not None:
+            choice = check_option(transform, "transform", ("default", "pandas"))
+            setattr(self, OUTPUT_CONFIG, {"transform": choice})
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Name each cell of a flattened graph, as in "Home -> Work"."""
+        check_is_fitted(self)
+        labels = self._vocabulary.labels
+        return np.array([f"{tail} -> {head}" for tail in labels for head in labels], dtype=object)

@@ -39,6 +39,9 @@ class NeighborhoodSelector(RaggedTransformer):
     ``fit_transform`` returns exactly that neighbourhood. ``transform`` returns whatever lies
     within its radius, which on the same data also admits any ties at the edge.
 
+    The neighbourhood varies less than the population, so a model that is fitted to it overstates
+    gamma. Its intervals describe the neighbourhood alone.
+
     Parameters
     ----------
     n_samples : int, default=100
@@ -52,6 +55,10 @@ class NeighborhoodSelector(RaggedTransformer):
         even if they share nothing.
     n_jobs : int, optional
         The number of joblib workers.
+    training_only : bool, optional
+        With True, only ``fit_transform`` selects, and ``transform`` keeps everyone. Use that in
+        cross-validation, where dropping hard cases would reward the smallest neighbourhood. With
+        False, ``transform`` selects too. The default does so with a warning.
 
     Attributes
     ----------
@@ -68,7 +75,7 @@ class NeighborhoodSelector(RaggedTransformer):
     --------
     >>> from sknetpop.preprocessing import NeighborhoodSelector
     >>> X = [[("a", "b", "c")], [("x", "y")], [("a", "b")]]
-    >>> selector = NeighborhoodSelector(n_samples=2)
+    >>> selector = NeighborhoodSelector(n_samples=2, training_only=False)
     >>> selector.fit_transform(X)
     [[('a', 'b', 'c')], [('a', 'b')]]
     >>> selector.transform([[("b", "c")], [("z",)]])
@@ -83,12 +90,14 @@ class NeighborhoodSelector(RaggedTransformer):
         path_metric: str = "lcs",
         normalize: bool = True,
         n_jobs: int | None = None,
+        training_only: bool | None = None,
     ) -> None:
         self.n_samples = n_samples
         self.metric = metric
         self.path_metric = path_metric
         self.normalize = normalize
         self.n_jobs = n_jobs
+        self.training_only = training_only
 
     def fit(self, X: Observations, y: Any = None) -> "NeighborhoodSelector":
         """Find the tightest neighbourhood among the observations ``X``."""
@@ -98,6 +107,8 @@ class NeighborhoodSelector(RaggedTransformer):
     def fit_transform(self, X: Observations, y: Any = None) -> Observations:
         """Find the tightest neighbourhood, and return its members in the order of ``X``."""
         size = check_integer(self.n_samples, "n_samples")
+        if self.training_only is not None:
+            check_flag(self.training_only, "training_only")
         observations = check_observations(X)
         if size > len(observations):
             size = len(observations)
@@ -114,7 +125,7 @@ class NeighborhoodSelector(RaggedTransformer):
         return _take(observations, self.support_, X)
 
     def transform(self, X: Observations) -> Observations:
-        """Keep the observations within ``radius_`` of ``center_``.
+        """Keep the observations within ``radius_`` of ``center_``, or all if ``training_only``.
 
         Parameters
         ----------
@@ -128,6 +139,8 @@ class NeighborhoodSelector(RaggedTransformer):
         """
         check_is_fitted(self)
         observations = check_observations(X, allow_missing=True)
+        if self.training_only:
+            return _take(observations, np.arange(len(observations)), X)
         vocabulary = Vocabulary.learn([self.center_])
         stranger = object()
         filled = [[tuple(stranger if v is None else v for v in p) for p in o] for o in observations]
@@ -137,6 +150,12 @@ class NeighborhoodSelector(RaggedTransformer):
             warn(
                 f"No observation lies within {self.radius_:.3g} of the fitted centre, so the "
                 "result is empty. A larger n_samples widens the radius."
+            )
+        elif len(inside) < len(observations) and self.training_only is None:
+            warn(
+                f"NeighborhoodSelector dropped {len(observations) - len(inside):,} of "
+                f"{counted(len(observations), 'observation')}, so a score on the rest is too good. "
+                "Set training_only=True to keep them, or training_only=False to confirm."
             )
         return _take(observations, inside, X)
 

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
-from sknetpop._core.notices import check_row_count, listing
-from sknetpop._core.parameters import check_flag, check_integer, check_real
-from sknetpop._core.storage import checks, stored
+from sknetpop._core.notices import check_row_count, listing, warn
+from sknetpop._core.parameters import check_flag, check_integer, check_option, check_real
+from sknetpop._core.storage import checks, optional, stored
+from sknetpop._core.validation import check_paired
 from sknetpop.io._api import (
     check_timezone,
     nest,
@@ -26,6 +27,12 @@ from sknetpop.io._api import (
 from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._calendar import check_date, check_gap, check_period, period_numbers
 from sknetpop.preprocessing._cutting import Paths, Rows
+from sknetpop.preprocessing._users import (
+    in_log_order,
+    order_of_targets,
+    remember_rows,
+    warn_if_split,
+)
 
 _READ_IT = "Read the log with sknetpop.io.read_checkins"
 
@@ -38,7 +45,10 @@ class NothingLeftError(ValueError):
     """The filters have dropped every row."""
 
 
-@stored("checkin_sequencer", {"report_": checks.instance(pd.DataFrame, "a DataFrame")})
+@stored(
+    "checkin_sequencer",
+    {"report_": checks.instance(pd.DataFrame, "a DataFrame"), "user_order_": optional(checks.TEXT)},
+)
 class CheckinSequencer(RaggedTransformer):
     """Cut a log into paths, and gather each user's paths into one observation.
 
@@ -68,6 +78,9 @@ class CheckinSequencer(RaggedTransformer):
         Drop the paths that have fewer or more entries.
     min_paths, max_paths : int, default=1 and None
         Drop the users who are left with fewer or more paths.
+    user_order : {"auto", "sorted", "log"}, default="auto"
+        The order of the result: sorted by user, or by each user's first row in the log. "auto" is
+        sorted, unless ``fit`` gets targets ``y`` that are indexed by user in the order of the log.
 
     Attributes
     ----------
@@ -75,6 +88,9 @@ class CheckinSequencer(RaggedTransformer):
         For the log given to ``fit``: a row ``"log"``, and a row for each filter in use. The
         columns ``rows``, ``paths`` and ``users`` count what is left, and ``rows_dropped``,
         ``paths_dropped`` and ``users_dropped`` what that filter took.
+    user_order_ : str
+        The order that ``y`` had: "sorted", "log", or "either" if the two were the same. It is set
+        only by a fit with ``user_order="auto"`` and a target for each user.
 
     Examples
     --------
@@ -105,6 +121,7 @@ class CheckinSequencer(RaggedTransformer):
         max_path_length: int | None = None,
         min_paths: int = 1,
         max_paths: int | None = None,
+        user_order: str = "auto",
     ) -> None:
         self.period = period
         self.gap = gap
@@ -118,15 +135,22 @@ class CheckinSequencer(RaggedTransformer):
         self.max_path_length = max_path_length
         self.min_paths = min_paths
         self.max_paths = max_paths
+        self.user_order = user_order
 
     def fit(self, X: pd.DataFrame, y: Any = None) -> "CheckinSequencer":
         """Check the settings against the log ``X``, and record what each filter drops."""
-        self.fit_transform(X)
+        self.fit_transform(X, y)
         return self
 
     def fit_transform(self, X: pd.DataFrame, y: Any = None) -> pd.Series:
         """Do what ``fit`` and ``transform`` do, in one pass."""
         observations, self.report_ = self._sequence(X)
+        remember_rows(self, X)
+        self.__dict__.pop("user_order_", None)
+        if self.user_order == "auto" and (order := order_of_targets(y, observations.index, X)):
+            self.user_order_ = order
+        observations = self._in_order(observations, X)
+        check_paired(observations, y)
         return observations
 
     def transform(self, X: pd.DataFrame) -> pd.Series:
@@ -142,10 +166,26 @@ class CheckinSequencer(RaggedTransformer):
         Returns
         -------
         Series
-            For each user, in sorted order, a list of tuples of vertices.
+            For each user, in the order that ``user_order`` sets, a list of tuples of vertices.
         """
         check_is_fitted(self)
-        return self._sequence(X, allow_gaps=True)[0]
+        observations = self._sequence(X, allow_gaps=True)[0]
+        warn_if_split(self, X)
+        return self._in_order(observations, X)
+
+    def _in_order(self, observations: pd.Series, log: pd.DataFrame) -> pd.Series:
+        order = self.__dict__.get("user_order_", self.user_order)
+        if order not in ("log", "either"):
+            return observations
+        positions = in_log_order(observations.index, log)
+        if order == "log":
+            return observations.iloc[positions]
+        if (np.diff(positions) < 0).any():
+            warn(
+                "Unlike the log of the fit, this one does not list its users in sorted order. The "
+                "results are sorted by user, so sort any targets too, or set user_order."
+            )
+        return observations
 
     def _sequence(
         self, log: pd.DataFrame, allow_gaps: bool = False
@@ -187,6 +227,7 @@ class CheckinSequencer(RaggedTransformer):
 
     def _check_settings(self) -> None:
         check_flag(self.collapse_repeats, "collapse_repeats")
+        check_option(self.user_order, "user_order", ("auto", "sorted", "log"))
         if check_real(self.day_start, "day_start", low=0) >= 24:
             raise ValueError(f"day_start must be an hour below 24, got {self.day_start}.")
         for name in ("path_length", "paths"):

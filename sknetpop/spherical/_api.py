@@ -1,5 +1,6 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
+from sknetpop.spherical._caveats import gamma_caveats
 from sknetpop.spherical._chain import ModeChain
 from sknetpop.spherical._collapsed import (
     ITERATION_ALLOWANCE,
@@ -14,7 +15,7 @@ from sknetpop.spherical._gamma import GammaPrior
 from sknetpop.spherical._prior import prior_table, tabulate_prior
 from sknetpop.spherical._problem import Problem, block_fields
 from sknetpop.spherical._search import Search
-from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
+from sknetpop.spherical._settings import breaks_declared_bounds, read_problem, space_for
 
 __all__ = [
     "ITERATION_ALLOWANCE",
@@ -28,9 +29,11 @@ __all__ = [
     "Search",
     "block_fields",
     "breaks_declared_bounds",
+    "gamma_caveats",
     "gamma_shift_problems",
     "prior_table",
     "read_problem",
     "simulate_distances",
+    "space_for",
     "tabulate_prior",
 ]

@@ -1,6 +1,6 @@
 """SISEstimator and SIMEstimator."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any, ClassVar
 
@@ -10,33 +10,35 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import Centre, PathEstimator
 from sknetpop._core.encoding import Encoded
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
-from sknetpop._core.validation import check_observations
 from sknetpop.distances._api import Metric, PathMetric, sample_frechet_mean
 from sknetpop.distributions._api import Family, Predictive, Sampler, log_partitions
 from sknetpop.mcmc._api import (
     RUN_DOC,
     Chain,
     ChainEstimator,
+    ModeDrawsMixin,
     warn_of,
 )
+from sknetpop.spherical._caveats import gamma_caveats
 from sknetpop.spherical._collapsed import CollapsedSampler
 from sknetpop.spherical._convergence import diagnose
 from sknetpop.spherical._docs import ESTIMATOR_DOC
 from sknetpop.spherical._exchange import ExchangeSampler, ExchangeSettings
 from sknetpop.spherical._problem import Problem
 from sknetpop.spherical._report import summarise
-from sknetpop.spherical._settings import breaks_declared_bounds, read_problem
+from sknetpop.spherical._settings import breaks_declared_bounds, read_problem, space_for
 from sknetpop.spherical._state import STATE, check_whole
 from sknetpop.spherical._trace import Trace
 
 _OBSERVATIONS_AT_ONCE = 500
 
 
-class _SphericalEstimator(PathEstimator, ChainEstimator):
+class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
     _ordered: ClassVar[bool]
 
     def __init__(
@@ -112,7 +114,16 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         chains = self._run_chains(sampler, data)
         self._set_results(problem, chains, settings is not None)
         warn_of(self.diagnostics_.problems)
+        for caveat in self._caveats():
+            warn(caveat)
         return self
+
+    def _caveats(self) -> list[str]:
+        component = self.mode_, self.gamma_draws_
+        return gamma_caveats(self, self._family, self._data, self._counts, [component])
+
+    def _space_for(self, observations: list[Observation]) -> dict[str, Any]:
+        return space_for(self, observations)
 
     def _exchange_settings(self, family: Family) -> ExchangeSettings | None:
         algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
@@ -167,20 +178,29 @@ class _SphericalEstimator(PathEstimator, ChainEstimator):
         ndarray of shape (len(X),)
             The log probabilities, which are normalised over the sample space.
         """
-        check_is_fitted(self)
-        observations = check_observations(X)
+        observations = self._check_paths(X)
+        self._family.require_built_in("score_samples")
+        scores = np.concatenate([logsumexp(x, axis=(1, 2)) for x in self._by_draw(observations)])
+        return scores - np.log(self._trace.gammas.size)
+
+    def _by_draw(self, observations: list[Observation]) -> Iterator[FloatArray]:
+        """Yield log probabilities, for some observations at a time, by chain and by draw."""
         family, trace = self._family, self._trace
-        family.require_built_in("score_samples")
         log_z = trace.log_partitions
         if np.isnan(log_z).any():
             log_z = log_partitions(family, trace.modes, trace.mode_indices, trace.gammas)
-        scores = np.empty(len(observations))
         for start in range(0, len(observations), _OBSERVATIONS_AT_ONCE):
-            batch = slice(start, start + _OBSERVATIONS_AT_ONCE)
-            distances = family.distances(observations[batch], trace.modes)[:, trace.mode_indices]
-            scores[batch] = logsumexp(-trace.gammas * distances - log_z, axis=(1, 2))
-        scores[breaks_declared_bounds(self, observations)] = -np.inf
-        return scores - np.log(trace.gammas.size)
+            batch = observations[start : start + _OBSERVATIONS_AT_ONCE]
+            distances = family.distances(batch, trace.modes)[:, trace.mode_indices]
+            scores = -trace.gammas * distances - log_z
+            scores[breaks_declared_bounds(self, batch)] = -np.inf
+            yield scores
+
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        if self._family.is_custom:
+            return None
+        observations = self._training_observations() if X is None else self._check_paths(X)
+        return np.moveaxis(np.concatenate(list(self._by_draw(observations))), 0, 2)
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:
         """Draw observations from the posterior predictive distribution.

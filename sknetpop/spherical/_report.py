@@ -12,7 +12,7 @@ from sknetpop.distances._api import (
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.mcmc._api import describe_check
+from sknetpop.mcmc._api import describe_check, describe_rivals
 
 
 def summarise(model: Any) -> Report:
@@ -71,8 +71,10 @@ def describe_fit(model: Any, distance_name: str) -> list[str]:
         "",
         f"Mode (posterior probability {model.mode_probability_:.2f}):",
         *format_observation(model.mode_, ordered),
+        *describe_rivals(model, model.mode_, ordered),
         "",
         gamma,
+        *(line for caveat in model._caveats() for line in paragraph(f"- {caveat}")),
     ]
 
 

@@ -32,12 +32,8 @@ def read_problem(
     observations = check_observations(X)
     if model.vertices is not None:
         vocabulary = Vocabulary.from_vertices(model.vertices)
-    elif model.prior_mode is None:
-        vocabulary = Vocabulary.learn(observations)
     else:
-        # The prior's mode may hold a vertex that the sample happens to lack.
-        centre = check_observation(model.prior_mode, "prior_mode")
-        vocabulary = Vocabulary.learn([*observations, centre])
+        vocabulary = _learn_vertices(model, observations)
     family = Family(
         vocabulary,
         infer_bounds(observations, model.min_path_length, model.max_path_length, model.max_paths),
@@ -56,6 +52,27 @@ def read_problem(
         model.n_jobs,
     )
     return problem, data
+
+
+def space_for(model: Any, observations: list[Observation]) -> dict[str, Any]:
+    """Return the vertices and bounds that a fit to these observations would have."""
+    bounds = infer_bounds(
+        observations, model.min_path_length, model.max_path_length, model.max_paths
+    )
+    found: dict[str, Any] = {
+        "max_path_length": bounds.max_path_length,
+        "max_paths": bounds.max_paths,
+    }
+    if model.vertices is None:
+        found["vertices"] = _learn_vertices(model, observations).labels
+    return found
+
+
+def _learn_vertices(model: Any, observations: list[Observation]) -> Vocabulary:
+    if model.prior_mode is None:
+        return Vocabulary.learn(observations)
+    # The prior's mode may hold a vertex that the sample happens to lack.
+    return Vocabulary.learn([*observations, check_observation(model.prior_mode, "prior_mode")])
 
 
 def breaks_declared_bounds(model: Any, observations: list[Observation]) -> list[bool]:

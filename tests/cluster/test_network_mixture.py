@@ -221,3 +221,13 @@ def test_real_brains(shared_file):
     model.fit(np.load(shared_file("data/hnu1.npz"))["adjacency"])
     np.testing.assert_allclose(model.false_positive_rates_, [0.016, 0.025], atol=0.001)
     np.testing.assert_allclose(model.false_negative_rates_, [0.37, 0.32], atol=0.01)
+
+
+def test_a_sparse_mixture_says_when_it_has_run_out_of_components():
+    rng = np.random.default_rng(0)
+    X = (rng.random((5, 12, 12)) < 0.3)[np.arange(50) % 5] ^ (rng.random((50, 12, 12)) < 0.05)
+    options = {"sparse": True, "n_chains": 2, "n_draws": 300, "random_state": 0}
+    with pytest.warns(ConvergenceWarning, match="Raise n_components") as caught:
+        NetworkMixture(4, **options).fit(X)
+    assert "Lower" not in str(caught[0].message)
+    assert NetworkMixture(8, **options).fit(X).n_clusters_ == 5

@@ -74,7 +74,7 @@ def test_predictions_against_enumeration(kind):
     assert oracle.chi_square_p(sampled, space, np.exp(alone)) < oracle.FALSE_ALARM
     for x in ([(None, None)], [(None,), (None, 0)], [(0, None), (None, None)]):
         expected = oracle.gap_probabilities(
-            x, None, 1, 2, lambda y, _: -model.score_samples([y])[0]
+            x, None, 1, 2, lambda y, _: -model.score_samples([y])[0], ordered
         )
         np.testing.assert_allclose(model.predict_proba([x]), expected, atol=0.02)
 

@@ -1,8 +1,10 @@
 from functools import partial
+from itertools import product
 
 import numpy as np
 import oracle
 import pytest
+from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
@@ -158,3 +160,23 @@ def test_real_users_beat_the_adaptive_chain(nyc_users):
     train, test = nyc_users.iloc[::2], nyc_users.iloc[1::2]
     topics, chain = PathTopicModel(**QUICK).fit(train), MarkovBaseline(adapt=True).fit(train)
     assert neg_missing_entry_log_loss(topics, test) > neg_missing_entry_log_loss(chain, test)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("path", "tolerance"),
+    [((None, None, 3, 4), 0.01), ((1, None, None, 4), 0.01), ((None,) * 4 + (3,), 0.03)],
+)
+def test_the_context_reaches_across_other_gaps(path, tolerance):
+    """The likelihood weighs the draws by their fit, and the gaps' law does not, so they differ."""
+    rng = np.random.default_rng(0)
+    X = [
+        [tuple((start + np.arange(5)) % 6) for start in rng.integers(6, size=4)] for _ in range(40)
+    ]
+    model = PathTopicModel(1, n_chains=1, n_draws=100, random_state=0).fit(X)
+    fillings = list(product(range(6), repeat=path.count(None)))
+    filled = [[tuple(next(x) if v is None else v for v in path)] for x in map(iter, fillings)]
+    joint = softmax(model.score_samples(filled))
+    expected = [np.bincount(column, joint) for column in np.transpose(fillings)]
+    assert np.max(expected[0]) > 0.7
+    np.testing.assert_allclose(model.predict_proba([[path]]), expected, atol=tolerance)

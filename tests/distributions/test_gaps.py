@@ -27,7 +27,7 @@ def test_joint_law_of_gaps(mode, observation, places, pair, path_metric):
     family, distance = pair
     gapped = hide(observation, places | {0})
     expected = oracle.gap_probabilities(
-        gapped, mode, 0.9, 4, partial(distance, path_metric=path_metric)
+        gapped, mode, 0.9, 4, partial(distance, path_metric=path_metric), family is SIS
     )
     found = family(mode, 0.9, 4, path_metric).predict_proba([observation, gapped])
     np.testing.assert_allclose(found, expected, atol=1e-12)
@@ -41,7 +41,9 @@ def test_hiding_each_entry_averages_over_the_draws(modes, observation, pair, pat
     expected = [
         np.mean(
             [
-                oracle.gap_probabilities(hide(observation, {place}), mode, gamma, 4, measure)[0]
+                oracle.gap_probabilities(
+                    hide(observation, {place}), mode, gamma, 4, measure, family is SIS
+                )[0]
                 for mode, values in zip(modes, gammas, strict=True)
                 for gamma in values
             ],
@@ -80,3 +82,48 @@ def test_callable_distance(family):
     np.testing.assert_allclose(family(*arguments, lsp_distance).predict_proba(X), expected)
     with pytest.raises(ValueError, match="Hide fewer"):
         family(*arguments, lsp_distance).predict_proba([[(None,) * 20]])
+
+
+def test_a_gap_favours_the_vertex_that_repeats_a_path():
+    """The five copies make vertex 1 six times as likely as each of the three others."""
+    proba = SIM([(0, 1)] * 5, 2.6, 4).predict_proba([[(0, 1)] * 5 + [(0, None)]])
+    np.testing.assert_allclose(proba, np.array([[1, 6, 1, 1]]) / 9)
+
+
+alike = st.lists(st.tuples(*[st.sampled_from([0, 3, "new", "newer"])] * 2), min_size=2, max_size=5)
+
+
+@given(alike, st.sets(st.integers(1, 9), max_size=3))
+def test_paths_that_can_become_equal_outside_the_mode(observation, places):
+    mode, gapped = [(0, 1)], hide(observation, places | {0})
+    model = SIM(mode, 0.9, 5)
+    expected = oracle.gap_probabilities(gapped, mode, 0.9, 5, matching_distance, False)
+    np.testing.assert_allclose(model.predict_proba([gapped] * 2), [*expected] * 2, atol=1e-12)
+    each = [hide(observation, {place}) for place in range(2 * len(observation))]
+    found = Predictive(model._family, [((0, 1),)], [np.array([0.9])]).hidden_proba([observation])
+    np.testing.assert_allclose(found, model.predict_proba(each), atol=1e-12)
+
+
+def test_copies_count_when_the_gaps_are_sampled():
+    """With no overlap to gain, the gaps follow a Pólya urn that starts with the known copies."""
+    observation = [(1,)] * 6 + [(2,)] * 2 + [(None,)] * 30
+    found = SIM([(0,)], 1e-9, 4).predict_proba([observation])
+    # 200 runs give standard errors of under 0.02, and uniform guesses miss by 0.33.
+    np.testing.assert_allclose(found.mean(axis=0), np.array([1, 7, 3, 1]) / 12, atol=0.08)
+
+
+def test_own_draws_with_repeated_paths_are_calibrated():
+    """A bet that a gap repeats a path breaks even, at 6e-5. Planted bug: no prod(copies!)."""
+    model, rng = SIM([(0, 1)] * 5, 2.6, 4), np.random.default_rng(0)
+    gapped, bets, truths = [], [], []
+    for draw in model.sample(3000, 0):
+        *rest, path = (draw[j] for j in rng.permutation(len(draw)))
+        gapped.append([*rest, (*path[:-1], None)])
+        bets.append([(*path[:-1], v) in rest for v in range(4)])
+        truths.append(path in rest)
+    flawed = Predictive(model._family, [model._mode], [np.array([2.6])], is_law=False)
+    chances = [
+        np.sum(x * bets, axis=1) for x in (model.predict_proba(gapped), flawed.gap_proba(gapped))
+    ]
+    right, wrong = (abs(np.sum(truths - p)) / np.sqrt(p @ (1 - p)) for p in chances)
+    assert right < 4 < wrong

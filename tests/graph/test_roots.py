@@ -1,3 +1,4 @@
+import warnings
 from collections import Counter
 from itertools import combinations, permutations, product
 from math import comb, inf
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, sparse
 from sklearn.base import clone
+from sklearn.utils import estimator_checks
 
 from sknetpop.graph import PAPER, make_paper_graph, make_sequential_graph
 from sknetpop.graph._roots._attachment import estimate_alpha
@@ -264,3 +266,29 @@ def test_real_coauthors(shared_file):
 def test_bad_input(X, options, message):
     with pytest.raises(ValueError, match=message):
         PAPER(**options).fit(X)
+
+
+def test_chains_must_agree_to_a_tenth_in_total_variation():
+    ring = [(k, (k + 1) % 60) for k in range(60)] + [(k, (k + 7) % 60) for k in range(60)]
+    agreements = []
+    for n_draws in (20, 60, 200, 600):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = PAPER(n_draws=n_draws, n_sweeps=1, random_state=0).fit(ring).diagnostics_
+        assert any("disagree" in x for x in found.problems) == (found.root_agreement < 0.9)
+        agreements.append(found.root_agreement)
+    assert any(0.7 < x < 0.9 for x in agreements)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_positive_only_tag_during_fit",
+        "check_n_features_in",
+        "check_estimators_fit_returns_self",
+    ],
+)
+def test_the_tags_tell_scikit_learn_what_to_pass(check):
+    model = PAPER("auto", n_chains=1, n_draws=10, n_warmup=2, n_sweeps=1)
+    assert getattr(estimator_checks, check)("PAPER", model) is None

@@ -121,3 +121,12 @@ def test_other_graphs():
     broken.remove_edge(2, 3)
     with pytest.raises(ValueError, match="Path 0 breaks at position 2"):
         from_networkx(broken)
+
+
+def test_a_path_of_one_entry_survives_graphml(tmp_path):
+    networkx = pytest.importorskip("networkx")
+    observation = [("a",), ("a", "b", "a"), ("c",), ("a",)]
+    networkx.write_graphml(graph := to_networkx(observation), tmp_path / "graph")
+    assert from_networkx(networkx.read_graphml(tmp_path / "graph")) == observation
+    graph.nodes["a"]["lone_paths"] = [0, 3]
+    assert from_networkx(graph) == observation

@@ -11,11 +11,13 @@ import pandas as pd
 import pytest
 from joblib import parallel_config
 from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
 
-from sknetpop import SNF, MarkovBaseline, SIMEstimator, SISEstimator
+from sknetpop import SNF, ConsensusEstimator, MarkovBaseline, SIMEstimator, SISEstimator
 from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.distances import pairwise_distances
 from sknetpop.distributions import SIS
+from sknetpop.graph import PAPER
 from sknetpop.mcmc import _estimator
 from sknetpop.model_selection import compare
 from sknetpop.persistence import load_model, save_model
@@ -53,6 +55,28 @@ def test_warm_start_extends_the_chains(model, tmp_path):
         extended.fit(X[1:])
     with pytest.raises(ValueError, match="more than n_draws=5"):
         extended.set_params(n_draws=5).fit(X)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [*MODELS, ConsensusEstimator(**QUICK), PAPER(2, **QUICK)],
+    ids=lambda x: type(x).__name__,
+)
+def test_warm_starts_inside_a_block_match_an_unbroken_run(model, tmp_path):
+    data = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)] if isinstance(model, PAPER) else X
+    warm = clone(model).set_params(warm_start=True)
+    for n_draws in (7, 30, 131):
+        save_model(warm.set_params(n_draws=n_draws).fit(data), tmp_path / "part")
+        warm = load_model(tmp_path / "part")
+    assert_same_draws(warm, clone(model).set_params(n_draws=131).fit(data))
+
+
+def test_a_checkpoint_under_cross_validation_gets_a_clear_error(tmp_path):
+    model = SISEstimator(**QUICK, n_draws=5, checkpoint=tmp_path / "chains")
+    with pytest.raises(ValueError, match="leave checkpoint unset"):
+        compare([model], X, cv=2)
+    with pytest.raises(ValueError, match="leave checkpoint unset"):
+        cross_val_score(model, X, cv=2, error_score="raise")
 
 
 @EACH

@@ -33,9 +33,13 @@ def test_a_sample_answers_as_it_did_and_its_chains_go_on(path):
 def test_a_checkpoint_resumes(folder, tmp_path):
     path = shutil.copy(folder / "sis.checkpoint", tmp_path)
     # With no seed, only the file can lead to the same draws.
-    model = samples.checkpointed(path).set_params(n_draws=15, random_state=None).fit(samples.X)
+    model = samples.checkpointed(path).set_params(random_state=None).fit(samples.X)
     expected = json.loads((folder / "checkpoint.json").read_text())
-    np.testing.assert_array_equal(model.gamma_draws_[:, :10], expected)
+    np.testing.assert_array_equal(model.gamma_draws_, expected)
+    longer = model.set_params(n_draws=15).fit(samples.X).gamma_draws_
+    np.testing.assert_array_equal(longer.shape, (2, 15))
+    if folder.name == "format_1":  # It cannot go back to the start of its last block.
+        np.testing.assert_array_equal(longer[:, :10], expected)
 
 
 def test_every_stored_class_has_a_sample():

@@ -7,7 +7,15 @@ import pytest
 from matplotlib import pyplot as plt
 from matplotlib.text import Text
 
-from sknetpop import CER, FrechetMean, MarkovBaseline, RoundedMean, SIMEstimator, plotting
+from sknetpop import (
+    CER,
+    ConsensusEstimator,
+    FrechetMean,
+    MarkovBaseline,
+    RoundedMean,
+    SIMEstimator,
+    plotting,
+)
 from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.diagnostics import predictive_check
 from sknetpop.distributions import SIM
@@ -98,3 +106,17 @@ def test_wrong_arguments(model):
         plotting.plot_roots(model)
     with pytest.raises(ValueError, match="no typical graph"):
         plotting.plot_graphs({"": MarkovBaseline().fit(X)})
+
+
+@pytest.mark.parametrize(
+    ("model", "plot"),
+    [
+        (FrechetMean("edit"), plotting.plot_alignment),
+        (ConsensusEstimator(algorithm="map"), plotting.plot_consensus),
+    ],
+)
+def test_the_paths_of_a_sequence_keep_their_order(model, plot):
+    model.fit([[("a", "b"), ("c", "d")]] * 4)
+    ax = plot(model, [[("first",), ("a", "b", "second"), ("third",), ("c", "d", "fourth")]])
+    heights = {text.get_text(): text.get_position()[1] for text in ax.texts}
+    assert heights["first"] < heights["second"] < heights["third"] < heights["fourth"]

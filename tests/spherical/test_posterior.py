@@ -117,7 +117,7 @@ def test_predictions_average_over_the_draws(estimator):
 
     gapped = [(None, 1), (None,)]
     expected = np.mean(
-        [oracle.gap_probabilities(gapped, m, g, 2, measure) for m, g in draws], axis=0
+        [oracle.gap_probabilities(gapped, m, g, 2, measure, ordered) for m, g in draws], axis=0
     )
     np.testing.assert_allclose(model.predict_proba([gapped]), expected)
 

@@ -53,9 +53,9 @@ def matrix_edges(matrix: Any) -> Edges:
     return Edges(cells.row, cells.col, cells.data, *labels)
 
 
-def networkx_edges(graph: Any, bipartite: bool = False) -> Edges:
+def networkx_edges(graph: Any, bipartite: bool = False, weight: Any = "weight") -> Edges:
     """Read a graph, with undirected edges in both directions or, if bipartite, from side 0."""
-    edges = list(graph.edges(data="weight", default=1))
+    edges = [(a, b, data.get(weight, 1)) for a, b, data in graph.edges(data=True)]
     sides = [list(graph)] * 2
     if bipartite:
         side_of = dict(graph.nodes(data="bipartite"))

@@ -1,6 +1,7 @@
 """Read one network in any accepted form, and write a matrix back in that form."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sknetpop._core.graphs.edges import (
     matrix_edges,
     networkx_edges,
 )
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError, check_switch
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence, check_label, describe
@@ -33,6 +35,8 @@ class Network:
     bipartite: bool
     form: str
     source: Any
+    #: The edge attribute or column that holds the weights, or None if they are ignored.
+    weight: Hashable = "weight"
 
     def name_cell(self, row: int, column: int) -> str:
         return f"from {self.rows.tolist()[row]!r} to {self.columns.tolist()[column]!r}"
@@ -58,7 +62,7 @@ class Network:
         edges = list(zip(*(field.tolist() for field in fields), strict=True))
         has_weights = self.form == "triples" or weights.dtype.kind == "f"
         if self.form == "networkx":
-            return _like_networkx(self.source, edges, has_weights)
+            return _like_networkx(self.source, edges, has_weights, self.weight)
         if isinstance(self.source, pd.DataFrame):
             names = [*self.source.columns, "weight"][:3]
             frame = pd.DataFrame(edges, columns=names)
@@ -66,30 +70,40 @@ class Network:
         return edges if has_weights else [(a, b) for a, b, n in edges for _ in range(n)]
 
 
-def _like_networkx(source: Any, edges: list[Any], weighted: bool) -> Any:
+def _like_networkx(source: Any, edges: list[Any], weighted: bool, name: Hashable) -> Any:
     graph = type(source)()
+    graph.graph.update(source.graph)
     graph.add_nodes_from(source.nodes(data=True))
-    has_weights = weighted or any("weight" in data for *_, data in source.edges(data=True))
+    has_weights = weighted or any(name in data for *_, data in source.edges(data=True))
     if source.is_multigraph() and not has_weights:
         graph.add_edges_from((a, b) for a, b, count in edges for _ in range(count))
     elif has_weights or any(weight != 1 for *_, weight in edges):
-        graph.add_weighted_edges_from(edges)
+        graph.add_weighted_edges_from(edges, name)
     else:
         graph.add_edges_from(edge[:2] for edge in edges)
     return graph
 
 
-def read_network(graph: Any, directed: Any = "auto", bipartite: Any = "auto") -> Network:
+def read_network(
+    graph: Any, directed: Any = "auto", bipartite: Any = "auto", weight: Any = "weight"
+) -> Network:
     """Accept a networkx graph, a sparse or dense matrix, a DataFrame, or a list of edges."""
     directed, bipartite = check_switch(directed, "directed"), check_switch(bipartite, "bipartite")
     if is_networkx(graph):
-        network = _from_networkx(graph, directed, bool(bipartite))
+        network = _from_networkx(graph, directed, bipartite, weight)
+    elif weight not in ("weight", None):
+        raise ValueError(
+            f"weight={weight!r} names an edge attribute, which only a networkx graph has. A matrix "
+            "holds its weights in its cells, and an edge list in its third column."
+        )
     elif sparse.issparse(graph) or _is_matrix(graph, bipartite):
         network = _from_matrix(graph, directed, bipartite)
     else:
         network = _from_edges(graph, directed, bool(bipartite))
     if 0 in network.matrix.shape:
         raise ValueError("The graph has no nodes.")
+    if weight is None:
+        return replace(network, matrix=(network.matrix != 0).astype(np.int64), weight=None)
     return network
 
 
@@ -137,9 +151,10 @@ def _to_matrix(edges: Edges) -> Any:
     wrong = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
     if len(wrong):
         tail, head = edges.ends(wrong[0])
+        problem = "Negative values" if weights[wrong[0]] < 0 else "NaN or inf"
         raise ValueError(
-            f"The edge from {tail!r} to {head!r} has the weight {weights[wrong[0]]}. Weights must "
-            "be finite and not negative."
+            f"{problem} in data. The edge from {tail!r} to {head!r} has the weight "
+            f"{weights[wrong[0]]}. Weights must be finite and not negative."
         )
     weights = weights.astype(float if weights.dtype.kind == "f" else np.int64)
     shape = len(edges.rows), len(edges.columns)
@@ -168,12 +183,34 @@ def _from_matrix(graph: Any, directed: bool | None, bipartite: bool | None) -> N
     return network
 
 
-def _from_networkx(graph: Any, directed: bool | None, bipartite: bool) -> Network:
+def _from_networkx(
+    graph: Any, directed: bool | None, bipartite: bool | None, weight: Any
+) -> Network:
     if directed not in (None, graph.is_directed()):
         raise ValueError(f"directed={directed}, but the graph is a {type(graph).__name__}.")
-    edges, is_directed = networkx_edges(graph, bipartite), bipartite or graph.is_directed()
+    if weight not in ("weight", None) and not any(weight in x for *_, x in graph.edges(data=True)):
+        raise ValueError(f"weight={weight!r}, but no edge of the graph has that attribute.")
+    bipartite = _has_sides(graph) if bipartite is None else bipartite
+    edges, is_directed = networkx_edges(graph, bipartite, weight), bipartite or graph.is_directed()
     labels = edges.rows, edges.columns
-    return Network(_to_matrix(edges), *labels, is_directed, bipartite, "networkx", graph)
+    return Network(_to_matrix(edges), *labels, is_directed, bipartite, "networkx", graph, weight)
+
+
+def _has_sides(graph: Any) -> bool:
+    """Tell whether the node attribute ``bipartite`` gives two sides, with edges from 0 to 1."""
+    side_of = dict(graph.nodes(data="bipartite"))
+    if all(side is None for side in side_of.values()):
+        return False
+    allowed = [(0, 1)] if graph.is_directed() else [(0, 1), (1, 0)]
+    ends = ((side_of[a], side_of[b]) for a, b in graph.edges())
+    if set(side_of.values()) == {0, 1} and all(pair in allowed for pair in ends):
+        return True
+    warn(
+        "The nodes have the attribute 'bipartite', but not all are on side 0 or 1 with edges from "
+        "the one to the other. So draws can join any two nodes. Pass bipartite=False to confirm, "
+        "and list in forbidden any pairs that cannot be edges."
+    )
+    return False
 
 
 def edge_fields(edges: Any, name: str) -> list[Any]:

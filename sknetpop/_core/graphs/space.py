@@ -141,6 +141,12 @@ class GraphSpace:
         directed = check_switch(directed, "directed")
         self_loops = check_switch(self_loops, "self_loops")
         graphs = as_graphs(X)
+        if sparse.issparse(X) and graphs and X.shape[0] == X.shape[1] and vertices is None:
+            warn(
+                f"X is a square sparse matrix, and is read as {len(graphs):,} flattened graphs on "
+                f"{graphs[0].shape[0]} vertices. If it is one adjacency matrix, pass a list of "
+                "such matrices. To confirm this reading, set vertices."
+            )
         if graphs is None:
             vocabulary = Vocabulary.for_data(check_observations(X), vertices, X)
         elif vertices is not None:

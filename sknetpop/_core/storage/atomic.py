@@ -3,20 +3,43 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+_MAX_LINKS = 40  # Linux follows as many.
+
 
 def check_target(path: str | os.PathLike[str]) -> Path:
     """Return the full path of a file that can be created or replaced."""
+    if _names_a_stream(Path(path).expanduser()):
+        raise ValueError(f"{path} stands for an open stream. Give the path of a file.")
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise ValueError(f"{target} is a folder or a device. Give the path of a file.")
+    try:
+        if target.exists():
+            target.open("ab").close()
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise OSError(error.errno, f"{target} cannot be written: {error.strerror}.") from error
     return target
+
+
+def _names_a_stream(path: Path) -> bool:
+    """Such a link leads to whatever file the shell has opened, which must not be replaced."""
+    for _ in range(_MAX_LINKS):
+        folder = path.absolute().parent.resolve()
+        if folder.name == "fd" and folder.parts[1] in ("dev", "proc"):
+            return True
+        if not path.is_symlink():
+            break
+        path = folder / path.readlink()
+    return False
 
 
 @contextmanager

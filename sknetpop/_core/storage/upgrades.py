@@ -54,6 +54,7 @@ def _from_format_1(old: Record) -> Any:
         fields["path_distance"] = Record("path_distance", {"name": "LSP" if is_lsp else "LCS"})
     elif old.tag == "Chain":
         fields["blocks"] = tuple(map(_block_from_format_1, fields["blocks"]))
+        fields["before_last_block"] = None
     return Record(_PARTS_1[old.tag], {name.lstrip("_"): x for name, x in fields.items()})
 
 

@@ -122,3 +122,6 @@ class CER(SphericalGraphModel):
 
     def _posterior_draws(self) -> dict[str, Any]:
         return {"alpha": self.alpha_draws_}
+
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        return None if X is None else self._log_likelihoods_at(X, -logit(self.alpha_draws_))

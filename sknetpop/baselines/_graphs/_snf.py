@@ -210,6 +210,11 @@ class SNF(SphericalGraphModel, ChainEstimator):
     def _posterior_draws(self) -> dict[str, Any]:
         return {"gamma": self.gamma_draws_}
 
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        if X is None or self._energy is not None:
+            return None
+        return self._log_likelihoods_at(X, self.gamma_draws_)
+
     def _centres(self) -> Iterator[tuple[IntArray, float]]:
         if self._energy is None:
             return super()._centres()

@@ -48,6 +48,20 @@ class SphericalGraphModel(GraphEstimator):
         for gamma in at_levels(self._quantiles, (np.arange(N_CENTRES) + 0.5) / N_CENTRES):
             yield self._posterior.draw_mode(gamma, generator), gamma
 
+    def _log_likelihoods_at(self, X: Any, gammas: FloatArray) -> FloatArray:
+        """Draw a mode for each gamma, and score each graph under the two."""
+        rows, generator = self._space.read(X, allow_counts=True), np.random.default_rng(0)
+        owners, scores = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr)), []
+        for gamma in gammas.ravel():
+            mode, odds = self._posterior.draw_mode(gamma, generator), np.exp(-gamma)
+            changes = np.abs(rows.data - mode[rows.indices]) - mode[rows.indices]
+            distances = mode.sum() + np.bincount(owners, changes, rows.shape[0])
+            log_z = len(mode) * np.log1p(odds)
+            if not self._space.binary:
+                log_z = np.log((1 + odds - odds ** (mode + 1.0)) / -np.expm1(-gamma)).sum()
+            scores.append(-gamma * distances - log_z)
+        return np.reshape(scores, (*gammas.shape, -1))
+
     def score_samples(self, X: Any) -> FloatArray:
         """Compute the log posterior predictive probability of each graph.
 

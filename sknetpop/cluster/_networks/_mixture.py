@@ -1,5 +1,7 @@
 """NetworkMixture."""
 
+from collections.abc import Iterator
+from functools import reduce
 from os import PathLike
 from typing import Any
 
@@ -18,7 +20,19 @@ from sknetpop.cluster import _labels
 from sknetpop.cluster._networks._chain import common_edges
 from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
 from sknetpop.cluster._networks._state import IS_BINARY, STATE
-from sknetpop.mcmc._api import RUN_DOC, Chain, ChainEstimator, judge, pool, stack, warn_of
+from sknetpop.mcmc._api import (
+    RUN_DOC,
+    Chain,
+    ChainEstimator,
+    add_problem,
+    judge,
+    pool,
+    stack,
+    warn_of,
+)
+
+# If more draws than this use every component, the bound has shaped the number of clusters.
+_MAX_SHARE_FULL = 0.05
 
 
 @stored("network_mixture", STATE, IS_BINARY)
@@ -206,7 +220,18 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
             quantities[f"the false-positive rate of cluster {k}"] = rates[:, :, k, 0]
             quantities[f"the false-negative rate of cluster {k}"] = rates[:, :, k, 1]
         self.diagnostics_ = judge(quantities)
-        _labels.add_agreement(self.diagnostics_, shares)
+        if settings.sparse_prior is None:
+            _labels.add_agreement(self.diagnostics_, shares)
+            return
+        # Spare components do no harm under this prior, so fewer would not help.
+        _labels.add_agreement(self.diagnostics_, shares, "Raise n_warmup, for a longer search.")
+        if size < labels.shape[2] and self.n_clusters_proba_[-1] > _MAX_SHARE_FULL:
+            add_problem(
+                self.diagnostics_,
+                f"All {size} components have members in {self.n_clusters_proba_[-1]:.0%} of the "
+                "draws, so the data may hold more clusters. Raise n_components until some stay "
+                "empty.",
+            )
 
     def _set_representatives(self, blocks: IntArray, densities: FloatArray) -> None:
         n_pairs, size = len(self._space.cells), densities.shape[2]
@@ -232,9 +257,17 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     def _log_joint(self, X: Any) -> FloatArray:
         """Return the log predictive probability of each graph together with each cluster."""
         check_is_fitted(self)
+        return reduce(np.logaddexp, self._log_joint_by_draw(X)) - np.log(len(self._rates))
+
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        if X is None:
+            return None
+        scores = np.array([logsumexp(terms, axis=1) for terms in self._log_joint_by_draw(X)])
+        return scores.reshape(len(self._log_likelihoods), -1, scores.shape[1])
+
+    def _log_joint_by_draw(self, X: Any) -> Iterator[FloatArray]:
         rows = self._space.read(X)
         graphs, n_seen = pack(rows), np.diff(rows.indptr)[:, None]
-        total = np.full((len(graphs), self.n_clusters_), -np.inf)
         for words, rates, weights in zip(
             self._representatives, self._rates, self._weights, strict=True
         ):
@@ -242,8 +275,7 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
             hits, n_true = common_edges(graphs, words), common_edges(words, words).diagonal()
             terms = hits * np.log1p(-q) + (n_true - hits) * np.log(q) + (n_seen - hits) * np.log(p)
             terms += (rows.shape[1] - n_true - n_seen + hits) * np.log1p(-p)
-            total = np.logaddexp(total, terms + np.log(weights))
-        return total - np.log(len(self._rates))
+            yield terms + np.log(weights)
 
     def predict_proba(self, X: Any) -> FloatArray:
         """Return the probability of each cluster, in a row for each graph of ``X``."""

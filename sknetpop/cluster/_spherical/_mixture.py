@@ -1,16 +1,17 @@
 """SphericalMixture."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, softmax
-from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.base import PathEstimator
+from sknetpop._core.base import PathClusterer
 from sknetpop._core.encoding import VOCABULARY_STATE, Encoded
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import checks, private, record, stored
@@ -24,6 +25,7 @@ from sknetpop.mcmc._api import (
     RUN_DOC,
     Chain,
     ChainEstimator,
+    commonest,
     judge,
     stack,
     stack_modes,
@@ -31,7 +33,13 @@ from sknetpop.mcmc._api import (
     stored_run,
     warn_of,
 )
-from sknetpop.spherical._api import breaks_declared_bounds, gamma_shift_problems, read_problem
+from sknetpop.spherical._api import (
+    breaks_declared_bounds,
+    gamma_caveats,
+    gamma_shift_problems,
+    read_problem,
+    space_for,
+)
 
 _MODES_PER_COMPONENT = 5
 _OBSERVATIONS_AT_ONCE = 100
@@ -60,7 +68,7 @@ _STATE = {
 
 
 @stored("spherical_mixture", _STATE)
-class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
+class SphericalMixture(PathClusterer, ChainEstimator):
     __doc__ = f"""A mixture of SIS or SIM models, each with its own mode and gamma.
 
     ``predict`` fills missing entries, and ``predict_cluster`` gives the groups. The prior leaves no
@@ -77,7 +85,8 @@ class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
     vertices, min_path_length, max_path_length, max_paths : optional
         The sample space, as in :class:`~sknetpop.SIMEstimator`.
     prior_mode, prior_precision, gamma_prior, partition_effort : optional
-        As there too. All components have the same priors.
+        The priors for each component's mode and gamma, which all components share, and the work
+        spent on normalising constants. See :class:`~sknetpop.SIMEstimator`.
     weight_concentration : float, default=1.0
         Of the Dirichlet prior for the weights.
     n_chains : int, default=4
@@ -176,7 +185,19 @@ class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
         self._set_vocabulary(problem.family.vocabulary)
         self._set_results(chains, size)
         warn_of(self.diagnostics_.problems)
+        components = list(zip(self.modes_, np.moveaxis(self.gamma_draws_, 2, 0), strict=True))
+        for caveat in gamma_caveats(self, self._family, sampler.data, problem.weights, components):
+            warn(caveat)
         return self
+
+    def _space_for(self, observations: list[Observation]) -> dict[str, Any]:
+        return space_for(self, observations)
+
+    def likeliest_modes(self, n: int = 5) -> list[list[tuple[Observation, float]]]:
+        """List for each component the ``n`` modes drawn most often, with their probabilities."""
+        check_is_fitted(self)
+        modes = list(map(self._family.decode, self._modes))
+        return [commonest(map(modes.__getitem__, x.ravel()), n) for x in self._indices.T]
 
     def _set_results(self, chains: list[Chain], size: int) -> None:
         names = "labels", "log_likelihood", "gammas", "log_partitions", "errors", "weights"
@@ -245,12 +266,21 @@ class SphericalMixture(ClusterMixin, PathEstimator, ChainEstimator):
 
     def _log_joint(self, observations: list[Observation]) -> FloatArray:
         """Return the log predictive probability of each observation together with each group."""
-        scales, parts = np.log(self._weight_draws) - self._log_partitions, []
+        parts = [logsumexp(terms, axis=(1, 2)) for terms in self._by_draw(observations)]
+        return np.concatenate(parts) - np.log(self._log_likelihoods.size)
+
+    def _by_draw(self, observations: list[Observation]) -> Iterator[FloatArray]:
+        scales = np.log(self._weight_draws) - self._log_partitions
         for start in range(0, len(observations), _OBSERVATIONS_AT_ONCE):
             batch = observations[start : start + _OBSERVATIONS_AT_ONCE]
             distances = self._family.distances(batch, self._modes)[:, self._indices]
-            parts.append(logsumexp(scales - self.gamma_draws_ * distances, axis=(1, 2)))
-        return np.concatenate(parts) - np.log(self._log_likelihoods.size)
+            yield scales - self.gamma_draws_ * distances
+
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        if X is None:
+            return None
+        parts = [logsumexp(terms, axis=3) for terms in self._by_draw(self._check_paths(X))]
+        return np.moveaxis(np.concatenate(parts), 0, 2)
 
     def predict_cluster_proba(self, X: Observations) -> FloatArray:
         """Return the probability of each group, in a row for each complete observation of ``X``."""

@@ -60,6 +60,7 @@ class Atom:
                 copies = data.take(owners[part])
                 copies.entries[copies.entry_offsets[:-1] + positions[part]] = best[part]
                 joint[part] = self._log_joint(copies)
+        joint += np.log1p(self._predictive.twins(observations)[np.arange(len(best)), best])
         return proba, joint - np.log(proba.max(axis=1))
 
     def gaps(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
@@ -76,6 +77,7 @@ class Atom:
                 log_given[i] += np.log(row.max())
                 filled[i] = fill_gaps(filled[i], iter([labels[row.argmax()]] + [None] * count))
         joint = self._log_joint(self.family.vocabulary.encode(filled))
+        joint += list(map(self._predictive.log_copies, filled))
         return proba, np.repeat(joint - log_given, n_gaps)
 
 

@@ -7,11 +7,11 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from scipy.special import logsumexp
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.base import PathEstimator
+from sknetpop._core.base import PathClusterer
 from sknetpop._core.encoding import VOCABULARY_STATE, Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.parameters import check_flag, check_integer
@@ -19,7 +19,7 @@ from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
-from sknetpop._core.validation import check_observations
+from sknetpop._core.validation import check_observations, check_paired
 from sknetpop.cluster import _labels
 from sknetpop.cluster._topics._insertions import SHARED_WEIGHT
 from sknetpop.cluster._topics._reader import TopicReader
@@ -64,7 +64,7 @@ _STATE = {
 
 @stored("topic_model", _STATE)
 class PathTopicModel(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, PathEstimator, ChainEstimator
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, PathClusterer, ChainEstimator
 ):
     __doc__ = f"""Routines that a population shares, and each member uses in its own proportions.
 
@@ -151,7 +151,8 @@ class PathTopicModel(
         self.checkpoint = checkpoint
 
     def fit(self, X: Observations, y: Any = None) -> "PathTopicModel":
-        """Draw the routines of the complete observations ``X``. ``y`` is ignored."""
+        """Draw the routines of the complete observations ``X``. ``y`` is not used."""
+        check_paired(X, y)
         self._check_schedule()
         order = check_integer(self.order, "order", low=0, high=2)
         adapt = check_flag(self.adapt, "adapt")
@@ -203,15 +204,28 @@ class PathTopicModel(
     def _posterior_draws(self) -> dict[str, Any]:
         return self._traces
 
+    def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
+        if X is None:
+            return None
+        observations, chains = self._check_paths(X), self._run.chains
+        scores = self._scores(self._vocabulary.encode(observations), list(pool(chains, "draws")))
+        return scores.reshape(len(chains), -1, len(observations))
+
+    def _scores(self, data: Encoded, draws: list[TopicDraw]) -> FloatArray:
+        return self._summaries(data, draws, 0) + self._n_paths.logpmf(data.path_counts)
+
     def _readers(self, draws: list[TopicDraw]) -> Iterator[TopicReader]:
         return (TopicReader(draw, self._frequencies, SHARED_WEIGHT, Meter()) for draw in draws)
 
     def _fill(self, observations: list[Observation], every_entry: bool) -> FloatArray:
         data = Corpus(self._vocabulary.encode(observations))
         total = 0.0
-        for reader in self._readers(self._draws):
-            logits = np.concatenate([reader.fill(data, i, every_entry) for i in range(len(data))])
-            total += softmax(logits, axis=1)
+        for k, reader in enumerate(self._readers(self._draws)):
+            offset = (k + 0.5) / len(self._draws)
+            rows = np.concatenate(
+                [reader.fill(data, i, every_entry, offset) for i in range(len(data))]
+            )
+            total += rows / rows.sum(axis=1, keepdims=True)
         return np.asarray(total / len(self._draws))
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
@@ -266,9 +280,8 @@ class PathTopicModel(
             The log probabilities.
         """
         observations = self._check_paths(X)
-        data = self._vocabulary.encode(observations)
-        scores = logsumexp(self._summaries(data, self._draws, 0), axis=0, b=1 / len(self._draws))
-        return scores + self._n_paths.logpmf(data.path_counts)
+        scores = self._scores(self._vocabulary.encode(observations), self._draws)
+        return logsumexp(scores, axis=0, b=1 / len(self._draws))
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> list[Observation]:
         """Draw ``n_samples`` posterior predictive observations, with the seed ``random_state``."""
@@ -279,6 +292,11 @@ class PathTopicModel(
         chosen = generator.integers(len(simulators), size=len(counts))
         draws = (simulators[k].observation(n) for k, n in zip(chosen, counts, strict=True))
         return [self._vocabulary.decode(draw) for draw in draws]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.model_tags.ignores_order = True
+        return tags
 
 
 def _evenly(draws: list[TopicDraw], count: int) -> list[TopicDraw]:

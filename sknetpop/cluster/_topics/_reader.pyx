@@ -15,6 +15,7 @@ from sknetpop._core.flat cimport (
     Corpus, Path, Paths, n_entries, n_paths, path_at, path_start, vertex_t,
 )
 from sknetpop._core.runtime cimport Meter, cumulate, probability_at, spend
+from sknetpop.cluster._topics._fillings cimport Filling, branch, normalise, order_gaps, thin
 from sknetpop.cluster._topics._routine cimport (
     GAP, Routine, log_ratio, match_odds, matches, read_routines, tabulate,
 )
@@ -27,8 +28,14 @@ cdef enum:
     # A path is predicted from the paths outside its group, which bounds the work.
     N_GROUPS = 32
     N_PASSES = 2
+    # Each gap of a path is tried with this many fillings, and fewer if that would take more than
+    # MAX_WORK entries. Three gaps on seven vertices are then exact, and two on twenty.
+    MAX_TRIALS = 400
+    MAX_WORK = 40_000
 
 cdef double LEAST_SHARE = 0.01
+# Steps of this size spread the offsets of successive thinnings evenly.
+cdef double GOLDEN_STEP = 0.6180339887498949
 
 
 cdef inline double look_up(Counts& counts, int64_t key) noexcept nogil:
@@ -222,30 +229,98 @@ cdef class TopicReader:
         total -= np.log(sum(self.alphas) + np.arange(n_paths(self.x))).sum()
         return total, uses / uses.sum()
 
-    def fill(self, Corpus data not None, Py_ssize_t i, bint every_entry):
-        """Return log weights for each gap, or for each entry as if it alone were one."""
-        cdef int group, turn, j, place, vertex, n_vertices = self.base - 2, n_rows = 0
-        cdef vector[int] rows
+    def fill(self, Corpus data not None, Py_ssize_t i, bint every_entry, double offset):
+        """Return weights for each gap, or for each entry as if it alone were one.
+
+        ``offset``, from 0 to 1, chooses among the fillings of a path that has too many to list.
+        """
+        cdef int group, j, place, n_vertices = self.base - 2, n_rows = 0
+        cdef vector[int] rows, places
         cdef vertex_t truth
         cdef bint has_read
         self._load(data, i)
         for truth in self.x.entries:
             rows.push_back(n_rows if every_entry or truth == GAP else -1)
             n_rows += rows.back() >= 0
-        cdef double[:, ::1] out = np.empty((n_rows, n_vertices))
+        cdef double[:, ::1] out = np.zeros((n_rows, n_vertices))
         with nogil:
             for group in range(N_GROUPS):
-                has_read = False
-                for turn in range((n_paths(self.x) - group + N_GROUPS - 1) // N_GROUPS):
-                    j = group + turn * N_GROUPS
+                has_read, j = False, group
+                while j < n_paths(self.x):
+                    places.clear()
                     for place in range(path_start(self.x, j), self.x.ends[j]):
-                        if rows[place] < 0:
-                            continue
-                        if not has_read:
-                            self._read(group, N_PASSES)
-                        has_read, truth = True, self.x.entries[place]
-                        for vertex in range(n_vertices):
-                            self.x.entries[place] = vertex
-                            out[rows[place], vertex] = self._log_probability(path_at(self.x, j))
-                        self.x.entries[place] = truth
+                        if rows[place] >= 0:
+                            places.push_back(place)
+                    if not has_read and not places.empty():
+                        self._read(group, N_PASSES)
+                        has_read = True
+                    if every_entry or places.size() == 1:
+                        for place in places:
+                            self._add_law(j, place, 1, &out[rows[place], 0])
+                    elif not places.empty():
+                        self._fill_together(j, places, offset, &out[rows[places[0]], 0])
+                    j += N_GROUPS
         return np.asarray(out)
+
+    cdef int _try_vertices(self, int j, int place, double* scores) except -1 nogil:
+        cdef vertex_t vertex, original = self.x.entries[place]
+        for vertex in range(self.base - 2):
+            self.x.entries[place] = vertex
+            scores[vertex] = self._log_probability(path_at(self.x, j))
+        self.x.entries[place] = original
+        return 0
+
+    cdef int _add_law(self, int j, int place, double weight, double* out) except -1 nogil:
+        """Add the law of one entry, given the rest of its path."""
+        cdef vector[double] law = vector[double](self.base - 2)
+        cdef size_t vertex
+        self._try_vertices(j, place, law.data())
+        normalise(law)
+        for vertex in range(law.size()):
+            out[vertex] += weight * law[vertex]
+        return 0
+
+    cdef int _fill_together(
+        self, int j, vector[int]& places, double offset, double* out
+    ) except -1 nogil:
+        """Fill one gap after another in all ways, and thin the fillings whenever they are many.
+
+        An open gap cuts the context of what follows, but that only guides the thinning.
+        """
+        cdef size_t n_vertices = self.base - 2, n_gaps = places.size(), k, gap
+        cdef double cost = <double> n_vertices * n_gaps * path_at(self.x, j).length
+        cdef size_t most = <size_t> max(2.0, min(<double> MAX_TRIALS / n_vertices, MAX_WORK / cost))
+        cdef vector[Filling] fillings = vector[Filling](1)
+        cdef vector[double] scores
+        cdef vector[size_t] order
+        cdef bint is_exact = True
+        cdef int place
+        fillings[0].vertices.assign(n_gaps, GAP)
+        fillings[0].weight, fillings[0].score = 1, 0
+        order_gaps(places, path_start(self.x, j), self.x.ends[j], order)
+        for gap in order:
+            is_exact &= fillings.size() <= most
+            thin(fillings, most, offset)
+            offset = (offset + GOLDEN_STEP) % 1
+            scores.resize(fillings.size() * n_vertices)
+            for k in range(fillings.size()):
+                self._put(places, fillings[k])
+                self._try_vertices(j, places[gap], &scores[k * n_vertices])
+            branch(fillings, gap, scores)
+        if not is_exact:
+            thin(fillings, most, offset)
+        for k in range(fillings.size()):
+            self._put(places, fillings[k])
+            for gap in range(n_gaps):
+                if is_exact:
+                    out[gap * n_vertices + fillings[k].vertices[gap]] += fillings[k].weight
+                else:
+                    self._add_law(j, places[gap], fillings[k].weight, out + gap * n_vertices)
+        for place in places:
+            self.x.entries[place] = GAP
+        return 0
+
+    cdef void _put(self, vector[int]& places, Filling& filling) noexcept nogil:
+        cdef size_t gap
+        for gap in range(places.size()):
+            self.x.entries[places[gap]] = filling.vertices[gap]

@@ -1,14 +1,15 @@
 """Tests and samples conditional on a network's degrees or strengths."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from sknetpop._core.graphs.network import read_network
+from sknetpop._core.graphs.network import Network, read_network
+from sknetpop._core.notices import listing, warn
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.parameters import (
     InputTypeError,
@@ -31,23 +32,30 @@ from sknetpop.mcmc._api import (
 )
 
 _WARMUP = 20
+_CHOOSE_WEIGHT = "Set weight to the one that holds the weights, or to None for topology alone."
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_, Fraction)
 # The least effective sample size, as a share of the draws, that passes without a warning.
 _MIN_EFFICIENCY = 0.02
 
 _GRAPH_DOC = """graph : networkx graph, sparse matrix, array, DataFrame or edge list
         The observed network. An edge is a tuple of two labels and perhaps a weight."""
-_NULL_DOC = """keep : {"auto", "degrees", "strengths", "both"}, default="auto"
+_NULL_DOC = """keep : {"auto", "degrees", "strengths", "independence", "both"}, default="auto"
         "degrees" is uniform on binary graphs. "strengths" is uniform on whole-number weights with
-        the same sums at each node. "both" is for real weights: it keeps those sums, and the degrees
-        within ``degree_slack``. "auto" takes the first that suits the weights.
+        the same sums at each node. "independence" has those sums too, but takes the weights for
+        counts of independent events, as Fisher's exact test does. "both" is for real weights: it
+        keeps the sums, and the degrees within ``degree_slack``. "auto" takes "degrees",
+        "strengths" or "both" to suit the weights, and warns unless they are binary. See
+        :doc:`/conditional_tests` for which null answers which question.
+    weight : str or None, default="weight"
+        The edge attribute of a networkx graph that holds the weights. The draws have no other edge
+        attribute. With None, every edge of any kind of graph has the weight 1.
     degree_slack : int, default=1
         How far "both" lets each degree stray.
     directed : "auto" or bool, default="auto"
         "auto" takes a symmetric matrix as undirected. An edge list needs True or False.
     bipartite : "auto" or bool, default="auto"
         Whether rows and columns are different nodes, as in a contingency table. "auto" is True if
-        they differ in number or labels. A networkx graph needs its node attribute ``bipartite``.
+        they differ in number or labels, or if a networkx graph has a node attribute of this name.
     self_loops : "auto" or bool, default="auto"
         Whether a directed graph may have loops. "auto" is True if the observed one has any.
     fixed : list of pairs, or boolean matrix, optional
@@ -73,9 +81,11 @@ class ConditionalTestResult:
     stderr : float
         Its Monte Carlo standard error, which allows for correlation between the draws.
     ess : float
-        The effective sample size of the statistic.
+        The effective sample size of the statistic. It is NaN if the statistic never varied.
     null_distribution : ndarray of shape (n_draws,)
         The statistic of each draw, in the order of the chain.
+    null : str
+        The value of ``keep`` that was used.
     """
 
     statistic: float
@@ -83,6 +93,7 @@ class ConditionalTestResult:
     stderr: float
     ess: float
     null_distribution: FloatArray = field(repr=False)
+    null: str = ""
 
 
 class _Walk:
@@ -125,9 +136,30 @@ class _Checked:
 
     def __call__(self, graph: Any) -> float:
         value = self.statistic(graph)
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value[()]
         if not isinstance(value, _NUMBERS) or not math.isfinite(value):
             raise ValueError(f"statistic returned {value!r}, but one finite number is due.")
         return float(value)
+
+
+def _read(graph: Any, directed: Any, bipartite: Any, weight: Hashable) -> Network:
+    network = read_network(graph, directed, bipartite, weight)
+    is_guess = is_auto(directed) and is_auto(bipartite) and network.form != "networkx"
+    if is_guess and network.directed is False and network.matrix.diagonal().any():
+        warn(
+            "The matrix is symmetric, so it is read as an undirected graph, whose diagonal stays "
+            "fixed. Pass bipartite=True if it is a table, or directed=False to confirm."
+        )
+    return network
+
+
+def _lost_attributes(network: Network) -> list[Hashable]:
+    """List the edge attributes that the draws lack, unless the user asked for topology alone."""
+    if network.form != "networkx" or network.weight is None:
+        return []
+    names = dict.fromkeys(name for *_, data in network.source.edges(data=True) for name in data)
+    return [name for name in names if name != network.weight]
 
 
 def sample_conditional(
@@ -135,6 +167,7 @@ def sample_conditional(
     n_draws: int = 1,
     *,
     keep: str = "auto",
+    weight: Hashable = "weight",
     degree_slack: int = 1,
     directed: bool | str = "auto",
     bipartite: bool | str = "auto",
@@ -145,8 +178,10 @@ def sample_conditional(
     random_state: Seed = None,
 ) -> list[Any]:
     n_draws = check_integer(n_draws, "n_draws")
-    network = read_network(graph, directed, bipartite)
+    network = _read(graph, directed, bipartite, weight)
     null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
+    if lost := _lost_attributes(network):
+        warn(f"The draws lack the edge attributes {listing(lost)}. {_CHOOSE_WEIGHT}")
     walk = _Walk(null, thin, lambda draw: draw, [n_draws])
     [chain] = run_chains(walk, new_chains(1, random_state), _WARMUP, n_draws)
     return [draw for block in chain.blocks for draw in block]
@@ -159,6 +194,7 @@ def conditional_test(
     alternative: str = "greater",
     n_draws: int = 9999,
     keep: str = "auto",
+    weight: Hashable = "weight",
     degree_slack: int = 1,
     directed: bool | str = "auto",
     bipartite: bool | str = "auto",
@@ -175,9 +211,16 @@ def conditional_test(
     check_option(alternative, "alternative", ("greater", "less", "two-sided"))
     n_draws = check_integer(n_draws, "n_draws", low=MIN_DRAWS)
     check_verbose(verbose)
-    network = read_network(graph, directed, bipartite)
+    network = _read(graph, directed, bipartite, weight)
     null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
     observed = _Checked(statistic)(null.like_input(null.start))
+    if lost := _lost_attributes(network):
+        whole = _Checked(statistic)(graph.copy())
+        if not math.isclose(whole, observed, abs_tol=1e-12):
+            raise ValueError(
+                f"The statistic is {whole:.4g} on the graph, but {observed:.4g} without its edge "
+                f"attributes {listing(lost)}, which the draws lack. {_CHOOSE_WEIGHT}"
+            )
 
     # The chain is reversible, so one side can be run backwards from the observed graph.
     generator = make_generator(random_state)
@@ -197,8 +240,14 @@ def conditional_test(
     if ess < _MIN_EFFICIENCY * n_draws:
         warn_of([f"The draws are worth only {ess:.0f} independent ones. Raise thin."])
     stderr = n_sides * np.sqrt(share * (1 - share) / n_effective)
+    if np.abs(draws - observed).max() <= margin:
+        ess = np.nan
+        warn(
+            f"The statistic is {observed:g} in every draw, so this test can show nothing. The null "
+            f"keep={null.keep!r} seems to fix it. Check directed, bipartite, self_loops and fixed."
+        )
     return ConditionalTestResult(
-        observed, min(1.0, float(n_sides * share)), float(stderr), ess, draws
+        observed, min(1.0, float(n_sides * share)), float(stderr), ess, draws, null.keep
     )
 
 
@@ -222,7 +271,7 @@ sample_conditional.__doc__ = f"""Draw graphs that share a network's degrees or s
     --------
     >>> import numpy as np
     >>> from sknetpop.graph import sample_conditional
-    >>> [table] = sample_conditional(np.array([[3, 0, 1], [0, 2, 5]]), random_state=0)
+    >>> [table] = sample_conditional(np.array([[3, 0, 1], [0, 2, 5]]), keep="independence")
     >>> table.sum(axis=0).tolist(), table.sum(axis=1).tolist()
     ([3, 2, 6], [4, 7])
     """

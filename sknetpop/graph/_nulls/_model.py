@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.sparse import csgraph
 
 from sknetpop._core.graphs.network import Network, edge_fields
+from sknetpop._core.notices import warn
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.parameters import check_integer, check_option, check_switch
 from sknetpop._core.runtime import Meter, Stream
@@ -16,12 +17,15 @@ from sknetpop._core.typing import IntArray
 from sknetpop.graph._nulls._cycles import CycleChain
 from sknetpop.graph._nulls._degrees import DegreeChain
 from sknetpop.graph._nulls._strengths import StrengthChain
+from sknetpop.graph._nulls._units import UnitChain
 from sknetpop.graph._nulls._weighted import Table
 
 Cells = tuple[Any, ...]
 
 # Up to this many cells, all that cannot change are found. Above it only whole rows and columns.
 _MAX_LISTED_CELLS = 1_000_000
+# Each unit of a count takes about 30 bytes while a draw is made.
+_MAX_UNITS = 50_000_000
 
 
 def _cells(matrix: Any) -> Cells:
@@ -87,6 +91,25 @@ def _groups(free: Any, fixed: Any) -> tuple[IntArray, IntArray]:
     return np.where(rows, 0, 1), np.where(columns, 0, 2)
 
 
+class _RandomTables:
+    """Independent draws from the independence null, where no cell is held."""
+
+    def __init__(self, cells: Cells, matrix: Any, generator: np.random.Generator) -> None:
+        self._cells, self._generator = cells, generator
+        self._sums = [matrix.sum(axis=axis).astype(np.int64) for axis in (1, 0)]
+        self._used = list(map(np.flatnonzero, self._sums))
+
+    def advance(self, n_steps: int) -> None:
+        if min(map(len, self._used)) > 1:
+            sums = (x[used] for x, used in zip(self._sums, self._used, strict=True))
+            table = stats.random_table.rvs(*sums, random_state=self._generator)
+            rows, columns = table.nonzero()
+            self._cells = self._used[0][rows], self._used[1][columns], 1.0 * table[rows, columns]
+
+    def cells(self) -> Cells:
+        return self._cells
+
+
 class NullModel:
     """Splits a network into the cells that are held and those that a chain moves."""
 
@@ -117,26 +140,25 @@ class NullModel:
 
     def _check_keep(self, keep: Any) -> str:
         matrix = self._network.matrix
-        check_option(keep, "keep", ("auto", "degrees", "strengths", "both"))
+        check_option(keep, "keep", ("auto", "degrees", "strengths", "independence", "both"))
         not_binary, not_whole = matrix.copy(), matrix.copy()
-        not_binary.data, not_whole.data = (
-            matrix.data != 1,
-            (matrix.data % 1 > 0) | (matrix.data > 2**40),
-        )
-        if keep == "auto":
-            keep = (
-                "both"
-                if not_whole.data.any()
-                else "strengths"
-                if not_binary.data.any()
-                else "degrees"
+        not_binary.data = matrix.data != 1
+        not_whole.data = (matrix.data % 1 > 0) | (matrix.data > 2**40)
+        if keep == "auto" and not not_binary.data.any():
+            keep = "degrees"
+        elif keep == "auto":
+            keep = "both" if not_whole.data.any() else "strengths"
+            counts = " keep='independence' to test counts for association," * (keep != "both")
+            warn(
+                f"The graph has weights, so the null is keep={keep!r}. Pass that to confirm,"
+                f"{counts} or weight=None to test the topology alone."
             )
         if keep == "degrees":
             problem = (
                 "The edge {} has a weight other than 1, but keep='degrees' needs binary edges."
             )
             self._network.require_none(not_binary, problem)
-        elif keep == "strengths":
+        elif keep in ("strengths", "independence"):
             problem = (
                 "The weight {} is not a whole number below 2**40. Round it, or use keep='both'."
             )
@@ -157,6 +179,8 @@ class NullModel:
         if self.keep == "degrees":
             # A step moves about one edge for each column, or equally one hole.
             return 10 + 3 * min(len(rows), max(n_cells - len(rows), 0)) // max(n_columns, 1)
+        if self.keep == "independence":
+            return 20 + 5 * int(weights.sum())
         return 20 + int(
             5 * len(rows) if self.keep == "both" else 3 * min(weights.sum(), 2 * n_cells)
         )
@@ -166,6 +190,15 @@ class NullModel:
         if self.keep == "degrees":
             return DegreeChain(cells, self._fixed, *self._groups, symmetric, *runtime)
         shape = self._network.matrix.shape
+        if self.keep == "independence":
+            if not len(self._fixed[0]) and shape[0] * shape[1] <= _MAX_LISTED_CELLS:
+                return _RandomTables(cells, self._network.matrix, generator)
+            if cells[2].sum() > _MAX_UNITS:
+                raise ValueError(
+                    f"The counts sum to over {_MAX_UNITS:,}, which keep='independence' takes only "
+                    "for a table with no fixed cells. Pass bipartite=True, or use a sample."
+                )
+            return UnitChain(shape, cells, self._fixed, symmetric, *runtime)
         table = Table(shape, cells, self._fixed)
         if self.keep == "strengths":
             return StrengthChain(table, self._fixed, symmetric, *runtime)

@@ -34,7 +34,8 @@ from sknetpop.mcmc._api import (
 
 # By default a draw takes as many sweeps as visit about this many edges.
 _EDGES_PER_DRAW, _MOST_SWEEPS = 40_000, 20
-_MIN_AGREEMENT = 0.7
+# Crane and Xu run their chains until they are within 0.1 in total variation.
+_MIN_AGREEMENT = 0.9
 _MAX_MEMBERSHIP_CELLS = 200_000_000
 
 
@@ -78,6 +79,8 @@ class PAPER(ClusterMixin, ChainEstimator):
     ----------
     nodes_ : ndarray of shape (n_nodes,)
         The labels, in the order of the other arrays.
+    n_features_in_ : int
+        The number of nodes.
     root_proba_ : ndarray of shape (n_nodes,)
         The probability that each node is a root. It sums to the mean number of roots.
     membership_ : ndarray of shape (n_nodes, n_communities)
@@ -193,6 +196,7 @@ class PAPER(ClusterMixin, ChainEstimator):
         for name in ("noise_rate_", "noise_alpha_"):
             self.__dict__.pop(name, None)
         self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
+        self.n_features_in_ = len(nodes)
         self._set_results(chains, n_sweeps, n_roots)
         warn_of(self.diagnostics_.problems)
         return self
@@ -235,8 +239,8 @@ class PAPER(ClusterMixin, ChainEstimator):
         if found.root_agreement < _MIN_AGREEMENT:
             add_problem(
                 found,
-                f"The chains disagree on the roots (agreement {found.root_agreement:.2f}). Raise "
-                "n_sweeps.",
+                f"The chains disagree on the roots (agreement {found.root_agreement:.2f}, where "
+                f"{_MIN_AGREEMENT} is needed). Raise n_sweeps or n_draws.",
             )
 
     def _posterior_draws(self) -> dict[str, Any]:
@@ -269,7 +273,7 @@ class PAPER(ClusterMixin, ChainEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.input_tags.pairwise = True
+        tags.input_tags.sparse = tags.input_tags.pairwise = tags.input_tags.positive_only = True
         return tags
 
 
