@@ -34,7 +34,8 @@ else:
 
 # %%
 # A path is a day with two or more check-ins. The paper takes one month and the users with ten such
-# days, and of those the 100 who are most alike.
+# days, and of those the 100 who are most alike. They vary less than everybody, so their gamma is
+# higher than that of the population, which is 3.2 in the simulated data.
 
 month = {"start": "2012-04-12", "end": "2012-05-12", "min_paths": 10} if files else {}
 users = CheckinSequencer(min_path_length=2, **month).fit_transform(log)

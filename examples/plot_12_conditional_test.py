@@ -22,7 +22,8 @@ print(triangles)
 
 # %%
 # These simulated counts of trips between eight places include some return journeys. The null draws
-# keep each place's departures and arrivals, and have no trips between places 0 and 1.
+# keep each place's departures and arrivals, and have no trips between places 0 and 1. Within
+# those limits each trip is independent of the others.
 
 rng = np.random.default_rng(0)
 size = rng.gamma(4, 0.4, 8)
@@ -32,7 +33,11 @@ np.fill_diagonal(trips, 0)
 trips[0, 1] = trips[1, 0] = 0
 
 returns = conditional_test(
-    trips, lambda a: np.minimum(a, a.T).sum() / 2, forbidden=[(0, 1), (1, 0)], random_state=0
+    trips,
+    lambda a: np.minimum(a, a.T).sum() / 2,
+    keep="independence",
+    forbidden=[(0, 1), (1, 0)],
+    random_state=0,
 )
 print(returns)
 

@@ -165,15 +165,19 @@ def test_real_users_beat_the_adaptive_chain(nyc_users):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("path", "tolerance"),
-    [((None, None, 3, 4), 0.01), ((1, None, None, 4), 0.01), ((None,) * 4 + (3,), 0.03)],
+    [((None, None, 3, 4), 0.01), ((1, None, None, 4), 0.01), ((None,) * 4 + (3,), 0.055)],
 )
 def test_the_context_reaches_across_other_gaps(path, tolerance):
-    """The likelihood weighs the draws by their fit, and the gaps' law does not, so they differ."""
+    """Two gaps are summed exactly, though the likelihood weighs the draws a little differently.
+
+    Four are thinned, with a standard deviation of 0.046 for each of 12 draws, so false alarms are
+    below 1e-4. A context that is cut at the other gap gives 1/6.
+    """
     rng = np.random.default_rng(0)
     X = [
         [tuple((start + np.arange(5)) % 6) for start in rng.integers(6, size=4)] for _ in range(40)
     ]
-    model = PathTopicModel(1, n_chains=1, n_draws=100, random_state=0).fit(X)
+    model = PathTopicModel(1, n_chains=1, n_draws=300, random_state=0).fit(X)
     fillings = list(product(range(6), repeat=path.count(None)))
     filled = [[tuple(next(x) if v is None else v for v in path)] for x in map(iter, fillings)]
     joint = softmax(model.score_samples(filled))

@@ -271,10 +271,10 @@ def test_bad_input(X, options, message):
 def test_chains_must_agree_to_a_tenth_in_total_variation():
     ring = [(k, (k + 1) % 60) for k in range(60)] + [(k, (k + 7) % 60) for k in range(60)]
     agreements = []
-    for n_draws in (20, 60, 200, 600):
+    for n_sweeps in (1, 10, 30):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            found = PAPER(n_draws=n_draws, n_sweeps=1, random_state=0).fit(ring).diagnostics_
+            found = PAPER(n_draws=1000, n_sweeps=n_sweeps, random_state=0).fit(ring).diagnostics_
         assert any("disagree" in x for x in found.problems) == (found.root_agreement < 0.9)
         agreements.append(found.root_agreement)
     assert any(0.7 < x < 0.9 for x in agreements)

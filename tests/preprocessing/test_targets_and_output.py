@@ -74,9 +74,10 @@ def test_cross_validation_of_a_classifier():
 
 
 @pytest.mark.parametrize("kind", [NetworkMixture, PathTopicModel, SphericalMixture])
-@pytest.mark.filterwarnings("ignore:The posterior of gamma")
 def test_the_scorer_for_clusters(kind):
     X, model = CheckinSequencer(user_order="log").fit_transform(LOG), kind(2, **QUICK)
+    if kind is SphericalMixture:
+        model.set_params(gamma_prior=4.0)  # Exact copies say nothing about it.
     assert is_clusterer(model) == (kind is NetworkMixture)
     assert cross_val_score(model, X, Y, cv=2, scoring=cluster_score).tolist() == [1, 1]
 

@@ -221,7 +221,7 @@ class PathTopicModel(
         data = Corpus(self._vocabulary.encode(observations))
         total = 0.0
         for k, reader in enumerate(self._readers(self._draws)):
-            offset = (k + 0.5) / len(self._draws)
+            offset = (k + 1) * np.sqrt(2) % 1  # Even steps could fall in with the vertices' order.
             rows = np.concatenate(
                 [reader.fill(data, i, every_entry, offset) for i in range(len(data))]
             )
