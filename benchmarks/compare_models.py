@@ -99,7 +99,11 @@ def repeats(targets: Targets) -> None:
             vertices = sorted({label for x in X for path in x for label in path})
             folds = list(KFold(4, shuffle=True, random_state=0).split(X))
             folds = folds if len(groups) < 3 and len(X) < 100 else folds[:1]
-            models = make_models([*RIVALS, "SIS", "Imputer"], vertices=vertices)
+            models = make_models(
+                [*RIVALS, "SIS", "Imputer"],
+                vertices=vertices,
+                n_components=min(10, len(folds[0][0])),
+            )
             tables.append(compare_quietly(models, X, folds)[["accuracy", "log_loss"]])
             sizes.append(sum(len(path) for _, test in folds for k in test for path in X[k]))
         table = sum(x * n for x, n in zip(tables, sizes, strict=True)) / sum(sizes)

@@ -39,6 +39,7 @@ REGISTRY = (
     Registration("SNF", baselines.SNF),
     Registration("Frequency", baselines.MarkovBaseline, {"order": 0}),
     Registration("Markov", baselines.MarkovBaseline),
+    Registration("SecondOrderMarkov", baselines.MarkovBaseline, {"order": 2}),
     Registration("AdaptiveMarkov", baselines.MarkovBaseline, {"adapt": True}),
     Registration(
         "SphericalMixture",

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS, MAX_WEIGHT
+from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError
-from sknetpop._core.typing import FloatArray, Observation, Observations, Path
+from sknetpop._core.typing import Observation, Observations, Path
 
 _ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 _PLAIN_LABELS = {int, str}
@@ -79,8 +79,9 @@ def check_path(
     labels = tuple(check_label(label, f"{name}, entry {k}") for k, label in enumerate(entries))
     if not allow_missing and None in labels:
         raise ValueError(
-            f"{name}, entry {labels.index(None)} is missing (None or NaN). Only predict and "
-            "predict_proba accept gaps: fill the entry, or remove it or its path."
+            f"{name}, entry {labels.index(None)} is missing (None or NaN). Fill the entry, or "
+            "remove it or its path. Every predict takes gaps, but only ConsensusEstimator, "
+            "CheckinImputer and MarkovBaseline take them in fit."
         )
     return labels
 
@@ -144,10 +145,11 @@ def check_observations(
     X: Observations, name: str = "X", *, allow_missing: bool = False
 ) -> list[Observation]:
     """Return ``X`` as a list of lists of tuples, with None for each missing entry."""
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X, pd.DataFrame) or hasattr(X, "columns"):
         raise InputTypeError(
             f"{name} is a DataFrame, but a list or Series of observations is due. Turn a check-in "
-            "log into observations with sknetpop.preprocessing.CheckinSequencer."
+            "log into observations with sknetpop.preprocessing.CheckinSequencer. A table of "
+            "another library than pandas goes through sknetpop.io.read_checkins first."
         )
     observations = as_sequence(X)
     if observations is None:
@@ -199,31 +201,7 @@ def like_input(observations: list[Observation], X: Observations) -> Observations
     return pd.Series(observations, index=X.index, name=X.name, dtype=object)
 
 
-def check_sample_weight(sample_weight: Any, n_observations: int) -> FloatArray:
-    """Return a weight for each observation: none negative, and at least one positive."""
-    if sample_weight is None:
-        return np.ones(n_observations)
-    try:
-        weights = np.array(sample_weight, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputTypeError(f"sample_weight must hold numbers: {error}") from error
-    if weights.ndim == 0:
-        weights = np.full(n_observations, weights)
-    if weights.shape != (n_observations,):
-        raise ValueError(
-            f"sample_weight must have one value for each of the {n_observations:,} observations, "
-            f"got the shape {weights.shape}."
-        )
-    for k in np.flatnonzero(~((weights >= 0) & (weights <= MAX_WEIGHT)))[:1]:
-        raise ValueError(
-            f"sample_weight[{k}] is {weights[k]}, but must lie between 0 and {MAX_WEIGHT:g}."
-        )
-    if not weights.any():
-        raise ValueError("Every value of sample_weight is 0. At least one must be positive.")
-    return weights
-
-
-def check_paired(X: Any, y: Any) -> None:
+def check_paired(X: Any, y: Any, name: str = "y") -> None:
     """scikit-learn pairs rows by position, so object if two indexes show that to be wrong."""
     if not (isinstance(X, pd.Series) and isinstance(y, pd.Series | pd.DataFrame)):
         return
@@ -231,9 +209,9 @@ def check_paired(X: Any, y: Any) -> None:
         return
     k = int(np.argmax(X.index.to_numpy(object) != y.index.to_numpy(object)))
     message = (
-        f"X and y are paired by position, but row {k} has the index {X.index.tolist()[k]!r} in X "
-        f"and {y.index.tolist()[k]!r} in y. Pass y.loc[X.index], or y.to_numpy() if the order is "
-        "right."
+        f"X and {name} are paired by position, but row {k} has the index {X.index.tolist()[k]!r} "
+        f"in X and {y.index.tolist()[k]!r} in {name}. Pass {name}.loc[X.index], or "
+        f"{name}.to_numpy() if the order is right."
     )
     if X.index.dtype.kind in "iu":  # Numbers may be mere positions, and not users.
         warn(message)

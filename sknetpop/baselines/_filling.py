@@ -44,15 +44,16 @@ def _normalised(terms: Iterable[FloatArray]) -> FloatArray:
     return total / total.sum(axis=1, keepdims=True)
 
 
-def thin_out(data: Encoded, n_vertices: int) -> Encoded:
-    """Return evenly spaced observations that are enough to tune one number."""
-    return data.take(slice(None, None, 1 + n_vertices * len(data.entries) // _CELLS_FOR_TUNING))
+def thin_out(data: Encoded, weights: FloatArray, n_vertices: int) -> tuple[Encoded, FloatArray]:
+    """Return evenly spaced observations, enough to tune one number, and each entry's weight."""
+    chosen = slice(None, None, 1 + n_vertices * len(data.entries) // _CELLS_FOR_TUNING)
+    return data.take(chosen), np.repeat(weights[chosen], data.sizes[chosen])
 
 
-def fit_sharpness(logits: FloatArray, truth: IntArray) -> float:
+def fit_sharpness(logits: FloatArray, truth: IntArray, weights: FloatArray) -> float:
     """Return the factor on ``logits`` that best predicts the true codes, from 0.01 to 8."""
 
     def loss(factor: float) -> float:
-        return -log_softmax(factor * logits, axis=1)[np.arange(len(truth)), truth].sum()
+        return -np.sum(weights * log_softmax(factor * logits, axis=1)[np.arange(len(truth)), truth])
 
     return float(minimize_scalar(loss, bounds=_SHARPNESS_RANGE, options={"xatol": 1e-3}).x)

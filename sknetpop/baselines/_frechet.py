@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sknetpop._core.base import Centre, PathEstimator
 from sknetpop._core.encoding import VOCABULARY_STATE, Encoded, Vocabulary
@@ -14,6 +15,7 @@ from sknetpop._core.random import spawn_seeds
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations, observation_names
+from sknetpop._core.weights import apply_weights, fit_doc
 from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
 from sknetpop.distances._api import (
     N_KICKS,
@@ -118,13 +120,15 @@ class FrechetMean(PathEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Observations, y: Any = None) -> "FrechetMean":
-        """Find the mean of the complete observations ``X``. ``y`` is ignored."""
+    def fit(
+        self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "FrechetMean":
         geometry = Geometry.from_names(self.metric, self.path_metric)
         power = check_real(self.power, "power", low=0, high=10, strict=True)
         search, n_jobs = check_flag(self.search, "search"), check_n_jobs(self.n_jobs)
         n_bootstrap = check_integer(self.n_bootstrap, "n_bootstrap", low=0, high=10**6)
         seed, *seeds = spawn_seeds(self.random_state, 1 + n_bootstrap)
+        X, weights, rows = apply_weights(X, sample_weight)
         observations = check_observations(X)
         vocabulary = Vocabulary.for_data(observations, self.vertices, X)
         bounds = Bounds.checked(self.min_path_length, MAX_PATH_LENGTH, MAX_PATHS)
@@ -133,27 +137,31 @@ class FrechetMean(PathEstimator):
             family.require_member(observation, name)
 
         data = vocabulary.encode(observations)
-        self.sample_index_ = sample_frechet_mean(data, geometry, power=power, n_jobs=n_jobs)
-        mean = vocabulary.code(observations[self.sample_index_])
+        best = sample_frechet_mean(data, geometry, weights=weights, power=power, n_jobs=n_jobs)
+        self.sample_index_, mean = int(rows[best]), vocabulary.code(observations[best])
         if search:
-            options = np.ones(len(data)), geometry, power, bounds.min_path_length
+            options = weights, geometry, power, bounds.min_path_length
             mean = search_frechet_mean(data, mean, *options, N_KICKS, np.random.default_rng(seed))
         self._family = family
         self._set_vocabulary(vocabulary)
-        self.mean_ = family.decode(mean) if search else list(observations[self.sample_index_])
-        distances = distance_matrix(Encoded.from_coded([mean]), data, geometry)
-        self.total_distance_ = float(distances.sum())
-        self.variance_ = float(np.mean(distances**power))
+        self.mean_ = family.decode(mean) if search else list(observations[best])
+        distances = distance_matrix(Encoded.from_coded([mean]), data, geometry)[0]
+        self.total_distance_ = float(distances @ weights)
+        self.variance_ = float(np.average(distances**power, weights=weights))
 
-        tasks = [(data, geometry, power, bounds.min_path_length, search, seed) for seed in seeds]
+        tasks = [
+            (data, weights, geometry, power, bounds.min_path_length, search, seed) for seed in seeds
+        ]
         replicates = list(run_tasks(_resampled_mean, tasks, n_jobs))
         self.path_support_ = _support(vocabulary.code(self.mean_), replicates) if seeds else None
 
-        few = thin_out(data, len(vocabulary))
+        few, entry_weights = thin_out(data, weights, len(vocabulary))
         self.sharpness_ = 1.0
         logits = np.log(self._hidden_proba(list(map(vocabulary.decode, few.to_coded()))) + 1e-300)
-        self.sharpness_ = fit_sharpness(logits, few.entries)
+        self.sharpness_ = fit_sharpness(logits, few.entries, entry_weights)
         return self
+
+    fit.__doc__ = fit_doc("Find the mean.")
 
     def _centre(self) -> Centre:
         return Centre("mean", self.mean_, self._family.metrics)
@@ -171,6 +179,7 @@ class FrechetMean(PathEstimator):
 
 def _resampled_mean(
     data: Encoded,
+    weights: FloatArray,
     geometry: Geometry,
     power: float,
     min_path_length: int,
@@ -180,7 +189,7 @@ def _resampled_mean(
 ) -> Coded:
     generator = np.random.default_rng(seed)
     chosen, counts = np.unique(generator.integers(len(data), size=len(data)), return_counts=True)
-    data, weights = data.take(chosen), counts.astype(float)
+    data, weights = data.take(chosen), counts * weights[chosen]
     best = sample_frechet_mean(data, geometry, weights=weights, power=power)
     [mean] = data.take([best]).to_coded()
     if not search:

@@ -4,6 +4,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_is_fitted
@@ -15,11 +16,13 @@ from sknetpop._core.missing import true_proba
 from sknetpop._core.parameters import check_flag, check_integer, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter, Stream
-from sknetpop._core.storage import checks, private, record, stored
+from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import FloatArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations
+from sknetpop._core.weights import apply_weights, fit_doc
 from sknetpop.baselines._filling import gap_proba, hidden_proba, thin_out
 from sknetpop.baselines._steps import MarkovLaw, StepSolver
+from sknetpop.baselines._windows import MAX_ORDER, Windows, look_back
 from sknetpop.distributions._api import SizeLaw
 
 
@@ -33,7 +36,8 @@ def _n_heads(sizes: checks.Sizes) -> int:
 
 _STATE = {
     **VOCABULARY_STATE,
-    "order": private(checks.integer(0, 1)),
+    "order": private(checks.integer(0, MAX_ORDER)),
+    "windows": optional(private(record(Windows))),
     "seen": private(checks.sparse_matrix(_n_tails, _n_heads, checks.probabilities(None))),
     "shares": private(checks.floats(_n_tails, low=1e-100, high=checks.ONE)),
     "base": private(checks.floats(_n_heads, low=1e-100, high=checks.ONE)),
@@ -43,17 +47,22 @@ _STATE = {
 }
 
 
-@stored("markov", _STATE)
+@stored(
+    "markov",
+    _STATE,
+    checks.holds(lambda x, _: (x._order > 1) == hasattr(x, "_windows"), "count its contexts"),
+)
 class MarkovBaseline(PathEstimator):
     """Paths as a Markov chain on the vertices, which each observation may adapt to itself.
 
     A missing entry is predicted from both of its neighbours. The number of paths and their
-    lengths have smoothed empirical laws.
+    lengths have smoothed empirical laws. In training data, a step to or from a gap is not counted.
 
     Parameters
     ----------
-    order : {0, 1}, default=1
-        With 0 the entries are independent. With 1 each depends on the one before.
+    order : int, default=1
+        How many entries before it each entry depends on, from 0 to 20. A context that was seldom
+        seen leans on the next shorter one, by ``smoothing`` times the number of vertices.
     adapt : bool, default=False
         Give each observation a chain of its own, with the population's as a Dirichlet prior. The
         rest of an observation then informs its missing entries.
@@ -98,33 +107,58 @@ class MarkovBaseline(PathEstimator):
         self.smoothing = smoothing
         self.vertices = vertices
 
-    def fit(self, X: Observations, y: Any = None) -> "MarkovBaseline":
-        """Count the steps of the complete observations ``X``. ``y`` is ignored."""
-        self._order = check_integer(self.order, "order", low=0, high=1)
+    def fit(
+        self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "MarkovBaseline":
+        order = check_integer(self.order, "order", low=0, high=MAX_ORDER)
         smoothing = check_real(self.smoothing, "smoothing", low=1e-12, high=1e12)
         weight = self.prior_weight
         if weight is not None:
             weight = check_real(weight, "prior_weight", low=1e-12)
         adapt = check_flag(self.adapt, "adapt")
-        observations = check_observations(X)
+        X, weights, _ = apply_weights(X, sample_weight)
+        observations = check_observations(X, allow_missing=True)
         vocabulary = Vocabulary.for_data(observations, self.vertices, X)
         data, size = vocabulary.encode(observations), len(vocabulary)
+        if (data.entries == GAP).all():
+            raise ValueError("Every entry of X is missing, so there is nothing to learn from.")
 
-        self._seen, self._shares, self._base = _tables(data, size, self._order, smoothing)
-        self._n_paths, self._lengths = map(SizeLaw.learn, (data.path_counts, data.path_lengths))
+        self._order = order
+        self._seen, self._shares, self._base = _tables(
+            data, weights, size, min(order, 1), smoothing
+        )
+        self.__dict__.pop("_windows", None)
+        if order > 1:
+            self._windows = Windows.count(data, weights, size, order, smoothing)
+        self._n_paths = SizeLaw.learn(data.path_counts, weights)
+        self._lengths = SizeLaw.learn(data.path_lengths, np.repeat(weights, data.path_counts))
         if adapt and weight is None:
-            weight = _best_weight(data, size, self._order, smoothing)
+            weight = _best_weight(data, weights, size, order, smoothing)
         self.prior_weight_ = weight if adapt and weight else np.inf
         self._set_vocabulary(vocabulary)
         return self
 
+    fit.__doc__ = fit_doc("Count the steps.", gaps=True)
+
     def _law(self) -> MarkovLaw:
         return MarkovLaw(self._seen, self._shares, self._base, self.prior_weight_, self._order)
 
+    def _solver(self) -> Any:
+        if self._order > 1:
+            return self._windows.chain(self.prior_weight_)
+        return StepSolver(self._law(), Meter())
+
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
-        return hidden_proba([self._law()], self._vocabulary.encode(observations))
+        data = self._vocabulary.encode(observations)
+        if self._order > 1:
+            return self._windows.proba(data, self.prior_weight_, every_entry=True)
+        return hidden_proba([self._law()], data)
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
+        if self._order > 1:
+            return self._windows.proba(
+                self._vocabulary.encode(observations), self.prior_weight_, every_entry=False
+            )
         if self.prior_weight_ < np.inf:
             return gap_proba([self._law()], self._vocabulary.encode(observations))
         size, rows = len(self._vocabulary), []
@@ -171,7 +205,7 @@ class MarkovBaseline(PathEstimator):
         data = self._vocabulary.encode(observations)
         lengths = self._lengths.logpmf(data.path_lengths)
         return (
-            StepSolver(self._law(), Meter()).log_weights(Corpus(data))
+            self._solver().log_weights(Corpus(data))
             + np.add.reduceat(lengths, data.observation_offsets[:-1])
             + self._n_paths.logpmf(data.path_counts)
         )
@@ -183,43 +217,65 @@ class MarkovBaseline(PathEstimator):
         counts = self._n_paths.draw(check_integer(n_samples, "n_samples"), generator)
         paths = [(GAP,) * length for length in self._lengths.draw(counts.sum(), generator)]
         blanks = Encoded.from_coded([paths[a:b] for a, b in pairwise([0, *counts.cumsum()])])
-        draws = StepSolver(self._law(), Meter()).draw(Corpus(blanks), Stream(generator))
+        draws = self._solver().draw(Corpus(blanks), Stream(generator))
         return [self._vocabulary.decode(draw) for draw in draws]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.model_tags.ignores_order = True
+        tags.model_tags.ignores_order = tags.input_tags.allow_nan = True
         return tags
 
 
-def _tables(data: Encoded, size: int, order: int, smoothing: float) -> tuple[Any, ...]:
+def _tables(
+    data: Encoded, weights: FloatArray, size: int, order: int, smoothing: float
+) -> tuple[Any, ...]:
     """Return the first three arguments of ``MarkovLaw``.
 
     A row and a column stand for unknown labels, and the last row for the start of a path.
     """
-    tails = np.roll(data.entries, 1)
-    tails[data.path_offsets[:-1] if order else slice(None)] = size + 1
-    shape = size + 2, size + 1
-    counts = sparse.csr_array((np.ones(len(tails)), (tails, data.entries)), shape=shape)
-    base = (order * counts.sum(axis=0) + smoothing) / (order * len(tails) + size * smoothing)
+    is_known = data.entries != GAP
+    (heads, tails), weights = (
+        look_back(data, 1, size)[is_known].T,
+        np.repeat(weights, data.sizes)[is_known],
+    )
+    base = (order * np.bincount(heads, weights, size + 1) + smoothing) / (
+        order * weights.sum() + size * smoothing
+    )
+    tails = tails if order else np.full_like(tails, size + 1)
+    steps = tails != GAP
+    counts = sparse.csr_array((weights[steps], (tails[steps], heads[steps])), (size + 2, size + 1))
     totals = counts.sum(axis=1) + size * smoothing
     seen = sparse.csr_array(counts.multiply(1 / totals[:, None])).sorted_indices()
     return seen, size * smoothing / totals, base
 
 
-def _best_weight(data: Encoded, size: int, order: int, smoothing: float) -> float:
+def _best_weight(
+    data: Encoded, weights: FloatArray, size: int, order: int, smoothing: float
+) -> float:
     """Find the weight that best predicts hidden entries of each half from the other half."""
-    halves = [data.take(slice(k, None, 2)) for k in (0, 1)] if len(data) > 1 else [data, data]
-    folds = [
-        (_tables(train, size, order, smoothing), thin_out(test, size))
-        for train, test in (halves, halves[::-1])
-    ]
+    halves = [slice(k % len(data), None, 2) for k in (0, 1)]
+    count: Any = Windows.count if order > 1 else _tables
+    folds = []
+    for train, test in (halves, halves[::-1]):
+        complete = [[p for p in x if GAP not in p] for x in data.take(test).to_coded()]
+        few = thin_out(
+            Encoded.from_coded([x for x in complete if x]),
+            weights[test][list(map(bool, complete))],
+            size,
+        )
+        if any(complete):
+            folds.append((count(data.take(train), weights[train], size, order, smoothing), *few))
+    if not folds:
+        raise ValueError("Every path has a gap, so prior_weight cannot be tuned. Set it, say to 5.")
 
     def loss(log_weight: float) -> float:
-        total = 0.0
-        for (seen, shares, base), test in folds:
-            proba = hidden_proba([MarkovLaw(seen, shares, base, np.exp(log_weight), order)], test)
-            total -= np.log(true_proba(proba, test.entries)).sum()
+        total, weight = 0.0, np.exp(log_weight)
+        for tables, test, entry_weights in folds:
+            if order > 1:
+                proba = tables.proba(test, weight, every_entry=True)
+            else:
+                proba = hidden_proba([MarkovLaw(*tables, weight, order)], test)  # type: ignore[call-arg]
+            total -= np.sum(entry_weights * np.log(true_proba(proba, test.entries)))
         return total
 
     best = minimize_scalar(loss, bounds=np.log([0.05, 1e5]), options={"xatol": 0.01})

@@ -63,7 +63,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     check_targets(args, "output", "plot")
     n_folds = check_integer(args.cv, "--cv", low=2)
-    observations, log, steps = load_observations(args, "matching")
+    observations, log, steps, _ = load_observations(args, "matching")
     if len(observations) < n_folds:
         raise ValueError(f"There are {len(observations)} users, too few for {n_folds} folds.")
     vertices = Vocabulary.learn(observations).labels

@@ -18,7 +18,7 @@ from sknetpop.persistence import save_model
 #: Filters on the log also bound a model, which then expects nothing that was filtered out.
 BOUNDS = ("min_path_length", "max_path_length", "max_paths")
 _MODEL = (
-    *("path_metric", "prior_precision", "gamma_prior", "algorithm", "n_components"),
+    *("path_metric", "prior_precision", "gamma_prior", "algorithm", "n_components", "order"),
     *("n_chains", "n_draws", "n_warmup", "partition_effort", "checkpoint"),
 )
 
@@ -44,6 +44,8 @@ def add_parser(subparsers: Any) -> None:
         help=f"one of {', '.join(ON_PATHS)}, in any case (default: SIM). Consensus suits "
         "repeats of one thing, PathTopicModel finds people's routines, and Imputer fills gaps best",
     )
+    add("--weight", metavar="COLUMN", help="how many times each user counts, or count for lines")
+    add("--order", type=int, metavar="N", help="how far back a Markov chain or a routine looks")
     add("--n-components", type=int, metavar="N", help="the number of groups or routines")
     add("--prior-precision", type=float, metavar="X", help="of the prior for the mode")
     add("--gamma-prior", type=float, nargs=2, metavar=("SHAPE", "RATE"), help="a gamma law")
@@ -81,11 +83,11 @@ def run(args: argparse.Namespace) -> None:
     metric = (
         "edit" if tags.sample_space == "sequences" and hasattr(model, "summary") else "matching"
     )
-    observations, log, steps = load_observations(args, metric)
+    observations, log, steps, weights = load_observations(args, metric)
     X = observations
     if tags.reads_logs and not args.collapse_repeats:
         X, model.sequencer = log, steps.pop()
-    model.fit(X)
+    model.fit(X, sample_weight=weights)
     try:
         if args.save is not None:
             save_model(make_pipeline(*steps, model), args.save)

@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +16,11 @@ from sknetpop.cli import _compare, _fit, _predict
 
 _COMMANDS = (_fit, _compare, _predict)
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ARGUMENT = re.compile(
+    rf"""(?<!\w)(?:{_QUOTED})|(?<![\w'"/.-])(?P<name>[a-z_]+)(?![\w'"/]|\.\w)"""
+    rf"(?P<value>=(?:{_QUOTED}|\[[^]]*\]|[\w-]*))?"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -72,16 +78,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _with_flags(message: str, args: argparse.Namespace) -> str:
-    """Respell the Python arguments that a message names as the flags that set them."""
+    """Respell the Python arguments that a message names as flags. Quoted data stay as they are."""
 
     def respell(match: re.Match[str]) -> str:
         name, value = match["name"], match["value"]
-        if not hasattr(args, name) or (value is None and "_" not in name):
+        if name is None or not hasattr(args, name) or (value is None and "_" not in name):
             return match[0]
-        flag = name.replace("_", "-")
-        switches = {"=True": f"--{flag}", "=False": f"--no-{flag}"}
-        return switches.get(value, f"--{flag} {(value or '')[1:]}".strip())
+        flag, text = name.replace("_", "-"), (value or "")[1:]
+        if text.startswith("["):
+            text = shlex.quote(",".join(re.findall("'([^']*)'", text)).replace("\\\\", "\\"))
+        switches = {"True": f"--{flag}", "False": f"--no-{flag}", "None": f"--{flag} none"}
+        return switches.get(text, f"--{flag} {text}".strip())
 
+    text = _ARGUMENT.sub(respell, message).replace("use read_sequences, with", "pass")
     return re.sub(
-        r"(?<![\w'\"/.-])(?P<name>[a-z_]+)(?![\w'\"/])(?P<value>=[\w'\"-]*)?", respell, message
+        r"(?<=For example, pass )--.*?\.(?= |$)", lambda x: x[0].replace(", --", " --"), text
     )

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from sknetpop._core.base import PathEstimator, model_tags
 from sknetpop._core.missing import likeliest
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.typing import FloatArray, Observation
-from sknetpop.cli._logs import CUTTING, add_log_options, given, make_mappers, read_log
+from sknetpop.cli._logs import CUTTING, add_log_options, given, make_mappers, open_log, read_log
 from sknetpop.cli._outputs import check_targets, write_csv
-from sknetpop.io import read_observations
+from sknetpop.io import observations_from_frame
 from sknetpop.io._api import label_text
 from sknetpop.persistence import load_model
 from sknetpop.preprocessing import CategoryMapper, CheckinSequencer
@@ -38,7 +37,7 @@ def add_parser(subparsers: Any) -> None:
         help=summary,
         description=f"{summary.capitalize()}. The log is cut as it was for the fit, and no filter "
         "applies. Options for reading it, such as --timezone, must be given again."
-        " A file ending in .jsonl is read as observations, with null for a gap.",
+        " In JSON Lines, null marks a gap.",
     )
     parser.set_defaults(run=run)
     parser.add_argument("model_file", metavar="MODEL", help="a file from fit --save or save_model")
@@ -52,10 +51,11 @@ def run(args: argparse.Namespace) -> None:
     *steps, model = [step for _, step in saved.steps] if isinstance(saved, Pipeline) else [saved]
     if not isinstance(model, PathEstimator):
         raise ValueError(f"{args.model_file} holds a {type(model).__name__}, which fills no gaps.")
-    if ".jsonl" in Path(args.log).suffixes:
-        gaps, proba = _from_observations(args.log, model)
+    source = open_log(args)
+    if args.layout is None:
+        gaps, proba = _from_log(source, args, steps, model)
     else:
-        gaps, proba = _from_log(args, steps, model)
+        gaps, proba = _from_sequences(source, args, steps, model)
     if gaps.empty:
         print("sknetpop: No vertex is missing, so there is nothing to fill.", file=sys.stderr)
     best = likeliest(proba)
@@ -63,21 +63,24 @@ def run(args: argparse.Namespace) -> None:
     write_csv(gaps.assign(vertex=model.vertices_[best], probability=chances), args.output)
 
 
-def _from_observations(path: str, model: PathEstimator) -> tuple[pd.DataFrame, FloatArray]:
-    observations = read_observations(path)
-    places = [
-        (user, j, k)
-        for user, paths in observations.items()
-        for j, entries in enumerate(paths)
-        for k, label in enumerate(entries)
-        if label is None
-    ]
-    gaps = pd.DataFrame(places, columns=["user", "path", "position"])
+def _from_sequences(
+    source: Any, args: argparse.Namespace, steps: list[Any], model: PathEstimator
+) -> tuple[pd.DataFrame, FloatArray]:
+    log = _mapped(read_log(source, args), args, steps)
+    observations = observations_from_frame(log)
+    gaps = log.loc[log["vertex"].isna(), ["user", "path", "position"]]
     return gaps, _predict(model, list(observations))
 
 
+def _mapped(log: pd.DataFrame, args: argparse.Namespace, steps: list[Any]) -> pd.DataFrame:
+    mappers = [mapper.fit(log) for mapper in make_mappers(args)]
+    for mapper in mappers or [x for x in steps if isinstance(x, CategoryMapper)]:
+        log = mapper.transform(log)
+    return log
+
+
 def _from_log(
-    args: argparse.Namespace, steps: list[Any], model: Any
+    source: Any, args: argparse.Namespace, steps: list[Any], model: Any
 ) -> tuple[pd.DataFrame, FloatArray]:
     reads_logs = model_tags(model).reads_logs and not any(
         isinstance(x, CheckinSequencer) for x in steps
@@ -90,12 +93,12 @@ def _from_log(
     args.path_id = settings["path_id"]
     if args.timezone is None:
         args.timezone = settings["timezone"]
-    log = read_log(args.log, args, on_missing="keep").reset_index(drop=True)
+    log = read_log(source, args, on_missing="keep").reset_index(drop=True)
     if log.attrs["n_dropped"] and args.on_missing == "raise":
         raise ValueError("The log has rows with no user or no time. Fill them in.")
-    mappers = [mapper.fit(log) for mapper in make_mappers(args)]
-    for mapper in mappers or [x for x in steps if isinstance(x, CategoryMapper)]:
-        log = mapper.transform(log)
+    log = _mapped(log, args, steps)
+    if getattr(model if reads_logs else saved, "by_case_", False):
+        log.attrs["paths"] = "case"
     vertices = log["vertex"].astype(object)
     missing = vertices.isna()
     vertices[missing] = pd.Series(list(map(_Gap, log.index[missing])), log.index[missing], object)

@@ -89,3 +89,10 @@ def add_agreement(found: Any, shares: FloatArray, remedy: str = _FEWER_GROUPS) -
             found,
             f"The chains disagree on the groups (agreement {found.label_agreement:.2f}). {remedy}",
         )
+
+
+def merge_repeats(shares: FloatArray, rows: IntArray, predicted: FloatArray) -> FloatArray:
+    """Average the memberships of each observation's repeats. One with none is ``predicted``."""
+    totals, counts = np.zeros_like(predicted), np.bincount(rows, minlength=len(predicted))[:, None]
+    np.add.at(totals, rows, shares)
+    return np.where(counts, totals / np.maximum(counts, 1), predicted)

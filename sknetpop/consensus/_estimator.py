@@ -15,7 +15,8 @@ from sknetpop._core.parameters import check_flag, check_integer, check_option
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, Seed
-from sknetpop._core.validation import check_observations, check_sample_weight
+from sknetpop._core.validation import check_observations
+from sknetpop._core.weights import check_sample_weight
 from sknetpop.consensus import _posterior
 from sknetpop.consensus._copies import Copies
 from sknetpop.consensus._docs import ESTIMATOR_DOC
@@ -95,7 +96,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         ordered = check_flag(self.ordered, "ordered")
         algorithm = check_option(self.algorithm, "algorithm", ("auto", "map"))
         observations = check_observations(X, allow_missing=True)
-        weights = check_sample_weight(sample_weight, len(observations))
+        weights = check_sample_weight(sample_weight, X, len(observations))
         counted = [x if weight else [] for x, weight in zip(observations, weights, strict=True)]
         vocabulary = Vocabulary.for_data(counted, self.vertices, X)
         if not any(label is not None for x in counted for path in x for label in path):

@@ -10,8 +10,8 @@ from sknetpop._core.typing import FloatArray, IntArray
 
 @stored(
     "size_law",
-    {"counts": checks.floats(None, low=0, high=2**53)},
-    checks.holds(lambda law, _: law.counts[-1] >= 1, "end at a size that was seen"),
+    {"counts": checks.floats(None, low=0, high=1e30)},
+    checks.holds(lambda law, _: law.counts[-1] > 0, "end at a size that was seen"),
 )
 @dataclass(frozen=True, eq=False)
 class SizeLaw:
@@ -21,8 +21,8 @@ class SizeLaw:
     counts: FloatArray
 
     @classmethod
-    def learn(cls, sizes: IntArray) -> "SizeLaw":
-        return cls(np.bincount(sizes)[1:].astype(float))
+    def learn(cls, sizes: IntArray, weights: FloatArray | None = None) -> "SizeLaw":
+        return cls(np.bincount(sizes, weights)[1:].astype(float))
 
     @property
     def _stop(self) -> float:

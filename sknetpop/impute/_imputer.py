@@ -1,6 +1,7 @@
 """CheckinImputer."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from sknetpop.preprocessing import CheckinSequencer
 from sknetpop.preprocessing._api import (
     KeepsFormMixin,
     NothingLeftError,
+    holds_cases,
     remember_rows,
     warn_if_split,
     without_filters,
@@ -52,6 +54,7 @@ def _check_features(model: Any, place: str, sizes: checks.Sizes) -> None:
     {
         **VOCABULARY_STATE,
         "uses_time_": checks.FLAG,
+        "by_case_": checks.FLAG,
         "population": private(record(Population)),
         "scorer": private(record(Scorer)),
         "consensus": private(checks.nullable(_check_consensus)),
@@ -91,6 +94,8 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
         The labels, in the order of the columns of ``predict_proba``.
     uses_time_ : bool
         Whether the fit used times. It is False if the data had no dates and times.
+    by_case_ : bool
+        Whether the log held the cases of a process, each of which is then one path.
 
     Examples
     --------
@@ -116,7 +121,7 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
         self.random_state = random_state
         self.vertices = vertices
 
-    def fit(self, X: Any, y: Any = None) -> "CheckinImputer":
+    def fit(self, X: Any, y: Any = None, sample_weight: None = None) -> "CheckinImputer":
         """Learn from the known entries.
 
         Parameters
@@ -125,16 +130,25 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
             A log or observations, which may have gaps.
         y : ignored
             Present for scikit-learn's interface.
+        sample_weight : None
+            Weights are refused, since a repeat would give away the entries that are hidden.
 
         Returns
         -------
         self
             The fitted estimator.
         """
+        if sample_weight is not None:
+            raise ValueError(
+                "CheckinImputer takes no sample_weight, since a repeat of an observation would "
+                "give away its hidden entries. Use MarkovBaseline(adapt=True) or "
+                "ConsensusEstimator."
+            )
         use_time, generator = (
             check_flag(self.use_time, "use_time"),
             make_generator(self.random_state),
         )
+        self.by_case_ = holds_cases(X)
         if isinstance(X, pd.DataFrame):
             entries, rows = read_log(X, self._cutter(), True, use_time)
             vocabulary = self._vocabulary_of(X["vertex"].iloc[rows])
@@ -222,7 +236,9 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
     def _cutter(self) -> CheckinSequencer:
         if not isinstance(self.sequencer, CheckinSequencer | None):
             raise InputTypeError(f"sequencer must be a CheckinSequencer, got {self.sequencer!r}.")
-        return CheckinSequencer() if self.sequencer is None else self.sequencer
+        cutter = CheckinSequencer() if self.sequencer is None else copy(self.sequencer)
+        cutter.by_case_ = self.by_case_
+        return cutter
 
     def _vocabulary_of(self, column: pd.Series) -> Vocabulary:
         found = [check_label(x, "The column 'vertex'") for x in column.dropna().unique().tolist()]

@@ -1,9 +1,13 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
+from sknetpop.io._assembly import PERIODS
+from sknetpop.io._columnar import as_pandas
 from sknetpop.io._frames import require_columns, require_filled
+from sknetpop.io._jsonl import is_json_lines
 from sknetpop.io._labels import label_text, read_labels
 from sknetpop.io._layout import FULL_FIT, Layout, Schema, name_key, trimmed
 from sknetpop.io._ordering import rank_labels, stable_order
+from sknetpop.io._sequences import LAYOUTS
 from sknetpop.io._series import nest, observation_series, run_starts
 from sknetpop.io._table import read_table
 from sknetpop.io._times import read_times
@@ -11,9 +15,13 @@ from sknetpop.io._zones import check_timezone, wall_clock
 
 __all__ = [
     "FULL_FIT",
+    "LAYOUTS",
+    "PERIODS",
     "Layout",
     "Schema",
+    "as_pandas",
     "check_timezone",
+    "is_json_lines",
     "label_text",
     "name_key",
     "nest",

@@ -1,21 +1,18 @@
-"""Read a log of check-ins into one standard table."""
+"""Read a log of events into one standard table."""
 
 from collections.abc import Hashable, Sequence
 from datetime import tzinfo
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from sknetpop._core.notices import counted, warn
 from sknetpop._core.parameters import InputTypeError, check_flag, check_option
 from sknetpop._core.validation import as_sequence, describe
+from sknetpop.io._assembly import PERIODS, Cleaning, assemble, without_repeated_headers
 from sknetpop.io._columns import LogSchema, Roles
-from sknetpop.io._labels import read_labels
-from sknetpop.io._ordering import stable_order
+from sknetpop.io._moments import MomentReader, describe_zone
+from sknetpop.io._spoilers import check_na_values
 from sknetpop.io._table import read_table
-from sknetpop.io._times import Times, holds_times_of_day, read_split_times, read_times
 from sknetpop.io._zones import check_timezone, localize
 
 
@@ -24,80 +21,72 @@ def read_checkins(
     *,
     user: Hashable | None = None,
     time: Hashable | None = None,
-    vertex: Hashable | None = None,
+    vertex: Hashable | list[Hashable] | None = None,
     date: Hashable | None = None,
     offset: Hashable | None = None,
+    end_time: Hashable | None = None,
+    lifecycle: Hashable | None = None,
     keep: str | Sequence[Hashable] = (),
+    one_per: str | None = None,
     timezone: str | tzinfo | None = None,
     utc: bool | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
     on_missing: str = "warn",
+    na_values: str | Sequence[str] | None = None,
+    merge_labels: bool | None = None,
+    drop_duplicates: bool | None = None,
+    newest_first: bool | None = None,
     names: Sequence[Hashable] | None = None,
     sep: str | None = None,
     encoding: str | None = None,
     member: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a log in which each row says that a user was at a vertex at some time.
+    """Read a log with a row for each event: check-ins, clicks, stays, or the steps of a process.
 
-    The format, encoding, separator, header and spelling of times are found from the content.
-    Where that leaves real doubt, the error names the argument that settles it.
+    Usual files need no arguments. Where one leaves doubt, a warning or an error names the argument
+    that settles it. :doc:`/reading` has the details, and :func:`read_sequences` reads tables that
+    have a whole path in each row.
 
     Parameters
     ----------
-    source : path, file object or DataFrame
-        Delimited text, an xlsx workbook or a Parquet file, plain or packed with gzip, bzip2, xz
-        or zip. The Foursquare, Gowalla and Brightkite layouts need no header.
+    source : path, file object or table
+        Delimited text, XES, xlsx or Parquet, plain or compressed; a folder of Parquet files; or a
+        table of pandas, polars or PyArrow.
     user, time, vertex : str, optional
-        Column names, matched whatever their case, spaces or punctuation. Usual names, such as
-        ``user_id``, ``timestamp`` and ``category``, are found without help.
-    date : str, optional
-        The column of dates, if ``time`` holds only times of day. ``date`` is found without help.
-    offset : str, optional
-        A column of offsets from UTC, in minutes (``-240``) or as ``-04:00``, that make each time
-        local. Usual names, such as ``utc_offset``, are found without help.
+        The columns of the user or case, the time or step, and the place or activity. ``vertex`` may
+        be a list of columns to join. ``time=False`` takes the order of the rows.
+    date, offset, end_time, lifecycle : str or False, optional
+        The columns of dates for times of day, of offsets from UTC, of each stay's end, and of
+        "start" and "complete". False leaves out such a column.
     keep : str or list of str, optional
-        Further columns to return, such as a path id. They are read as ids are. The name ``"utc"``
-        gives each row's time in UTC.
+        Further columns to return, such as a path id. ``"utc"`` gives each row's time in UTC.
+    one_per : {"day", "week", "month", "log"}, optional
+        Make each such period an observation. The log then needs no user.
     timezone : str or tzinfo, optional
-        The users' time zone, such as ``"America/New_York"``. By default a time is local to the
-        offset that it states. The machine's own zone is never used.
-    utc : bool, optional
-        Whether times that state no zone are in UTC. By default they are local, unless the
-        column's name says UTC.
-    dayfirst : bool, optional
-        Whether 01/02/2024 is in February. By default this is settled from the whole column.
+        The users' time zone. By default a time is local to the offset that it states.
+    utc, dayfirst : bool, optional
+        Whether times that state no zone are in UTC, and whether 01/02/2024 is in February.
     time_format : str, optional
-        ``"s"``, ``"ms"``, ``"us"`` or ``"ns"`` for Unix times, ``"excel"`` for a spreadsheet's day
-        numbers, or a :func:`~time.strptime` format, whose ``%z`` gives times in UTC.
+        A :func:`~time.strptime` format, or the unit of numbers, such as "s" for Unix times,
+        "excel", "steps" or "elapsed ms".
     on_missing : {"warn", "raise", "drop", "keep"}, default="warn"
-        What to do about rows with an empty user, time or vertex: drop them with a
-        :class:`DataWarning`, raise, or drop them quietly. "keep" keeps the rows that lack only
-        a vertex, as gaps to predict, and warns of the others.
-    names : list of str, optional
-        The names of all columns, for a file with no header.
-    sep : str, optional
-        The separator, if it is not a comma, tab, semicolon or vertical bar.
-    encoding : str, optional
-        The text encoding, if it is not UTF-8, UTF-16, UTF-32, Latin-1 or Windows-1252.
-    member : str, optional
-        The file to read from a zip archive that holds several: a name, or a pattern with ``*``.
-    sheet : str, optional
-        The sheet to read from a workbook in which several hold a log.
+        What to do about incomplete rows. "keep" keeps those that lack only a vertex, as gaps.
+    na_values : str or list of str, optional
+        The texts that mark a missing user or vertex. By default ``NA`` and its like get a warning.
+    merge_labels, drop_duplicates, newest_first : bool, optional
+        Whether to merge labels that differ only in case or spacing, to drop repeated rows, and to
+        reverse rows of equal time. By default the reader does none, and warns where it matters.
+    names, sep, encoding, member, sheet : optional
+        The names of all columns for a file with no header, the separator, the text encoding, the
+        file within a zip archive, and the sheet of a workbook.
 
     Returns
     -------
     DataFrame
-        The columns ``user``, ``time`` (local, with no zone) and ``vertex``, then those in ``keep``.
-        Rows are sorted by user and time, and equal times keep their order. If a user's clock runs
-        backwards, as at the end of summer time, a column ``utc`` preserves the true order.
-        ``attrs["n_dropped"]`` counts the incomplete rows.
-
-    Notes
-    -----
-    A column of ids or labels becomes integers if every value is a plain integer, and text
-    otherwise. So ``007``, ``NA`` and ``None`` stay as typed, in every file format alike.
+        The columns ``user``, ``time`` and ``vertex``, then those in ``keep``, and ``end_time`` and
+        ``utc`` where needed. Rows are sorted by user and time. ``attrs`` says what was understood.
 
     Examples
     --------
@@ -111,101 +100,86 @@ def read_checkins(
     0  007 2024-04-30 08:00:00   Home
     1  007 2024-04-30 12:30:00   Food
     """
-    check_option(on_missing, "on_missing", ("warn", "raise", "drop", "keep"))
-    zone = check_timezone(timezone)
-    utc = None if utc is None else check_flag(utc, "utc")
-    dayfirst = None if dayfirst is None else check_flag(dayfirst, "dayfirst")
-    if zone is not None and offset is not None:
-        raise ValueError("timezone and offset both say what local time is. Pass only one of them.")
-    given = {"user": user, "time": time, "vertex": vertex, "date": date, "offset": offset}
-    schema = _make_schema(given, keep, names, short_times=time_format is None)
-    table = read_table(source, schema, sep=sep, encoding=encoding, member=member, sheet=sheet)
-    roles = schema.roles
-
-    users, vertices = read_labels(table[roles.user]), read_labels(table[roles.vertex])
-    times = _read_time_columns(table, roles, date is not None, dayfirst, time_format)
-    offsets = None if roles.offset is None else table[roles.offset]
-    if not np.isnat(times.written).all():
-        times = localize(times, roles.time, utc, zone, offsets)
-    empty = {"user": users.codes < 0, "time": np.isnat(times.written), "vertex": vertices.codes < 0}
-    if on_missing == "keep":
-        empty["vertex"] &= empty["user"] | empty["time"]
-    rows, n_dropped = _complete_rows(empty, table.index, on_missing)
-    moments = times.written if times.utc is None else times.utc
-    rows = rows[stable_order(users.take(rows).ranks(), moments[rows])]
-
-    users, local = users.take(rows), times.written[rows]
-    log = pd.DataFrame(
-        {"user": users.values(), "time": local, "vertex": vertices.take(rows).values()}, copy=False
+    cleaning = Cleaning(
+        check_option(on_missing, "on_missing", ("warn", "raise", "drop", "keep")),
+        check_na_values(na_values),
+        optional_flag(merge_labels, "merge_labels"),
+        optional_flag(drop_duplicates, "drop_duplicates"),
+        optional_flag(newest_first, "newest_first"),
     )
-    for name, column in roles.kept.items():
-        log[name] = read_labels(table[column]).take(rows).values()
-    if "utc" in schema.keep or _runs_backwards(users.codes, local):
-        if times.utc is None:
-            raise ValueError(f"keep names 'utc', but the times in {roles.time!r} state no zone.")
-        log["utc"] = pd.DatetimeIndex(times.utc[rows], tz="UTC")
-    log.attrs["n_dropped"] = n_dropped
+    zone, utc = check_timezone(timezone), optional_flag(utc, "utc")
+    if zone is not None and offset not in (None, False):
+        raise ValueError("timezone and offset both say what local time is. Pass only one of them.")
+    if one_per is not None:
+        check_option(one_per, "one_per", tuple(PERIODS))
+    given = {"user": user, "time": time, "vertex": vertex, "date": date, "offset": offset}
+    given |= {"end_time": end_time, "lifecycle": lifecycle}
+    schema = _make_schema(given, keep, names, time_format is None, one_per is None)
+    table = read_table(source, schema, sep=sep, encoding=encoding, member=member, sheet=sheet)
+    table, roles = without_repeated_headers(table), schema.roles
+
+    is_split = date is not None and date is not False
+    reader = MomentReader(table, roles, is_split, optional_flag(dayfirst, "dayfirst"), time_format)
+    times, durations = reader.read(), None
+    if roles.end_time is not None and roles.time is not None:
+        durations = reader.durations(times, is_required=end_time is not None)
+    if times.written.dtype.kind == "M" and not pd.isna(times.written).all():
+        offsets = None if roles.offset is None else table[roles.offset]
+        times = localize(times, roles.time, utc, zone, offsets, not roles.are_cases)
+    log = assemble(table, roles, times, durations, one_per, "utc" in schema.keep, cleaning)
+    log.attrs.update(_understood(roles, reader, log))
+    log.attrs["times"] = reader.understood + describe_zone(times, zone, roles.offset)
     return log
 
 
-def _make_schema(given: dict[str, Any], keep: Any, names: Any, short_times: bool) -> LogSchema:
+def optional_flag(value: Any, name: str) -> bool | None:
+    return None if value is None else check_flag(value, name)
+
+
+def _make_schema(
+    given: dict[str, Any], keep: Any, names: Any, short_times: bool, needs_user: bool
+) -> LogSchema:
     for role, name in given.items():
-        if not pd.api.types.is_hashable(name):
-            hint = " For separate columns, pass date= and time=." if role == "time" else ""
-            raise InputTypeError(f"{role} is {describe(name)}, but a column name is due.{hint}")
-    kept = _name_list([keep] if isinstance(keep, str) else keep, "keep")
+        if role == "vertex" and isinstance(name, list) and name:
+            name_list(name, role)
+        elif not pd.api.types.is_hashable(name) or (name is False and role in ("user", "vertex")):
+            hints = {
+                "time": " For separate columns, pass date= and time=.",
+                "user": " For a log with no user, pass one_per=.",
+            }
+            raise InputTypeError(
+                f"{role} must be the name of a column, got {describe(name)}.{hints.get(role, '')}"
+            )
+    kept = name_list([keep] if isinstance(keep, str) else keep, "keep")
     for name in kept:
         if name in ("user", "time", "vertex"):
             raise ValueError(f"keep cannot hold {name!r}: the result has a column of that name.")
     return LogSchema(
-        given, kept, None if names is None else _name_list(names, "names"), short_times
+        given, kept, None if names is None else name_list(names, "names"), short_times, needs_user
     )
 
 
-def _name_list(value: Any, argument: str) -> list[Hashable]:
+def name_list(value: Any, argument: str) -> list[Hashable]:
     items = as_sequence(value)
     if items is None or not all(map(pd.api.types.is_hashable, items)):
         raise InputTypeError(f"{argument} is {describe(value)}, but a list of column names is due.")
     return list(items)
 
 
-def _read_time_columns(
-    table: pd.DataFrame, roles: Roles, split: bool, dayfirst: bool | None, time_format: str | None
-) -> Times:
-    column = table[roles.time]
-    if not split and not holds_times_of_day(column):
-        return read_times(column, dayfirst, time_format)
-    if roles.date is not None:
-        return read_split_times(table[roles.date], column, dayfirst, time_format)
-    if time_format is not None:
-        return read_times(column, dayfirst, time_format)
-    raise ValueError(
-        f"Column {roles.time!r} holds times of day with no date before them. Name the column of "
-        "dates with date=, or give the spelling as time_format=."
-    )
+def _understood(roles: Roles, reader: MomentReader, log: pd.DataFrame) -> dict[str, Any]:
+    vertex = roles.vertex[0] if len(roles.vertex) == 1 else roles.vertex
+    columns = {"user": roles.user, "time": roles.time, "vertex": vertex, "step": roles.step}
+    columns["date"] = roles.date if reader.uses_date else None
+    columns["end_time"] = roles.end_time if "end_time" in log else None
+    columns["lifecycle"] = roles.lifecycle if log.attrs["n_joined"] else None
+    is_daily = log["time"].dtype.kind == "M"
+    return {
+        "columns": {role: _plain(name) for role, name in columns.items() if name is not None},
+        "paths": "case" if roles.are_cases else "day" if is_daily else "user",
+        "session": _plain(roles.session),
+    }
 
 
-def _complete_rows(
-    empty: dict[str, NDArray[np.bool_]], row_numbers: pd.Index, on_missing: str
-) -> tuple[NDArray[np.intp], int]:
-    """Return the complete rows and the number of incomplete ones. Blank rows are neither."""
-    lacking = np.logical_or.reduce(list(empty.values()))
-    incomplete = lacking & ~np.logical_and.reduce(list(empty.values()))
-    n_dropped = int(incomplete.sum())
-    counts = {role: int((mask & incomplete).sum()) for role, mask in empty.items()}
-    causes = ", ".join(f"{n:,} with no {role}" for role, n in counts.items() if n)
-    if lacking.all():
-        raise ValueError(f"The log has no complete rows{causes and f' ({causes})'}.")
-    if n_dropped and on_missing != "drop":
-        found = (
-            f"{counted(n_dropped, 'incomplete row')} ({causes}), first at row "
-            f"{row_numbers[incomplete.argmax()]}"
-        )
-        if on_missing == "raise":
-            raise ValueError(f"The log has {found}. Fill them in, or pass on_missing='drop'.")
-        warn(f"Dropped {found}. Pass on_missing='drop' to confirm, or 'raise' to refuse them.")
-    return np.flatnonzero(~lacking), n_dropped
-
-
-def _runs_backwards(users: NDArray[Any], local: NDArray[np.datetime64]) -> bool:
-    return bool(((users[1:] == users[:-1]) & (local[1:] < local[:-1])).any())
+def _plain(name: Any) -> Any:
+    """pandas writes ``attrs`` into Parquet files as JSON."""
+    return name if isinstance(name, str | int | list | None) else str(name)

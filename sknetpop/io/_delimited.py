@@ -17,6 +17,7 @@ from sknetpop.io._spellings import narrow_bytes
 from sknetpop.io._text import open_text, survey_text
 
 _SEPARATORS = ",\t;|"
+_JSON_LINE = re.compile(r'\s*(\[?\s*\{\s*"|\[\s*\[)')
 _CELLS_AT_ONCE = 1 << 18
 
 
@@ -31,10 +32,15 @@ def read_delimited(
         lines = list(islice(text, HEAD_ROWS))
     if not any(line.strip() for line in lines):
         raise ValueError(f"{source.name} is empty.")
+    if _JSON_LINE.match(lines[0]):
+        raise ValueError(
+            f"{source.name} is JSON. Read observations in JSON Lines with read_sequences, and a "
+            "log of events with pandas.read_json first."
+        )
     layouts = {s: schema.locate(_split_lines(lines, s)) for s in sep or _SEPARATORS}
     sep = max(layouts, key=lambda s: (layouts[s].fit, len(layouts[s].names)))
     layout = layouts[sep]
-    positions = schema.select(layout.names)
+    positions = schema.select(layout.names, _split_lines(lines[layout.n_above :], sep))
     if survey.doubt and not layout.latin:
         warn(survey.doubt)
 

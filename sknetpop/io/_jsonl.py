@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import re
 from collections.abc import Hashable
 from contextlib import nullcontext
 from typing import Any
@@ -108,6 +109,20 @@ def read_observations(source: Any, *, encoding: str | None = None) -> pd.Series:
         raise ValueError(f"{opened.name} is empty.")
     _warn_of_lookalikes(observations, opened.name)
     return observation_series(observations, None if users[0] is None else users)
+
+
+def is_json_lines(source: Any, member: str | None = None) -> bool:
+    """Tell whether a path, or a file that can be rewound, starts like a file of observations."""
+    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)) and not hasattr(
+        source, "seek"
+    ):
+        return False
+    start = source.tell() if hasattr(source, "seek") else None
+    with open_source(source, member) as opened:
+        head = opened.head(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    if start is not None:
+        source.seek(start)
+    return bool(re.match(rb'\{\s*"|\[\s*\[', head))
 
 
 def _warn_of_lookalikes(observations: list[Observation], name: str) -> None:

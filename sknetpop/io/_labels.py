@@ -31,6 +31,11 @@ class Labels(NamedTuple):
             return Labels(codes, self.texts)
         return Labels(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(self.texts, used)))
 
+    def renamed(self, texts: list[str | None]) -> "Labels":
+        """Give each text a new one, or None to make its cells empty. Equal texts merge."""
+        codes, distinct = pd.factorize(np.array(texts, dtype=object))
+        return Labels(np.append(codes, -1).astype(np.int32)[self.codes], distinct.tolist())
+
     def values(self) -> Any:
         """Return the column: as integers if all texts are plain integers, else as text."""
         distinct = _typed(self.texts)
@@ -53,11 +58,11 @@ def label_text(value: Any) -> str:
     return unicodedata.normalize("NFC", str(value).strip().strip(_INVISIBLE).strip())
 
 
-def read_labels(column: pd.Series) -> Labels:
+def read_labels(column: pd.Series, check: bool = True) -> Labels:
     """Clean each distinct value once, so that the work does not grow with the rows."""
     codes, distinct = _factorize(column)
     texts = [label_text(value) for value in distinct]
-    if rounded := [code for code, text in enumerate(texts) if _ROUNDED.fullmatch(text)]:
+    if rounded := [code for code, text in enumerate(texts) if check and _ROUNDED.fullmatch(text)]:
         raise ValueError(
             f"{first_cell(column, codes == rounded[0])}, a long id that was rounded to a float, "
             "so that different ids may have merged. Export the column again as text."
@@ -66,8 +71,24 @@ def read_labels(column: pd.Series) -> Labels:
     whole = [text.removesuffix(".0") for text in texts]
     if whole != texts and all(map(_INTEGER.fullmatch, filter(None, whole))) and ".0" not in texts:
         texts = whole
-    merged, cleaned = pd.factorize(np.array([text or None for text in texts], dtype=object))
-    return Labels(np.append(merged, -1).astype(np.int32)[codes], cleaned.tolist())
+    return Labels(codes, texts).renamed([text or None for text in texts])
+
+
+def join_labels(columns: list[Labels]) -> Labels:
+    """Join each row's labels, as in "Home / search". The result is empty if all of them are."""
+    if len(columns) == 1:
+        return columns[0]
+    parts, codes = np.unique([x.codes for x in columns], axis=1, return_inverse=True)
+    names = [[*x.texts, ""] for x in columns]
+    texts = [" / ".join(x[k] for x, k in zip(names, row, strict=True)).strip() for row in parts.T]
+    if len(set(texts)) < len(texts):
+        raise ValueError(
+            "Labels that hold ' / ' would merge if their columns were joined. Change them."
+        )
+    is_empty = parts.max(axis=0) < 0
+    return Labels(codes.ravel(), texts).renamed(
+        [None if x else text for text, x in zip(texts, is_empty, strict=True)]
+    )
 
 
 def _factorize(column: pd.Series) -> tuple[IntArray, list[Any]]:

@@ -6,10 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
+import pandas as pd
+
+from sknetpop.io._labels import label_text
+
 #: How far down a file the table may start.
 HEAD_ROWS = 200
 #: A log and a category tree both need three columns.
 FULL_FIT = 3
+
+Rows = Sequence[Sequence[str]]
 
 
 class Layout(NamedTuple):
@@ -26,12 +32,12 @@ class Schema(ABC):
     """A kind of table, such as a log or a category tree."""
 
     @abstractmethod
-    def locate(self, rows: Sequence[Sequence[str]]) -> Layout:
+    def locate(self, rows: Rows) -> Layout:
         """Find the table in the first rows of a file."""
 
     @abstractmethod
-    def select(self, names: Sequence[Hashable]) -> list[int]:
-        """Return the positions of the wanted columns, or raise if one is lacking."""
+    def select(self, names: Sequence[Hashable], rows: Rows) -> list[int]:
+        """Return the positions of the wanted columns, given their first rows, or raise."""
 
     def text_dtype(self, name: Hashable) -> Any:
         """Return the dtype in which to hold a selected column of a text file."""
@@ -53,3 +59,15 @@ def trimmed(row: Sequence[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def rows_of(frame: pd.DataFrame) -> Rows:
+    """Spell the first rows of a table as a text file would."""
+    head = frame.iloc[:HEAD_ROWS].astype(object)
+    return [list(map(label_text, row)) for row in head.where(head.notna(), "").to_numpy()]
+
+
+def sample_of(names: Sequence[Hashable], rows: Rows) -> dict[Hashable, list[str]]:
+    """List the filled cells of each column, apart from any repeat of its name."""
+    columns = ((x, (row[k].strip() for row in rows if k < len(row))) for k, x in enumerate(names))
+    return {name: [x for x in cells if x and x.lstrip("\ufeff") != name] for name, cells in columns}

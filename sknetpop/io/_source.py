@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import tempfile
 import zipfile
 import zlib
@@ -18,6 +19,7 @@ from sknetpop._core.notices import listing
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.validation import describe
 
+Kind = Literal["text", "xlsx", "parquet", "xml"]
 BLOCK_SIZE = 1 << 18
 _MAX_LAYERS = 4
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -45,7 +47,7 @@ class Source:
 
     stream: IO[bytes]
     name: str
-    kind: Literal["text", "xlsx", "parquet"]
+    kind: Kind
     #: Set when the caller's file object had decoded the text already.
     encoding: str | None = None
 
@@ -111,7 +113,7 @@ def _spool(file: IO[Any], stack: ExitStack) -> tuple[IO[bytes], str | None]:
 def _unpack(
     stream: IO[bytes], name: str, encoding: str | None, member: str | None, stack: ExitStack
 ) -> Source:
-    kind: Literal["text", "xlsx", "parquet"]
+    kind: Kind
     for _ in range(_MAX_LAYERS):
         head = _head(stream, 512)
         _refuse_unsupported(head, name)
@@ -119,7 +121,7 @@ def _unpack(
             stream = stack.enter_context(opener(stream))
             continue
         if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            kind = "parquet" if head.startswith(b"PAR1") else "text"
+            kind = "parquet" if head.startswith(b"PAR1") else "xml" if _is_xml(head) else "text"
             break
         archive = stack.enter_context(zipfile.ZipFile(stream))
         if "xl/workbook.xml" in archive.namelist():
@@ -136,6 +138,16 @@ def _unpack(
     if member is not None:
         raise ValueError(f"member={member!r} was given, but {name} is not a zip archive.")
     return Source(stream, name, kind, encoding)
+
+
+def _is_xml(head: bytes) -> bool:
+    """Without its zeros and its byte-order mark, UTF-16 starts as ASCII does."""
+    return bool(
+        re.match(
+            rb"[\xef\xbb\xbf\xfe\xff\s]*<(\?xml|!--|!DOCTYPE|(\w+:)?log[\s>])",
+            head.replace(b"\0", b""),
+        )
+    )
 
 
 def _refuse_unsupported(head: bytes, name: str) -> None:

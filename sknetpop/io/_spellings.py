@@ -27,7 +27,7 @@ NO_ZONE = np.iinfo(np.int32).min
 TIME_BYTES = "S64"
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"})
 
-_MONTHS = (
+MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
@@ -59,6 +59,10 @@ _SPELLINGS = [
 ]
 
 
+class UnknownSpellingError(ValueError):
+    """A time fits none of the spellings here."""
+
+
 def split_times(column: pd.Series) -> dict[str, IntArray]:
     """Return each of ``FIELDS`` for a column of text or bytes. Unsettled dates go month first."""
     fields: dict[str, IntArray] = {name: np.zeros(len(column), dtype=np.int32) for name in FIELDS}
@@ -70,10 +74,12 @@ def split_times(column: pd.Series) -> dict[str, IntArray]:
                 continue
             match = _match(shape)
             if match is None:
-                raise ValueError(
+                raise UnknownSpellingError(
                     f"{first_cell(block, np.arange(len(block)) == rows[0])}, which is not a date "
                     "and time in a known spelling. Correct it, or give the spelling as "
-                    "time_format=, such as '%d.%m.%Y %Hh%M'. A zone must be an offset or UTC."
+                    "time_format=, such as '%d.%m.%Y %Hh%M'. A zone must be an offset or UTC. "
+                    "If the month is a word, its language may be the cause: the main European ones "
+                    "are known, one to a column."
                 )
             chosen = slice(None) if len(rows) == len(block) else rows
             for name, values in _read_fields(match, characters[chosen]).items():
@@ -128,7 +134,7 @@ def _match(shape: str) -> re.Match[str] | None:
 
 
 def _month_number(name: str) -> int:
-    return next((k for k, month in enumerate(_MONTHS, 1) if month.startswith(name.lower())), 0)
+    return next((k for k, month in enumerate(MONTHS, 1) if month.startswith(name.lower())), 0)
 
 
 def _read_fields(match: re.Match[str], characters: NDArray[np.uint8]) -> dict[str, IntArray | int]:

@@ -1,14 +1,23 @@
 """Read chosen columns of a table in any supported format, without interpreting the cells."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sknetpop._core.notices import check_row_count, import_optional
+from sknetpop._core.notices import check_row_count
+from sknetpop.io._columnar import (
+    is_foreign_frame,
+    read_foreign_frame,
+    read_parquet,
+    read_parquet_folder,
+)
 from sknetpop.io._delimited import read_delimited
-from sknetpop.io._layout import Schema
-from sknetpop.io._source import Source, open_source
+from sknetpop.io._layout import Schema, rows_of
+from sknetpop.io._source import open_source
 from sknetpop.io._workbook import read_workbook
+from sknetpop.io._xes import read_xes
 
 
 def read_table(
@@ -24,13 +33,19 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         check_row_count(len(source), "The DataFrame")
         return _select(source, schema)
+    if isinstance(source, str | os.PathLike) and os.path.isdir(os.path.expanduser(source)):
+        return read_parquet_folder(Path(source).expanduser().resolve(), schema)
+    if is_foreign_frame(source):
+        return read_foreign_frame(source, schema)
     with open_source(source, member) as opened:
         if opened.kind == "xlsx":
             return read_workbook(opened, schema, sheet)
         if sheet is not None:
             raise ValueError(f"sheet={sheet!r} was given, but {opened.name} is not a workbook.")
+        if opened.kind == "xml":
+            return read_xes(opened, schema)
         if opened.kind == "parquet":
-            return _select(_read_parquet(opened), schema)
+            return _select(read_parquet(opened), schema)
         return read_delimited(opened, schema, sep, encoding)
 
 
@@ -39,20 +54,6 @@ def _select(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     if levels:
         frame = frame.reset_index(levels)
     names = schema.name_columns(frame.columns.tolist())
-    positions = schema.select(names)
+    positions = schema.select(names, rows_of(frame))
     table = frame.iloc[:, positions].reset_index(drop=True)
     return table.set_axis([names[k] for k in positions], axis="columns")
-
-
-def _read_parquet(source: Source) -> pd.DataFrame:
-    arrow = import_optional("pyarrow", "Reading Parquet")
-    parquet = import_optional("pyarrow.parquet", "Reading Parquet")
-    try:
-        file = parquet.ParquetFile(source.stream)
-        check_row_count(file.metadata.num_rows, source.name)
-        # Floats would round long ids in a column that has gaps.
-        return file.read().to_pandas(integer_object_nulls=True)
-    except arrow.ArrowInvalid as error:
-        raise ValueError(
-            f"{source.name} is a damaged Parquet file ({error}). Copy or export it again."
-        ) from error

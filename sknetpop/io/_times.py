@@ -10,30 +10,39 @@ from numpy.typing import NDArray
 from sknetpop._core.notices import first_cell
 from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
-from sknetpop.io._spellings import ANY_ORDER, BLANKS, CERTAIN, NO_ZONE, split_times
+from sknetpop.io._months import translate_months
+from sknetpop.io._spellings import (
+    ANY_ORDER,
+    BLANKS,
+    CERTAIN,
+    NO_ZONE,
+    UnknownSpellingError,
+    split_times,
+)
 
 TIME = "datetime64[us]"
 _DAY = 86_400_000_000
 #: The span in which a bare number is taken for each unit. All cover the years 1980 to 2100.
-_NUMBER_RANGES = {
+NUMBER_RANGES = {
     "excel": (2e4, 8e4),
     "s": (3e8, 5e9),
     "ms": (3e11, 5e12),
     "us": (3e14, 5e15),
     "ns": (3e17, 5e18),
 }
-_MICROSECONDS = {"excel": _DAY, "s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
-_EXCEL_DAYS_TO_1970 = 25_569
+_MICROSECONDS = {"excel": _DAY, "excel1904": _DAY, "s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
+_DAYS_TO_1970 = {"excel": 25_569, "excel1904": 24_107}
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _DIGITS_OF_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _DIGITS_OF_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d")
-_CLOCK = re.compile(r"\d\d?:\d\d.*")
+CLOCK = re.compile(r"\d\d?:\d\d.*")
 
 
 class Times(NamedTuple):
     """Times as written, and the same moments in UTC where the source tells them."""
 
-    written: NDArray[np.datetime64]
+    #: These are durations or plain numbers if the log has no dates.
+    written: NDArray[Any]
     utc: NDArray[np.datetime64] | None = None
 
 
@@ -44,15 +53,25 @@ def read_times(column: pd.Series, dayfirst: bool | None, time_format: str | None
     if time_format in _MICROSECONDS:
         return _from_numbers(column, time_format)
     if time_format is not None:
-        return _from_format(_as_text(column), time_format)
-    first = _first_text(column)
-    if _NUMBER.fullmatch(first) and not _DIGITS_OF_DATE.fullmatch(first):
+        return _from_format(as_text(column), time_format)
+    if holds_numbers(column):
         return _from_numbers(column, None)
-    return _from_text(column if column.dtype.kind == "S" else _as_text(column), dayfirst)
+    try:
+        return _from_text(column if column.dtype.kind == "S" else as_text(column), dayfirst)
+    except UnknownSpellingError:
+        if (translated := translate_months(as_text(column))) is None:
+            raise
+    return _from_text(translated, dayfirst)
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Tell whether the times are bare numbers, and not dates such as 20240115."""
+    first = _first_text(column)
+    return bool(_NUMBER.fullmatch(first) and not _DIGITS_OF_DATE.fullmatch(first))
 
 
 def holds_times_of_day(column: pd.Series) -> bool:
-    return column.dtype.kind == "m" or bool(_CLOCK.fullmatch(_first_text(column)))
+    return column.dtype.kind == "m" or bool(CLOCK.fullmatch(_first_text(column)))
 
 
 def read_split_times(
@@ -60,8 +79,8 @@ def read_split_times(
 ) -> Times:
     """Parse a column of dates together with a column of times of day."""
     if time_format is not None and time_format not in _MICROSECONDS:
-        texts, clocks = _as_text(dates), _as_text(clocks)
-        joined = (texts + " " + clocks).mask(_is_blank(texts) | _is_blank(clocks), "")
+        texts, clocks = as_text(dates), as_text(clocks)
+        joined = (texts + " " + clocks).mask(is_blank(texts) | is_blank(clocks), "")
         return _from_format(joined.rename(clocks.name), time_format)
     days = read_times(dates, dayfirst, time_format).written
     timed = ~np.isnat(days) & (days != days.astype("datetime64[D]"))
@@ -72,8 +91,8 @@ def read_split_times(
         )
     if clocks.dtype.kind == "m":
         return Times(days + clocks.to_numpy().astype("timedelta64[us]"))
-    clocks = _as_text(clocks)
-    on_first_day = _from_text(("1970-01-01 " + clocks).mask(_is_blank(clocks), ""), None)
+    clocks = as_text(clocks)
+    on_first_day = _from_text(("1970-01-01 " + clocks).mask(is_blank(clocks), ""), None)
     shift = days - np.datetime64(0, "us")
     utc = None if on_first_day.utc is None else on_first_day.utc + shift
     return Times(on_first_day.written + shift, utc)
@@ -84,7 +103,7 @@ def _first_text(column: pd.Series) -> str:
     return next((text for text in texts if text.lower() not in BLANKS), "")
 
 
-def _as_text(column: pd.Series) -> pd.Series:
+def as_text(column: pd.Series) -> pd.Series:
     column = column.astype(object)
     if pd.api.types.infer_dtype(column, skipna=False) != "string":
         column = column.where(column.notna(), "")
@@ -94,7 +113,7 @@ def _as_text(column: pd.Series) -> pd.Series:
     return column if kind == "string" else column.map(label_text).astype(object)
 
 
-def _is_blank(texts: pd.Series) -> pd.Series:
+def is_blank(texts: pd.Series) -> pd.Series:
     return texts.str.strip().str.lower().isin(BLANKS)
 
 
@@ -107,26 +126,26 @@ def _from_typed(column: pd.Series) -> Times:
 def _from_format(texts: pd.Series, time_format: str) -> Times:
     if not isinstance(time_format, str) or "%" not in time_format:
         raise ValueError(
-            "time_format must be 's', 'ms', 'us', 'ns', 'excel' or a strptime format such as "
-            f"'%d.%m.%Y %H:%M', got {time_format!r}."
+            "time_format must be 's', 'ms', 'us', 'ns', 'excel', 'steps', 'elapsed' with a unit, "
+            f"or a strptime format such as '%d.%m.%Y %H:%M', got {time_format!r}."
         )
     texts = texts.str.strip()
     zoned = "%z" in time_format or "%Z" in time_format
     parsed = pd.to_datetime(texts, format=time_format, errors="coerce", utc=zoned)
     # pandas reads these two words as the present moment under any format.
-    unread = (parsed.isna() & ~_is_blank(texts)) | texts.isin(["now", "today"])
+    unread = (parsed.isna() & ~is_blank(texts)) | texts.isin(["now", "today"])
     if unread.any():
         raise ValueError(f"{first_cell(texts, unread)}, which does not fit {time_format!r}.")
     return _from_typed(parsed)
 
 
 def _from_numbers(column: pd.Series, unit: str | None) -> Times:
-    numbers = _as_floats(column)
+    numbers = as_floats(column)
     present = ~np.isnan(numbers)
     unit = unit or _guess_unit(column, numbers, present)
-    if unit == "excel":
+    if unit in _DAYS_TO_1970:
         # A fraction of a day holds a time only approximately.
-        micro = np.round((numbers - _EXCEL_DAYS_TO_1970) * 86_400) * 1e6
+        micro = np.round((numbers - _DAYS_TO_1970[unit]) * 86_400) * 1e6
     else:
         micro = np.round(numbers * _MICROSECONDS[unit])
     if (far := np.abs(micro) > 250 * 365 * _DAY).any():
@@ -136,16 +155,21 @@ def _from_numbers(column: pd.Series, unit: str | None) -> Times:
         )
     times = np.where(present, micro, 0).astype(np.int64).astype(TIME)
     times[~present] = np.datetime64("NaT")
-    return Times(times, None if unit == "excel" else times)
+    return Times(times, None if unit in _DAYS_TO_1970 else times)
 
 
-def _as_floats(column: pd.Series) -> NDArray[np.float64]:
+def as_floats(column: pd.Series) -> NDArray[np.float64]:
     try:
-        return column.to_numpy().astype(np.float64)
+        numbers = column.to_numpy().astype(np.float64)
+        if np.isinf(numbers).any():
+            raise OverflowError
+        return numbers
+    except OverflowError:
+        raise ValueError(f"Column {column.name!r} holds an infinite time. Correct it.") from None
     except (TypeError, ValueError):
-        texts = _as_text(column)
+        texts = as_text(column)
     numbers = pd.to_numeric(texts.str.strip().str.replace(",", "."), errors="coerce")
-    if (unread := numbers.isna() & ~_is_blank(texts)).any():
+    if (unread := numbers.isna() & ~is_blank(texts)).any():
         raise ValueError(
             f"{first_cell(column, unread)}, but the column's times are numbers. Write all times "
             "in the same way."
@@ -155,12 +179,13 @@ def _as_floats(column: pd.Series) -> NDArray[np.float64]:
 
 def _guess_unit(column: pd.Series, numbers: NDArray[np.float64], present: Any) -> str:
     first = numbers[present][0]
-    unit = next((u for u, (low, high) in _NUMBER_RANGES.items() if low <= first <= high), "s")
-    low, high = _NUMBER_RANGES[unit]
+    unit = next((u for u, (low, high) in NUMBER_RANGES.items() if low <= first <= high), "s")
+    low, high = NUMBER_RANGES[unit]
     if (outside := (numbers < low) | (numbers > high)).any():
         raise ValueError(
             f"{first_cell(column, outside)}, so the unit of the times is unclear. Correct it, or "
-            "pass time_format='s', 'ms', 'us' or 'ns' for time since 1970, or 'excel' for days."
+            "pass time_format='s', 'ms', 'us' or 'ns' for time since 1970, 'excel' for days, "
+            "'steps' for plain numbers, or a unit as in 'elapsed ms'."
         )
     if all(_DIGITS_OF_HOUR.fullmatch(f"{number:.0f}") for number in numbers[present][:1000]):
         raise ValueError(

@@ -17,7 +17,10 @@ def read_workbook(source: Source, schema: Schema, sheet: str | None) -> pd.DataF
     openpyxl = import_optional("openpyxl", "Reading an Excel workbook")
     try:
         with closing(openpyxl.load_workbook(source.stream, read_only=True, data_only=True)) as book:
-            return _read_sheet(_choose_sheet(book, sheet, schema, source.name), schema)
+            table = _read_sheet(_choose_sheet(book, sheet, schema, source.name), schema)
+            # openpyxl applies this to cells that are formatted as dates, but not to bare numbers.
+            table.attrs["counts_from_1904"] = book.epoch.year == 1904
+            return table
     except (KeyError, SyntaxError) as error:  # A lost part, or broken XML.
         raise ValueError(
             f"{source.name} is a damaged workbook ({error}). Save it again."
@@ -28,7 +31,7 @@ def _read_sheet(sheet: Any, schema: Schema) -> pd.DataFrame:
     rows = _rows(sheet)
     head = list(islice(rows, HEAD_ROWS))
     layout = schema.locate(head)
-    positions = schema.select(layout.names)
+    positions = schema.select(layout.names, head[layout.n_above :])
     cells = [
         [row[k] if k < len(row) else "" for k in positions]
         for row in chain(head[layout.n_above :], rows)

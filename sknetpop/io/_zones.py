@@ -38,7 +38,12 @@ def wall_clock(utc: NDArray[np.datetime64], zone: tzinfo) -> NDArray[np.datetime
 
 
 def localize(
-    times: Times, name: Any, utc: bool | None, zone: tzinfo | None, offsets: pd.Series | None
+    times: Times,
+    name: Any,
+    utc: bool | None,
+    zone: tzinfo | None,
+    offsets: pd.Series | None,
+    cuts_days: bool,
 ) -> Times:
     """Return local times. ``utc`` tells whether times written without a zone are in UTC."""
     if times.utc is None:
@@ -50,7 +55,7 @@ def localize(
         return Times(wall_clock(times.utc, zone), times.utc)
     if offsets is not None:
         return Times(times.utc + _read_offsets(offsets), times.utc)
-    if np.array_equal(times.written, times.utc, equal_nan=True):
+    if cuts_days and np.array_equal(times.written, times.utc, equal_nan=True):
         warn(
             f"The times in column {name!r} are in UTC, so days will be cut at midnight UTC. Pass "
             "timezone=, such as 'America/New_York', for local days, or 'UTC' to confirm."

@@ -23,7 +23,10 @@ class KeepsFormMixin:
 
 
 class RaggedTransformer(
-    KeepsFormMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
+    KeepsFormMixin,
+    TransformerMixin,
+    BaseEstimator,
+    auto_wrap_output_keys=None,  # type: ignore[call-arg]
 ):
     """A transformer of logs or observations, neither of which is a matrix of features."""
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,15 @@ def period_numbers(times: NDArray[np.datetime64], count: int, unit: str) -> IntA
     return numbers // count
 
 
-def check_gap(gap: Any) -> np.timedelta64:
-    """Return ``gap`` as a duration. A bare number is refused, since it has no unit."""
+def check_gap(gap: Any, times: np.dtype[Any]) -> Any:
+    """Return ``gap`` as a difference of such times. Only plain numbers take a bare number."""
+    if times.kind in "iuf":
+        if isinstance(gap, Real) and float(gap) >= 0:
+            return gap
+        raise ValueError(
+            f"The times are plain numbers, so gap must be a number too, got {gap!r}. To give them "
+            "a unit, read the log with one, as in time_format='elapsed s'."
+        )
     with_unit = isinstance(gap, str) and re.search("[A-Za-z:]", gap)
     try:
         if with_unit or isinstance(gap, timedelta | np.timedelta64):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sknetpop._core.typing import IntArray
@@ -59,18 +60,25 @@ class Rows:
     vertices: IntArray
     moments: NDArray[Any]
     groups: list[IntArray]
+    #: When each row's stay is over, if that is known.
+    ends: NDArray[Any] | None = None
 
     def take(self, chosen: Any) -> "Rows":
         groups = [group[chosen] for group in self.groups]
-        return Rows(self.users[chosen], self.vertices[chosen], self.moments[chosen], groups)
+        ends = None if self.ends is None else self.ends[chosen]
+        return Rows(self.users[chosen], self.vertices[chosen], self.moments[chosen], groups, ends)
 
-    def cut(self, gap: np.timedelta64 | None) -> Paths:
+    def cut(self, gap: Any) -> Paths:
         """Start a path at each new user or group, and after each pause longer than ``gap``."""
         order = stable_order(self.users, *self.groups, self.moments)
         rows = self if (order[:-1] < order[1:]).all() else self.take(order)
         keys = [rows.users, *rows.groups]
         if gap is not None:
-            keys.append(np.cumsum(np.diff(rows.moments, prepend=rows.moments[:1]) > gap))
+            ends = rows.moments
+            if rows.ends is not None:  # A long stay can outlast those that start after it.
+                runs = np.searchsorted(run_starts(*keys), np.arange(len(order)), side="right")
+                ends = pd.Series(rows.ends).groupby(runs).cummax().to_numpy()
+            keys.append(np.cumsum(rows.moments - np.roll(ends, 1) > gap))
         starts = run_starts(*keys)
         stops = np.append(starts, len(order))[1:]
         paths = Paths(rows.vertices, starts, stops, rows.users[starts])

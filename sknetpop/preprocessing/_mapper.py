@@ -15,7 +15,7 @@ from sknetpop._core.parameters import InputTypeError, check_integer, check_optio
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Observation, Observations
 from sknetpop._core.validation import check_label, check_observations, describe, like_input
-from sknetpop.io._api import label_text, require_columns
+from sknetpop.io._api import as_pandas, label_text, require_columns
 from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._tree import CategoryTree
 
@@ -155,6 +155,7 @@ class CategoryMapper(RaggedTransformer):
 
 
 def _check_input(X: Any) -> Any:
+    X = as_pandas(X)
     if not isinstance(X, pd.DataFrame):
         return check_observations(X, allow_missing=True)
     require_columns(X, ["vertex"], "X", "Read the log with sknetpop.io.read_checkins.")

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from copy import copy
 from datetime import date, timedelta, tzinfo
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sknetpop._core.parameters import check_flag, check_integer, check_option, c
 from sknetpop._core.storage import checks, optional, stored
 from sknetpop._core.validation import check_paired
 from sknetpop.io._api import (
+    as_pandas,
     check_timezone,
     nest,
     rank_labels,
@@ -35,7 +37,9 @@ from sknetpop.preprocessing._users import (
 )
 
 _READ_IT = "Read the log with sknetpop.io.read_checkins"
-
+# With fewer paths than this, their lengths say little about the cutting.
+_FEW_PATHS = 5
+_LEAST_UNIX_TIME = 3e8
 
 #: The parameters that drop rows, as opposed to those that say where to cut.
 FILTERS = ("start", "end", "min_path_length", "max_path_length", "min_paths", "max_paths")
@@ -47,7 +51,11 @@ class NothingLeftError(ValueError):
 
 @stored(
     "checkin_sequencer",
-    {"report_": checks.instance(pd.DataFrame, "a DataFrame"), "user_order_": optional(checks.TEXT)},
+    {
+        "report_": checks.instance(pd.DataFrame, "a DataFrame"),
+        "user_order_": optional(checks.TEXT),
+        "by_case_": optional(checks.FLAG),
+    },
 )
 class CheckinSequencer(RaggedTransformer):
     """Cut a log into paths, and gather each user's paths into one observation.
@@ -60,9 +68,11 @@ class CheckinSequencer(RaggedTransformer):
     period : str or None, default="auto"
         Start a new path in each calendar period: ``"D"`` for days, ``"W"`` for weeks from Monday,
         ``"M"``, ``"Q"``, ``"Y"``, ``"h"`` or ``"min"``, with an optional count as in ``"6h"``.
-        None never does. ``"auto"`` means ``"D"``, or None if ``gap`` or ``path_id`` is given.
-    gap : str or timedelta, optional
-        Start a new path after a pause longer than this, such as ``"30min"``.
+        None never does. ``"auto"`` means ``"D"``, but None if ``gap`` or ``path_id`` is given, if
+        the log has no dates, or if :func:`~sknetpop.io.read_checkins` found it to hold cases.
+    gap : str, timedelta or number, optional
+        Start a new path after a pause longer than this, such as ``"30min"``, or a number if the
+        times are plain numbers. If the log has a column ``end_time``, a pause starts there.
     path_id : str, optional
         A column whose value tells a user's paths apart, such as a trip number.
     timezone : str or tzinfo, optional
@@ -88,6 +98,8 @@ class CheckinSequencer(RaggedTransformer):
         For the log given to ``fit``: a row ``"log"``, and a row for each filter in use. The
         columns ``rows``, ``paths`` and ``users`` count what is left, and ``rows_dropped``,
         ``paths_dropped`` and ``users_dropped`` what that filter took.
+    by_case_ : bool
+        Whether the log held cases. If so, every later log is taken to hold them too.
     user_order_ : str
         The order that ``y`` had: "sorted", "log", or "either" if the two were the same. It is set
         only by a fit with ``user_order="auto"`` and a target for each user.
@@ -110,7 +122,7 @@ class CheckinSequencer(RaggedTransformer):
         self,
         period: str | None = "auto",
         *,
-        gap: str | timedelta | None = None,
+        gap: str | timedelta | float | None = None,
         path_id: Hashable | None = None,
         timezone: str | tzinfo | None = None,
         day_start: float = 0,
@@ -144,7 +156,10 @@ class CheckinSequencer(RaggedTransformer):
 
     def fit_transform(self, X: pd.DataFrame, y: Any = None) -> pd.Series:
         """Do what ``fit`` and ``transform`` do, in one pass."""
+        X = as_pandas(X)
+        self.by_case_ = holds_cases(X)
         observations, self.report_ = self._sequence(X)
+        _warn_of_lone_entries(observations)
         remember_rows(self, X)
         self.__dict__.pop("user_order_", None)
         if self.user_order == "auto" and (order := order_of_targets(y, observations.index, X)):
@@ -161,7 +176,7 @@ class CheckinSequencer(RaggedTransformer):
         X : DataFrame
             The columns ``user``, ``time`` and ``vertex``. If no setting needs the calendar or a
             duration, ``time`` may hold numbers, or be left out to keep the order of the rows. A
-            missing vertex becomes a gap, which ``fit`` would refuse.
+            missing vertex becomes a gap.
 
         Returns
         -------
@@ -169,7 +184,8 @@ class CheckinSequencer(RaggedTransformer):
             For each user, in the order that ``user_order`` sets, a list of tuples of vertices.
         """
         check_is_fitted(self)
-        observations = self._sequence(X, allow_gaps=True)[0]
+        X = as_pandas(X)
+        observations = self._sequence(X)[0]
         warn_if_split(self, X)
         return self._in_order(observations, X)
 
@@ -187,11 +203,9 @@ class CheckinSequencer(RaggedTransformer):
             )
         return observations
 
-    def _sequence(
-        self, log: pd.DataFrame, allow_gaps: bool = False
-    ) -> tuple[pd.Series, pd.DataFrame]:
+    def _sequence(self, log: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
         self._check_settings()
-        self._check_log(log, allow_gaps)
+        self._check_log(log, allow_gaps=True)
         codes, vertices = pd.factorize(log["vertex"])
         # Each gap gets a code of its own, since two in a row need not be a repeat.
         n_gaps = np.count_nonzero(codes < 0)
@@ -206,7 +220,10 @@ class CheckinSequencer(RaggedTransformer):
         self, log: pd.DataFrame, codes: Any, local: Any, moments: NDArray[Any]
     ) -> tuple[Paths, pd.Index, dict[str, tuple[int, int, int]]]:
         owners, users = rank_labels(log["user"])
-        rows, totals = Rows(owners, codes, moments, self._groups(log, local)), {}
+        rows, totals = (
+            Rows(owners, codes, moments, self._groups(log, local), self._ends(log, moments)),
+            {},
+        )
         for step, paths in self._stages(rows, local):
             totals[step] = paths.totals()
             if len(paths.starts) == 0:
@@ -214,15 +231,8 @@ class CheckinSequencer(RaggedTransformer):
         _check_limits(paths, users)
         return paths, users, totals
 
-    @property
-    def _period(self) -> str | None:
-        if self.period != "auto":
-            return self.period
-        return "D" if self.gap is None and self.path_id is None else None
-
-    @property
-    def _needs_clock(self) -> bool:
-        settings = (self._period, self.gap, self.timezone, self.start, self.end)
+    def _needs_clock(self, log: pd.DataFrame) -> bool:
+        settings = (period_of(self, log), self.timezone, self.start, self.end)
         return any(setting is not None for setting in settings)
 
     def _check_settings(self) -> None:
@@ -243,10 +253,10 @@ class CheckinSequencer(RaggedTransformer):
         require_columns(log, ["user", "vertex"], "X", f"{_READ_IT}.")
         check_row_count(len(log), "X")
         columns: list[Hashable] = ["user"] if allow_gaps else ["user", "vertex"]
-        if self._needs_clock or "time" in log:
+        if self._needs_clock(log) or self.gap is not None or "time" in log:
             columns.append("time")
             require_columns(log, columns, "X", f"{_READ_IT}.")
-            if log["time"].dtype.kind not in ("M" if self._needs_clock else "Mmiuf"):
+            if log["time"].dtype.kind not in ("M" if self._needs_clock(log) else "Mmiuf"):
                 raise ValueError(
                     f"Column 'time' has the dtype {log['time'].dtype}, but datetimes are due. "
                     f"{_READ_IT}, which also takes a DataFrame."
@@ -281,13 +291,22 @@ class CheckinSequencer(RaggedTransformer):
         groups = []
         if self.path_id is not None:
             groups.append(pd.factorize(log[self.path_id])[0])
-        if self._period is not None:
-            groups.append(period_numbers(local, *check_period(self._period)))
+        if (period := period_of(self, log)) is not None:
+            groups.append(period_numbers(local, *check_period(period)))
         return groups
+
+    def _ends(self, log: pd.DataFrame, moments: NDArray[Any]) -> NDArray[Any] | None:
+        if self.gap is None or "end_time" not in log:
+            return None
+        kinds = {log[name].dtype.kind for name in ("time", "end_time")}
+        if len(kinds) > 1 and not kinds <= set("iuf"):
+            return None
+        durations = log["end_time"] - log["time"]
+        return np.where(durations.isna(), moments, moments + durations.to_numpy())
 
     def _stages(self, rows: Rows, local: Any) -> Iterator[tuple[str, Paths]]:
         """Yield the paths of the whole log, and then those left after each filter in use."""
-        gap = None if self.gap is None else check_gap(self.gap)
+        gap = None if self.gap is None else check_gap(self.gap, rows.moments.dtype)
         yield "log", (paths := rows.cut(gap))
         inside = np.ones(len(rows.users), dtype=bool)
         if self.start is not None:
@@ -315,6 +334,32 @@ class CheckinSequencer(RaggedTransformer):
             hint = f"The log runs from {first} to {last}."
         table = _report(totals)[["rows", "paths", "users"]].to_string()
         return f"{step}={getattr(self, step)!r} leaves no observations. {hint}\n{table}"
+
+
+def holds_cases(log: Any) -> bool:
+    """Tell whether the reader found the users to be the cases of a process."""
+    return getattr(log, "attrs", {}).get("paths") == "case"
+
+
+def period_of(sequencer: CheckinSequencer, log: pd.DataFrame) -> str | None:
+    """Return the calendar period by which this log is cut, if any."""
+    if sequencer.period != "auto":
+        return sequencer.period
+    is_counted = "time" in log and log["time"].dtype.kind in "miuf"
+    if is_counted and log["time"].dtype.kind != "m" and log.attrs.get("paths") is None:
+        is_counted = log["time"].max() < _LEAST_UNIX_TIME  # Larger ones get an error.
+    is_cut = sequencer.gap is not None or sequencer.path_id is not None
+    by_case = sequencer.__dict__.get("by_case_", False) or holds_cases(log)
+    return None if is_cut or is_counted or by_case else "D"
+
+
+def _warn_of_lone_entries(observations: pd.Series) -> None:
+    lengths = np.fromiter(map(len, chain.from_iterable(observations)), dtype=int)
+    if len(lengths) >= _FEW_PATHS and (share := np.mean(lengths == 1)) > 0.5:
+        warn(
+            f"{share:.0%} of the paths have one entry, and so hold no order. Cut longer paths with "
+            "period='W', period=None or path_id=, or drop these with min_path_length=2."
+        )
 
 
 def without_filters(sequencer: CheckinSequencer) -> CheckinSequencer:

@@ -37,7 +37,7 @@ class _TreeSchema(Schema):
         names: list[Hashable] = list(range(1, max(map(len, rows)) + 1))
         return Layout(names, first, sum(width > 1 for width in widths))
 
-    def select(self, names: Sequence[Hashable]) -> list[int]:
+    def select(self, names: Sequence[Hashable], rows: Sequence[Sequence[str]]) -> list[int]:
         if positions := _named_positions(names):
             return positions
         if len(names) < 3 or not all(isinstance(name, int) for name in names):

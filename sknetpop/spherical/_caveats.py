@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.special import softmax
 
 from sknetpop._core.encoding import Encoded
+from sknetpop._core.laws import as_frozen
 from sknetpop._core.typing import FloatArray, Observation
 from sknetpop.distributions._api import Family
 from sknetpop.spherical._settings import default_gamma_prior
@@ -32,7 +33,7 @@ def gamma_caveats(
     """Return a message for each cause. A component is a mode with its draws of gamma."""
     if isinstance(model.gamma_prior, Real):
         return []
-    prior = model.gamma_prior or default_gamma_prior(len(family.vocabulary))
+    prior = as_frozen(model.gamma_prior or default_gamma_prior(len(family.vocabulary)))
     if len(data) == 1:
         return [
             "The observations are all equal, so they only show that gamma is large, and the prior "
@@ -66,7 +67,7 @@ def _prior_caveats(prior: Any, gammas: FloatArray) -> list[str]:
 
 def _vertex_caveats(data: Encoded, counts: FloatArray, n_vertices: int, sd: float) -> list[str]:
     """The data fix the rate of insertions, V * exp(-gamma). Chao's estimate gives the true V."""
-    visits = np.bincount(data.entries, np.repeat(counts, data.sizes))
+    visits = np.bincount(data.entries, np.repeat(np.where(counts % 1, 1, counts), data.sizes))
     once, twice = np.count_nonzero(visits == 1), np.count_nonzero(visits == 2)
     unseen = once * (once - 1) / (2 * (twice + 1))
     shift = np.log1p(unseen / n_vertices)

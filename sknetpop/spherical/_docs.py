@@ -26,7 +26,7 @@ ESTIMATOR_DOC = """Bayesian fit of the spherical interaction {kind} model.
         The centre of the prior for the mode. By default the sample Fréchet mean.
     prior_precision : float, default=0.1
         The gamma of the prior for the mode. At 0 that prior is uniform.
-    gamma_prior : frozen scipy.stats law or float, optional
+    gamma_prior : frozen scipy.stats law, SciPy distribution object or float, optional
         The prior for gamma, or its known value. By default a gamma law with shape 2 and scale
         ``1 + log(n_vertices)``.
     algorithm : {{"auto", "exchange"}}, default="auto"

@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,6 +16,7 @@ from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
+from sknetpop._core.weights import MAX_REPEATS, apply_weights, fit_doc
 from sknetpop.distances._api import Metric, PathMetric, sample_frechet_mean
 from sknetpop.distributions._api import Family, Predictive, Sampler, log_partitions
 from sknetpop.mcmc._api import (
@@ -86,25 +88,17 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         self.partition_effort = partition_effort
         self.exchange_params = exchange_params
 
-    def fit(self, X: Observations, y: Any = None) -> "_SphericalEstimator":
-        """Draw the mode and gamma from their posterior.
-
-        Parameters
-        ----------
-        X : sequence of observations
-            Complete observations, each a sequence of paths.
-        y : ignored
-            Present for scikit-learn's interface.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
+    def fit(
+        self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "_SphericalEstimator":
         self._check_schedule()
         effort = check_real(self.partition_effort, "partition_effort", low=0, strict=True)
 
-        problem, _ = read_problem(self, X, self._ordered, self.metric)
+        is_exchange = self.algorithm == "exchange" or callable(self.metric or self.path_metric)
+        X, weights, _ = apply_weights(
+            X, sample_weight, "The exchange algorithm" if is_exchange else None
+        )
+        problem, _ = read_problem(self, X, self._ordered, self.metric, weights)
         family = problem.family
         settings = self._exchange_settings(family)
         sampler = (
@@ -117,6 +111,8 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         for caveat in self._caveats():
             warn(caveat)
         return self
+
+    fit.__doc__ = fit_doc("Draw the mode and gamma from their posterior.")
 
     def _caveats(self) -> list[str]:
         component = self.mode_, self.gamma_draws_
@@ -233,7 +229,12 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         return self._family.distances(observations, [self._vocabulary.code(self.mode_)])[:, 0]
 
     def _training_observations(self) -> list[Observation]:
-        data = self._data.take(np.repeat(np.arange(len(self._data)), self._counts.astype(int)))
+        counts = self._counts
+        if (counts % 1).any() or counts.sum() > max(MAX_REPEATS, 100 * len(counts)):
+            # A systematic sample, of the weights' effective size, stands for the data.
+            size = np.ceil(counts.sum() ** 2 / (counts @ counts))
+            counts = np.diff(np.floor(0.5 + size * counts.cumsum() / counts.sum()), prepend=0)
+        data = self._data.take(np.repeat(np.arange(len(self._data)), counts.astype(int)))
         return list(map(self._family.decode, data.to_coded()))
 
     def _posterior_draws(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sknetpop._core.laws import as_frozen
 from sknetpop._core.parameters import InputTypeError, check_real
 from sknetpop._core.typing import FloatArray
 from sknetpop.distributions._api import MAX_GAMMA
@@ -19,7 +20,7 @@ _POLE_WIDTH = 1e-6
 
 
 def tabulate_prior(prior: Any) -> GammaPrior:
-    """Accept a frozen continuous ``scipy.stats`` law, or a number that fixes gamma."""
+    """Accept a continuous ``scipy.stats`` law, or a number that fixes gamma."""
     return GammaPrior(*prior_table(prior))
 
 
@@ -28,9 +29,10 @@ def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
     if isinstance(prior, Real):
         gamma = check_real(prior, "gamma_prior", low=_LOWEST, high=MAX_GAMMA)
         return np.log([gamma]), np.zeros(1), gamma
+    prior = as_frozen(prior)
     if not all(hasattr(prior, name) for name in ("logpdf", "cdf", "ppf", "isf", "support")):
         raise InputTypeError(
-            "gamma_prior must be a number or a frozen continuous law from scipy.stats, such as "
+            "gamma_prior must be a number or a continuous law from scipy.stats, such as "
             f"scipy.stats.gamma(5, scale=0.6), got {prior!r}."
         )
     try:

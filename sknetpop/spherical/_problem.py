@@ -1,6 +1,6 @@
 """A posterior of the mode and gamma, and what a chain reports about it."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -37,8 +37,11 @@ class Problem:
         prior_precision: float,
         gamma_prior: GammaPrior,
         n_jobs: int | None = None,
+        weights: FloatArray | None = None,
     ) -> "Problem":
-        counts = Counter(data if family.ordered else (tuple(sorted(x)) for x in data))
+        counts: dict[Coded, float] = defaultdict(float)
+        for x, weight in zip(data, np.ones(len(data)) if weights is None else weights, strict=True):
+            counts[x if family.ordered else tuple(sorted(x))] += weight
         distinct, weights = list(counts), np.array(list(counts.values()), dtype=float)
         mean = distinct[
             sample_frechet_mean(
@@ -51,7 +54,7 @@ class Problem:
 
     @property
     def n_observations(self) -> int:
-        return round(self.weights.sum())
+        return max(round(self.weights.sum()), 1)
 
     def make_corpus(self) -> Corpus:
         """Return the observations followed by the prior's mode, as the chains take them."""

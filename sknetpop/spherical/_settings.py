@@ -9,7 +9,7 @@ from scipy import stats
 from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.parameters import check_integer, check_real
-from sknetpop._core.typing import Coded, Observation, Observations
+from sknetpop._core.typing import Coded, FloatArray, Observation, Observations
 from sknetpop._core.validation import check_observation, check_observations, observation_names
 from sknetpop.distances._api import Metric, make_distance
 from sknetpop.distributions._api import MAX_GAMMA, Bounds, Family
@@ -26,7 +26,11 @@ def default_gamma_prior(n_vertices: int) -> Any:
 
 
 def read_problem(
-    model: Any, X: Observations, ordered: bool, metric: Metric | None = None
+    model: Any,
+    X: Observations,
+    ordered: bool,
+    metric: Metric | None = None,
+    weights: FloatArray | None = None,
 ) -> tuple[Problem, list[Coded]]:
     """Check ``X`` and a model's sample space and priors. Return the posterior and coded data."""
     observations = check_observations(X)
@@ -50,6 +54,7 @@ def read_problem(
         check_real(model.prior_precision, "prior_precision", low=0, high=MAX_GAMMA),
         tabulate_prior(prior),
         model.n_jobs,
+        weights,
     )
     return problem, data
 

@@ -20,7 +20,7 @@ STATE = {
     "run": private(checks.any_of(stored_run(CollapsedSampler), stored_run(ExchangeSampler))),
     "trace": private(record(Trace)),
     "data": private(record(Encoded)),
-    "counts": private(checks.floats("stored observations", low=1)),
+    "counts": private(checks.floats("stored observations", low=1e-300, high=1e30)),
     "mode_": checks.observation,
     "mode_probability_": checks.number(0, 1),
     "mode_draws_": checks.items(checks.items(checks.observation, "draws"), "chains"),
@@ -40,5 +40,7 @@ STATE = {
 
 def check_whole(model: Any, place: str, sizes: checks.Sizes) -> None:
     checks.require(model._family.ordered == model._ordered, place, "have its own kind of distance")
-    checks.require(model._counts.sum() == model.n_observations_, place, "count its observations")
+    checks.require(
+        max(round(model._counts.sum()), 1) == model.n_observations_, place, "count its observations"
+    )
     checks.items(checks.coded)(model._data.to_coded(), f"{place}.data", sizes)

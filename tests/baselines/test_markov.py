@@ -91,7 +91,7 @@ def test_real_users(nyc_users, options, accuracy, loss):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"order": 2}, "at most 1"),
+        ({"order": 21}, "at most 20"),
         ({"smoothing": 0}, "smoothing"),
         ({"vertices": 2}, "is 2, which"),
     ],

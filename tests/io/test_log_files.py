@@ -7,6 +7,7 @@ import io
 import lzma
 import sys
 import unicodedata
+import warnings
 import zipfile
 
 import pandas as pd
@@ -17,7 +18,14 @@ from hypothesis import strategies as st
 from sknetpop._core import notices
 from sknetpop.io import DataWarning, _delimited, _text, read_checkins
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+# The labels NA and None, and repeated rows, must come through as they are. Their warnings are
+# tested in test_event_logs.py.
+@pytest.fixture(autouse=True)
+def only_expected_warnings():
+    warnings.simplefilter("error", UserWarning)
+    warnings.filterwarnings("ignore", ".*(an ordinary label|of an earlier one|in spellings that)")
+
 
 HEADER = "user,time,vertex\n"
 TEXT = HEADER + (
@@ -145,7 +153,7 @@ def test_a_missing_optional_package_is_named(monkeypatch):
 def test_a_western_code_page_is_assumed_aloud():
     data = TEXT.encode("cp1252")
     with pytest.warns(DataWarning, match="Windows-1252.*'Café'") as caught:
-        assert read(data) == EXPECTED
+        assert read(data, na_values=[]) == EXPECTED
     assert caught[0].filename == __file__
     assert read(data, encoding="latin-1") == EXPECTED
 
@@ -257,7 +265,7 @@ def test_limits(monkeypatch):
 def test_incomplete_rows_are_counted():
     text = f"{TEXT},{NOON},a\n\n1,,\n1,{NOON},  \n"
     with pytest.warns(DataWarning, match="3 incomplete.*1 with no user, 1 .*time, 2 .*row 6"):
-        assert read(text) == EXPECTED
+        assert read(text, na_values=[]) == EXPECTED
     with pytest.raises(ValueError, match="3 incomplete rows"):
         read(text, on_missing="raise")
     assert read_checkins(io.StringIO(text), on_missing="drop").attrs["n_dropped"] == 3

@@ -131,7 +131,7 @@ def test_blank_times_are_missing(value, blank):
         (["10:00"], {}, "no date.*date="),
         (["10:00"], {"extra": {"date": MOMENT}}, "time of day of its own"),
         ([2012042318], {}, "Unix time, or a date and an hour"),
-        ([90], {}, "unit of the times is unclear"),
+        ([90, 1335218700], {}, "unit of the times is unclear"),
         ([1335218700, 1335218700000], {}, "Row 3 .*unit"),
         ([1335218700, "soon"], {}, "Row 3 .*'soon'"),
         ([1335218700000], {"time_format": "s"}, "centuries"),

@@ -61,6 +61,7 @@ def unfitted_samples():
         "snf": sknetpop.SNF(n_draws=10, random_state=0),
         "snf_exchange": sknetpop.SNF(**CHAINS, **EXCHANGE),
         "markov": sknetpop.MarkovBaseline(adapt=True),
+        "markov_order_2": sknetpop.MarkovBaseline(2, adapt=True),
         "network_mixture": cluster.NetworkMixture(2, **CHAINS),
         "spherical_mixture": cluster.SphericalMixture(2, **CHAINS),
         "topics": cluster.PathTopicModel(2, **CHAINS),

@@ -161,7 +161,7 @@ def test_bad_settings(chosen, message):
         (LOG.iloc[:0], "no rows"),
         (LOG.drop(columns="time"), "no column 'time'"),
         (LOG.astype(str), "datetimes are due"),
-        (LOG.assign(vertex=["a", "a", None, "a", "a", "a"]), "Row 2 of column 'vertex'"),
+        (LOG.assign(user=["a", "a", None, "a", "a", "a"]), "Row 2 of column 'user'"),
         (LOG.iloc[[0] * 10_001], "User 'bo' has 10,001 entries.*max_path_length"),
     ],
 )

@@ -5,6 +5,7 @@ import pathlib
 import uuid
 import zoneinfo
 from collections.abc import Callable
+from dataclasses import astuple
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ import pandas as pd
 from scipy import sparse, stats
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
+
+from sknetpop._core.laws import DistributionObject, TabulatedLaw, as_frozen
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
@@ -100,6 +103,9 @@ RECIPES = {
     "fraction": _text(Fraction),
     "uuid": _text(uuid.UUID),
     "path": _text(pathlib.Path),
+    "tabulated_law": Recipe(
+        (TabulatedLaw, DistributionObject), lambda law: astuple(as_frozen(law)), TabulatedLaw
+    ),
     "na": Recipe(type(pd.NA), lambda value: (), lambda: pd.NA),
     "timestamp": Recipe(
         pd.Timestamp,

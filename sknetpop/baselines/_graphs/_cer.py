@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, logit
 
 from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
@@ -10,6 +11,7 @@ from sknetpop._core.parameters import check_integer, check_pair, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, Seed
+from sknetpop._core.weights import apply_weights
 from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._spherical import EXACT_STATE, SphericalGraphModel
@@ -92,16 +94,17 @@ class CER(SphericalGraphModel):
         self.n_draws = n_draws
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> "CER":
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> "CER":
         precision = -logit(
             check_real(self.prior_alpha, "prior_alpha", low=0, high=0.5, strict=True)
         )
         a, b = check_pair(self.alpha_prior, "alpha_prior")
         n_draws = check_integer(self.n_draws, "n_draws", high=10**8)
         generator = make_generator(self.random_state)
+        X, weights, _ = apply_weights(X, sample_weight)
         space, rows = self._read(X)
         if self.prior_mode is None:
-            centre = (2 * rows.sum(axis=0) >= rows.shape[0]).astype(int)
+            centre = (2 * (weights @ rows) >= weights.sum()).astype(int)
         else:
             centre = space.read_one(self.prior_mode, "prior_mode")
 
@@ -111,7 +114,7 @@ class CER(SphericalGraphModel):
             beta = a * log_expit(-gamma) + (b - 1) * np.log(np.tanh(gamma / 2))
             return beta + log_expit(gamma) + log_gamma
 
-        posterior = EdgewisePosterior.from_data(rows, centre, precision, binary=True)
+        posterior = EdgewisePosterior.from_data(rows, weights, centre, precision, binary=True)
         self._fit_exactly(space, posterior, log_prior, (np.log(1e-9), np.log(300)))
         self.alpha_ = float(expit(-(self._quantiles[1:] + self._quantiles[:-1]) / 2).mean())
         self.alpha_draws_ = expit(-self._draw_gammas((1, n_draws), generator))

@@ -24,7 +24,7 @@ _N_NODES = 32
 @stored(
     "edgewise_posterior",
     {
-        "n_graphs": checks.integer(1),
+        "n_graphs": checks.number(1e-300, 1e30),
         "binary": checks.FLAG,
         "offsets": checks.offsets("classes", "terms", np.signedinteger),
         "class_of": checks.integers("pairs", below="classes"),
@@ -40,7 +40,8 @@ _N_NODES = 32
 class EdgewisePosterior:
     """Class ``c`` has the candidate multiplicities 0, 1, ... from ``offsets[c]`` on."""
 
-    n_graphs: int
+    #: The total weight of the graphs.
+    n_graphs: float
     binary: bool
     class_of: IntArray
     offsets: IntArray
@@ -50,30 +51,40 @@ class EdgewisePosterior:
 
     @classmethod
     def from_data(
-        cls, rows: Any, prior_mode: IntArray, prior_precision: float, binary: bool
+        cls,
+        rows: Any,
+        weights: FloatArray,
+        prior_mode: IntArray,
+        prior_precision: float,
+        binary: bool,
     ) -> "EdgewisePosterior":
-        n, columns = rows.shape[0], rows.tocsc()
-        ids: dict[tuple[int, ...], int] = {(0,): 0}
+        n, columns = float(weights.sum()), rows.tocsc()
+        ids: dict[tuple[Any, ...], int] = {(0, (), ()): 0}
         class_of = np.zeros(rows.shape[1], dtype=np.int32)
         for j in np.flatnonzero(np.diff(columns.indptr) + prior_mode):
-            values = np.sort(columns.data[columns.indptr[j] : columns.indptr[j + 1]])
-            class_of[j] = ids.setdefault((prior_mode[j], *values.tolist()), len(ids))
+            cells = slice(columns.indptr[j], columns.indptr[j + 1])
+            values, which = np.unique(columns.data[cells], return_inverse=True)
+            totals = np.bincount(which, weights[columns.indices[cells]])
+            class_of[j] = ids.setdefault(
+                (prior_mode[j], tuple(values.tolist()), tuple(totals.tolist())), len(ids)
+            )
         # Past the largest count, each candidate is less likely by exp(-n * gamma - precision).
         # The mean count is at least about 1 / gamma, which bounds how slowly that can be.
-        least_gamma = 0.2 / (1 + rows.sum() / n / rows.shape[1])
+        least_gamma = 0.2 / (1 + (weights @ rows).sum() / n / rows.shape[1])
         tail = int(_DEPTH / (n * least_gamma + prior_precision)) + 2
-        sizes = [2 if binary else max(key) + tail for key in ids]
+        largest = [max([centre, *values]) for centre, values, _ in ids]
+        sizes = [2 if binary else count + tail for count in largest]
         if sum(sizes) > _MAX_TERMS:
             raise ValueError(
-                f"Edge counts of up to {max(map(max, ids)):,} make the posterior a sum of "
+                f"Edge counts of up to {max(largest):,} make the posterior a sum of "
                 f"{sum(sizes):,} terms, over the limit of {_MAX_TERMS:,}. Scale the counts down."
             )
         distances, log_priors = [], []
-        for (centre, *seen), size in zip(ids, sizes, strict=True):
-            counts = np.bincount(np.array(seen, dtype=int), minlength=size)
-            counts[0] = n - len(seen)
+        for (centre, seen, shares), size in zip(ids, sizes, strict=True):
+            counts = np.bincount(np.array(seen, dtype=int), shares, size).astype(float)
+            counts[0] = n - sum(shares)
             slopes = 2 * counts.cumsum()[:-1] - n
-            distances.append(sum(seen) + np.append(0.0, slopes.cumsum()))
+            distances.append(np.maximum(np.dot(seen, shares) + np.append(0.0, slopes.cumsum()), 0))
             log_priors.append(-prior_precision * np.abs(np.arange(size) - centre))
         offsets = np.cumsum([0, *sizes])
         return cls(n, binary, class_of, offsets, *map(np.concatenate, (distances, log_priors)))

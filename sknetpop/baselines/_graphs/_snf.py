@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,6 +18,7 @@ from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Seed
+from sknetpop._core.weights import apply_weights
 from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._snf_exchange import MAX_COUNT, Energy, MultigraphSampler
@@ -84,7 +86,7 @@ class SNF(SphericalGraphModel, ChainEstimator):
         evenly spaced members.
     prior_precision : float, default=0.1
         The gamma of that prior.
-    gamma_prior : frozen scipy.stats law or float, optional
+    gamma_prior : frozen scipy.stats law, SciPy distribution object or float, optional
         The prior for gamma, or its known value. By default a gamma law with shape 3 and scale 1.
     algorithm : {{"auto", "exchange"}}, default="auto"
         "auto" is exact unless ``metric`` or ``phi`` is given.
@@ -164,26 +166,30 @@ class SNF(SphericalGraphModel, ChainEstimator):
         self.warm_start = warm_start
         self.checkpoint = checkpoint
 
-    def fit(self, X: Any, y: Any = None) -> "SNF":
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> "SNF":
         self._check_schedule()
         algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
         precision = check_real(self.prior_precision, "prior_precision", low=0, high=1e12)
         prior = stats.gamma(3) if self.gamma_prior is None else self.gamma_prior
         log_gammas, log_densities, _ = prior_table(prior)
+        is_exchange = self.metric or self.phi or algorithm == "exchange"
+        X, weights, _ = apply_weights(
+            X, sample_weight, "The exchange algorithm" if is_exchange else None
+        )
         space, rows = self._read(X)
         energy = Energy.checked(space, self.metric, self.phi, self.exchange_params)
         if self.prior_mode is None:
-            centre = _sample_mean(rows)
+            centre = _sample_mean(rows, weights)
         else:
             centre = space.read_one(self.prior_mode, "prior_mode")
 
-        self._energy = energy if self.metric or self.phi or algorithm == "exchange" else None
+        self._energy = energy if is_exchange else None
         # A refit by the other algorithm must leave nothing of the first behind.
         for name in ("_run", "_modes") if self._energy is None else ("_posterior", "_quantiles"):
             self.__dict__.pop(name, None)
         if self._energy is None:
             generator = make_generator(self.random_state)
-            posterior = EdgewisePosterior.from_data(rows, centre, precision, binary=False)
+            posterior = EdgewisePosterior.from_data(rows, weights, centre, precision, binary=False)
             log_prior: Any = partial(np.interp, xp=log_gammas, fp=log_densities)
             self._fit_exactly(space, posterior, log_prior, (log_gammas[0], log_gammas[-1]))
             self.gamma_draws_ = self._draw_gammas((self.n_chains, self.n_draws), generator)
@@ -263,14 +269,14 @@ class SNF(SphericalGraphModel, ChainEstimator):
         return graphs
 
 
-def _sample_mean(rows: Any) -> IntArray:
+def _sample_mean(rows: Any, weights: FloatArray) -> IntArray:
     """Return the member with the least sum of squared distances, without a dense copy of all."""
     owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
 
     def total(index: int) -> float:
         graph = rows[[index]].toarray()[0]
         changes = np.abs(rows.data - graph[rows.indices]) - graph[rows.indices]
-        return float(np.sum((graph.sum() + np.bincount(owners, changes, rows.shape[0])) ** 2))
+        return float(weights @ (graph.sum() + np.bincount(owners, changes, rows.shape[0])) ** 2)
 
     step = 1 + (rows.shape[0] - 1) // _MAX_CANDIDATES
     return rows[[min(range(0, rows.shape[0], step), key=total)]].toarray()[0]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sknetpop._core.flat import Corpus
 from sknetpop._core.graphs.docs import FIT_DOC, SPACE_DOC
@@ -11,6 +12,7 @@ from sknetpop._core.runtime import Meter
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import check_observations
+from sknetpop._core.weights import apply_weights
 from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
 from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE, GraphEstimator
 from sknetpop.baselines._steps import StepSolver
@@ -53,15 +55,20 @@ class _RoundedAverage(GraphEstimator):
         self.directed = directed
         self.self_loops = self_loops
 
-    def fit(self, X: Any, y: Any = None) -> "_RoundedAverage":
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "_RoundedAverage":
+        X, weights, _ = apply_weights(X, sample_weight)
         space, rows = self._read(X)
-        n = rows.shape[0]
-        self._set_graph(space, (2 * rows.sum(axis=0) + n) // (2 * n))
+        n = weights.sum()
+        self._set_graph(space, ((2 * (weights @ rows) + n) // (2 * n)).astype(np.int64))
         self.sharpness_ = 1.0
         if as_graphs(X) is None:
-            few = thin_out(space.vocabulary.encode(check_observations(X)), len(space.vocabulary))
+            few, entry_weights = thin_out(
+                space.vocabulary.encode(check_observations(X)), weights, len(space.vocabulary)
+            )
             logits = StepSolver(next(self._laws()), Meter()).hide_each(Corpus(few))
-            self.sharpness_ = fit_sharpness(logits, few.entries)
+            self.sharpness_ = fit_sharpness(logits, few.entries, entry_weights)
         return self
 
     fit.__doc__ = FIT_DOC

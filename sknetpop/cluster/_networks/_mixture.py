@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp, softmax
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
@@ -16,6 +17,7 @@ from sknetpop._core.parameters import check_flag, check_integer, check_pair, che
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import FloatArray, IntArray, Seed
+from sknetpop._core.weights import apply_weights
 from sknetpop.cluster import _labels
 from sknetpop.cluster._networks._chain import common_edges
 from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
@@ -109,6 +111,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     >>> np.bincount(model.labels_).tolist(), bool((model.representatives_ == truth).all())
     ([15, 10], True)
     """
+    membership_: FloatArray
+    diagnostics_: Any
 
     def __init__(
         self,
@@ -155,10 +159,15 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         self.warm_start = warm_start
         self.checkpoint = checkpoint
 
-    def fit(self, X: Any, y: Any = None) -> "NetworkMixture":
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "NetworkMixture":
         self._check_schedule()
-        space = GraphSpace.learn(X, self.vertices, self.directed, self.self_loops, binary=True)
-        rows = space.read(X)
+        repeated, _, sources = apply_weights(X, sample_weight, "NetworkMixture")
+        space = GraphSpace.learn(
+            repeated, self.vertices, self.directed, self.self_loops, binary=True
+        )
+        rows = space.read(repeated)
         sparse_prior = check_pair(self.concentration_prior, "concentration_prior")
         settings = NetworkSettings(
             _labels.check_n_components(self.n_components, rows.shape[0], "observations"),
@@ -175,6 +184,11 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         chains = self._run_chains(NetworkSampler(space, rows, settings), (space, pack(rows)))
         self._space, self.vertices_ = space, space.vocabulary.to_array()
         self._set_results(chains, settings)
+        if sample_weight is not None:
+            self.membership_ = _labels.merge_repeats(
+                self.membership_, sources, self.predict_proba(X)
+            )
+            self.labels_ = self.membership_.argmax(axis=1)
         warn_of(self.diagnostics_.problems)
         return self
 

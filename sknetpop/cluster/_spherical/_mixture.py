@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp, softmax
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,6 +17,7 @@ from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
+from sknetpop._core.weights import apply_weights, fit_doc
 from sknetpop.cluster import _labels
 from sknetpop.cluster._spherical._predictive import Atom, mix
 from sknetpop.cluster._spherical._sampler import MixtureSampler
@@ -53,8 +55,8 @@ _STATE = {
     "gammas_": stored_gammas("components"),
     "weights_": checks.probabilities("components"),
     "gamma_draws_": stored_gammas(*_DRAWS),
-    "membership_": checks.probabilities("observations", "components"),
-    "labels_": checks.integers("observations", below="components"),
+    "membership_": checks.probabilities("rows of X", "components"),
+    "labels_": checks.integers("rows of X", below="components"),
     "modes": private(checks.items(checks.MODE, "modes")),
     "indices": private(checks.integers(*_DRAWS, below="modes")),
     "log_partitions": private(checks.floats(*_DRAWS)),
@@ -123,6 +125,10 @@ class SphericalMixture(PathClusterer, ChainEstimator):
     >>> SphericalMixture(2, n_chains=2, n_draws=200, random_state=0).fit(X).modes_
     [[(0, 1, 2)], [(4, 3), (4, 4)]]
     """
+    membership_: FloatArray
+    gamma_draws_: FloatArray
+    modes_: list[Observation]
+    diagnostics_: Any
 
     def __init__(
         self,
@@ -169,14 +175,16 @@ class SphericalMixture(PathClusterer, ChainEstimator):
         self.warm_start = warm_start
         self.checkpoint = checkpoint
 
-    def fit(self, X: Observations, y: Any = None) -> "SphericalMixture":
-        """Draw the components and groups of the complete observations ``X``. ``y`` is ignored."""
+    def fit(
+        self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "SphericalMixture":
         self._check_schedule()
         ordered = check_option(self.model, "model", ("sim", "sis")) == "sis"
         PathDistance.from_name(self.path_metric)
         effort = check_real(self.partition_effort, "partition_effort", low=0, strict=True)
         concentration = check_real(self.weight_concentration, "weight_concentration", low=1e-9)
-        problem, data = read_problem(self, X, ordered)
+        repeated, _, rows = apply_weights(X, sample_weight, "SphericalMixture")
+        problem, data = read_problem(self, repeated, ordered)
         size = _labels.check_n_components(self.n_components, len(data), "observations")
         problem = replace(problem, observations=data, weights=np.ones(len(data)))
         sampler = MixtureSampler(problem, size, concentration, effort)
@@ -184,11 +192,18 @@ class SphericalMixture(PathClusterer, ChainEstimator):
         self._family = problem.family
         self._set_vocabulary(problem.family.vocabulary)
         self._set_results(chains, size)
+        if sample_weight is not None:
+            self.membership_ = _labels.merge_repeats(
+                self.membership_, rows, self.predict_cluster_proba(X)
+            )
+            self.labels_ = self.membership_.argmax(axis=1)
         warn_of(self.diagnostics_.problems)
         components = list(zip(self.modes_, np.moveaxis(self.gamma_draws_, 2, 0), strict=True))
         for caveat in gamma_caveats(self, self._family, sampler.data, problem.weights, components):
             warn(caveat)
         return self
+
+    fit.__doc__ = fit_doc("Draw the components and the groups. Any weights must be whole numbers.")
 
     def _space_for(self, observations: list[Observation]) -> dict[str, Any]:
         return space_for(self, observations)

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
@@ -20,6 +21,7 @@ from sknetpop._core.runtime import Meter
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations, check_paired
+from sknetpop._core.weights import apply_weights, fit_doc
 from sknetpop.cluster import _labels
 from sknetpop.cluster._topics._insertions import SHARED_WEIGHT
 from sknetpop.cluster._topics._reader import TopicReader
@@ -150,15 +152,17 @@ class PathTopicModel(
         self.warm_start = warm_start
         self.checkpoint = checkpoint
 
-    def fit(self, X: Observations, y: Any = None) -> "PathTopicModel":
-        """Draw the routines of the complete observations ``X``. ``y`` is not used."""
+    def fit(
+        self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "PathTopicModel":
         check_paired(X, y)
         self._check_schedule()
         order = check_integer(self.order, "order", low=0, high=2)
         adapt = check_flag(self.adapt, "adapt")
-        observations = check_observations(X)
+        repeated = apply_weights(X, sample_weight, "PathTopicModel").X
+        observations = check_observations(repeated)
         size = _labels.check_n_components(self.n_components, len(observations), "observations")
-        vocabulary = Vocabulary.for_data(observations, self.vertices, X)
+        vocabulary = Vocabulary.for_data(observations, self.vertices, repeated)
         data = vocabulary.encode(observations)
         visits = np.bincount(data.entries, minlength=len(vocabulary)) + 0.5
         sampler = TopicSampler(data, visits / visits.sum(), size, order, adapt)
@@ -166,9 +170,13 @@ class PathTopicModel(
         self._set_vocabulary(vocabulary)
         self._frequencies, self._n_paths = visits / visits.sum(), SizeLaw.learn(data.path_counts)
         self._set_results(chains, size)
-        self.labels_ = self._proportions(data).argmax(axis=1)
+        self.labels_ = self._proportions(
+            vocabulary.encode(check_observations(X, allow_missing=True))
+        ).argmax(axis=1)
         warn_of(self.diagnostics_.problems)
         return self
+
+    fit.__doc__ = fit_doc("Draw the routines. Any weights must be whole numbers.")
 
     def _set_results(self, chains: list[Chain], size: int) -> None:
         self._traces = {name: stack(chains, name) for name in ("log_likelihood", "kept_share")}

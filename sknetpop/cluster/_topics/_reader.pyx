@@ -11,11 +11,11 @@ from libc.stdint cimport int64_t
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
+from sknetpop._core.filler cimport PathFiller
 from sknetpop._core.flat cimport (
-    Corpus, Path, Paths, n_entries, n_paths, path_at, path_start, vertex_t,
+    Corpus, Path, n_entries, n_paths, path_at, path_start, vertex_t,
 )
 from sknetpop._core.runtime cimport Meter, cumulate, probability_at, spend
-from sknetpop.cluster._topics._fillings cimport Filling, branch, normalise, order_gaps, thin
 from sknetpop.cluster._topics._routine cimport (
     GAP, Routine, log_ratio, match_odds, matches, read_routines, tabulate,
 )
@@ -28,14 +28,8 @@ cdef enum:
     # A path is predicted from the paths outside its group, which bounds the work.
     N_GROUPS = 32
     N_PASSES = 2
-    # Each gap of a path is tried with this many fillings, and fewer if that would take more than
-    # MAX_WORK entries. Three gaps on seven vertices are then exact, and two on twenty.
-    MAX_TRIALS = 400
-    MAX_WORK = 40_000
 
 cdef double LEAST_SHARE = 0.01
-# Steps of this size spread the offsets of successive thinnings evenly.
-cdef double GOLDEN_STEP = 0.6180339887498949
 
 
 cdef inline double look_up(Counts& counts, int64_t key) noexcept nogil:
@@ -44,7 +38,7 @@ cdef inline double look_up(Counts& counts, int64_t key) noexcept nogil:
 
 
 @cython.final
-cdef class TopicReader:
+cdef class TopicReader(PathFiller):
     """Keys are those of ``_insertions.cell_keys``. A context's total has the last code."""
 
     cdef vector[Routine] routines
@@ -57,7 +51,7 @@ cdef class TopicReader:
     cdef Counts shared
     cdef Counts own
     cdef Meter meter
-    cdef Paths x
+    cdef int left_out
     cdef vector[double] uses
     # What each path has added to ``uses``, and each entry and level to ``own``.
     cdef vector[double] added_uses
@@ -79,7 +73,7 @@ cdef class TopicReader:
             raise ValueError("The draw's parts do not match.")
         # An unknown label counts as the rarest vertex.
         self.frequencies = np.append(frequencies, frequencies.min())
-        self.base = len(frequencies) + 2
+        self.n_vertices, self.base = len(frequencies), len(frequencies) + 2
         for key, count in zip(draw.keys.tolist(), draw.counts.tolist()):
             self._add(self.shared, key, count)
         self.weights.resize(self.routines.size())
@@ -208,12 +202,8 @@ cdef class TopicReader:
         return total
 
     cdef int _load(self, Corpus data, Py_ssize_t i) except -1:
-        self.x = data.observations.at(i)
-        if not all([GAP <= entry <= self.base - 2 for entry in self.x.entries]):
-            raise ValueError("A code lies outside the vocabulary.")
-        if not all([path_at(self.x, j).length for j in range(n_paths(self.x))]):
-            raise ValueError("A path is empty.")
-        return 0
+        self.left_out = -1
+        return PathFiller._load(self, data, i)
 
     def summarise(self, Corpus data not None, Py_ssize_t i):
         """Return the log probability of the paths given their number, and the proportions."""
@@ -229,38 +219,19 @@ cdef class TopicReader:
         total -= np.log(sum(self.alphas) + np.arange(n_paths(self.x))).sum()
         return total, uses / uses.sum()
 
-    def fill(self, Corpus data not None, Py_ssize_t i, bint every_entry, double offset):
-        """Return weights for each gap, or for each entry as if it alone were one.
+    cdef int _prepare(self, int j) except -1 nogil:
+        if j % N_GROUPS != self.left_out:
+            self.left_out = j % N_GROUPS
+            self._read(self.left_out, N_PASSES)
+        return 0
 
-        ``offset``, from 0 to 1, chooses among the fillings of a path that has too many to list.
-        """
-        cdef int group, j, place, n_vertices = self.base - 2, n_rows = 0
-        cdef vector[int] rows, places
-        cdef vertex_t truth
-        cdef bint has_read
-        self._load(data, i)
-        for truth in self.x.entries:
-            rows.push_back(n_rows if every_entry or truth == GAP else -1)
-            n_rows += rows.back() >= 0
-        cdef double[:, ::1] out = np.zeros((n_rows, n_vertices))
-        with nogil:
-            for group in range(N_GROUPS):
-                has_read, j = False, group
-                while j < n_paths(self.x):
-                    places.clear()
-                    for place in range(path_start(self.x, j), self.x.ends[j]):
-                        if rows[place] >= 0:
-                            places.push_back(place)
-                    if not has_read and not places.empty():
-                        self._read(group, N_PASSES)
-                        has_read = True
-                    if every_entry or places.size() == 1:
-                        for place in places:
-                            self._add_law(j, place, 1, &out[rows[place], 0])
-                    elif not places.empty():
-                        self._fill_together(j, places, offset, &out[rows[places[0]], 0])
-                    j += N_GROUPS
-        return np.asarray(out)
+    cdef int _path_at_turn(self, int turn) noexcept nogil:
+        """Take the paths group by group, so that the others are read once for each group."""
+        cdef int size = n_paths(self.x) // N_GROUPS, n_larger = n_paths(self.x) % N_GROUPS
+        if turn < n_larger * (size + 1):
+            return turn // (size + 1) + turn % (size + 1) * N_GROUPS
+        turn -= n_larger * (size + 1)
+        return n_larger + turn // size + turn % size * N_GROUPS
 
     cdef int _try_vertices(self, int j, int place, double* scores) except -1 nogil:
         cdef vertex_t vertex, original = self.x.entries[place]
@@ -269,58 +240,3 @@ cdef class TopicReader:
             scores[vertex] = self._log_probability(path_at(self.x, j))
         self.x.entries[place] = original
         return 0
-
-    cdef int _add_law(self, int j, int place, double weight, double* out) except -1 nogil:
-        """Add the law of one entry, given the rest of its path."""
-        cdef vector[double] law = vector[double](self.base - 2)
-        cdef size_t vertex
-        self._try_vertices(j, place, law.data())
-        normalise(law)
-        for vertex in range(law.size()):
-            out[vertex] += weight * law[vertex]
-        return 0
-
-    cdef int _fill_together(
-        self, int j, vector[int]& places, double offset, double* out
-    ) except -1 nogil:
-        """Fill one gap after another in all ways, and thin the fillings whenever they are many.
-
-        An open gap cuts the context of what follows, but that only guides the thinning.
-        """
-        cdef size_t n_vertices = self.base - 2, n_gaps = places.size(), k, gap
-        cdef double cost = <double> n_vertices * n_gaps * path_at(self.x, j).length
-        cdef size_t most = <size_t> max(2.0, min(<double> MAX_TRIALS / n_vertices, MAX_WORK / cost))
-        cdef vector[Filling] fillings = vector[Filling](1)
-        cdef vector[double] scores
-        cdef vector[size_t] order
-        cdef bint is_exact = True
-        cdef int place
-        fillings[0].vertices.assign(n_gaps, GAP)
-        fillings[0].weight, fillings[0].score = 1, 0
-        order_gaps(places, path_start(self.x, j), self.x.ends[j], order)
-        for gap in order:
-            is_exact &= fillings.size() <= most
-            thin(fillings, most, offset)
-            offset = (offset + GOLDEN_STEP) % 1
-            scores.resize(fillings.size() * n_vertices)
-            for k in range(fillings.size()):
-                self._put(places, fillings[k])
-                self._try_vertices(j, places[gap], &scores[k * n_vertices])
-            branch(fillings, gap, scores)
-        if not is_exact:
-            thin(fillings, most, offset)
-        for k in range(fillings.size()):
-            self._put(places, fillings[k])
-            for gap in range(n_gaps):
-                if is_exact:
-                    out[gap * n_vertices + fillings[k].vertices[gap]] += fillings[k].weight
-                else:
-                    self._add_law(j, places[gap], fillings[k].weight, out + gap * n_vertices)
-        for place in places:
-            self.x.entries[place] = GAP
-        return 0
-
-    cdef void _put(self, vector[int]& places, Filling& filling) noexcept nogil:
-        cdef size_t gap
-        for gap in range(places.size()):
-            self.x.entries[places[gap]] = filling.vertices[gap]

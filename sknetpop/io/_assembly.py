@@ -1,0 +1,178 @@
+"""Turn the columns of a log, as a file holds them, into the standard table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sknetpop._core.notices import counted, warn
+from sknetpop._core.typing import IntArray
+from sknetpop.io import _spoilers
+from sknetpop.io._columns import Roles
+from sknetpop.io._labels import Labels, join_labels, label_text, read_labels
+from sknetpop.io._lifecycle import join_transitions
+from sknetpop.io._ordering import stable_order
+from sknetpop.io._times import Times, as_floats
+
+#: For each value of ``one_per``, the NumPy unit that names the period.
+PERIODS = {"day": "D", "week": "D", "month": "M", "log": ""}
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """The arguments of ``read_checkins`` that say what to do about flaws."""
+
+    on_missing: str
+    na_values: list[str] | None
+    merge_labels: bool | None
+    drop_duplicates: bool | None
+    newest_first: bool | None
+
+    def labels(self, column: pd.Series) -> Labels:
+        place = f"Column {column.name!r}"
+        found = _spoilers.without_markers(read_labels(column), place, self.na_values)
+        return _spoilers.merge_lookalikes(found, place, self.merge_labels)
+
+
+def without_repeated_headers(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop the headers of files that were joined end to end."""
+    names = sorted(table, key=lambda name: table[name].dtype != object)
+    if len(names) < 2 or table[names[0]].dtype.kind != "O" or not isinstance(names[0], str):
+        return table
+    rows = np.flatnonzero(
+        table[names[0]].isin([names[0], f"\ufeff{names[0]}", f'\ufeff"{names[0]}"'])
+    )
+    for name in names[1:]:
+        rows = rows[[label_text(x).strip('"') == str(name) for x in table[name].iloc[rows]]]
+    return table.drop(table.index[rows]) if len(rows) else table
+
+
+def assemble(
+    table: pd.DataFrame,
+    roles: Roles,
+    times: Times,
+    durations: Any,
+    one_per: str | None,
+    wants_utc: bool,
+    cleaning: Cleaning,
+) -> pd.DataFrame:
+    users = None if roles.user is None else cleaning.labels(table[roles.user])
+    if one_per is not None:
+        users = _periods(users, times.written, one_per)
+    assert users is not None
+    vertices = join_labels([cleaning.labels(table[name]) for name in roles.vertex])
+    kept = {name: read_labels(table[column]) for name, column in roles.kept.items()}
+    empty = {"user": users.codes < 0, "time": pd.isna(times.written), "vertex": vertices.codes < 0}
+    if cleaning.on_missing == "keep":
+        empty["vertex"] &= empty["user"] | empty["time"]
+    if roles.time is None:
+        empty["time"] = (
+            empty["user"] & empty["vertex"] if roles.user is not None else empty["vertex"]
+        )
+    if roles.user is None:
+        empty["user"] = empty["time"] & empty["vertex"]
+    rows, n_dropped = _complete_rows(empty, table.index, cleaning.on_missing)
+    n_complete, moments = len(rows), times.written if times.utc is None else times.utc
+
+    compared = [vertices.codes, *(labels.codes for labels in kept.values())]
+    rows = rows[::-1] if cleaning.newest_first else rows
+    keys = [users.take(rows).ranks(), moments[rows]]
+    if (steps := _steps(table, roles)) is not None:
+        compared.append(steps)
+        keys.append(steps[rows])
+    rows = rows[stable_order(*keys)]
+    if cleaning.newest_first is None and steps is None:
+        _spoilers.warn_if_newest_first(rows, users.codes, moments, vertices.codes, table.index)
+    transitions = None if roles.lifecycle is None else read_labels(table[roles.lifecycle])
+    compared += [] if transitions is None else [transitions.codes]
+    rows = _spoilers.drop_repeats(
+        rows, users.codes, moments, compared, table.index, cleaning.drop_duplicates
+    )
+    n_distinct, durations = len(rows), None if durations is None else durations[rows]
+    if transitions is not None:
+        columns = transitions.take(rows), users.codes[rows], vertices.codes[rows], moments[rows]
+        firsts, ends = join_transitions(roles.lifecycle, *columns)
+        if (ends >= 0).any():
+            durations = moments[rows[np.where(ends < 0, firsts, ends)]] - moments[rows[firsts]]
+        elif durations is not None:
+            durations = durations[firsts]
+        rows = rows[firsts]
+
+    users, local = users.take(rows), _narrowed(times.written[rows])
+    log = pd.DataFrame(
+        {"user": users.values(), "time": local, "vertex": vertices.take(rows).values()}, copy=False
+    )
+    for name, labels in kept.items():
+        log[name] = labels.take(rows).values()
+    if durations is not None and "end_time" not in log:
+        log["end_time"] = local + durations
+    if wants_utc or _runs_backwards(users.codes, local):
+        if times.utc is None:
+            raise ValueError(f"keep names 'utc', but the times in {roles.time!r} state no zone.")
+        log["utc"] = pd.DatetimeIndex(times.utc[rows], tz="UTC")
+    log.attrs.update(
+        n_dropped=n_dropped, n_duplicates=n_complete - n_distinct, n_joined=n_distinct - len(rows)
+    )
+    return log
+
+
+def _steps(table: pd.DataFrame, roles: Roles) -> Any:
+    """Return the numbers that break ties, unless their column holds anything else."""
+    try:
+        return None if roles.step is None else np.nan_to_num(as_floats(table[roles.step]))
+    except ValueError:
+        return None
+
+
+def _narrowed(times: Any) -> Any:
+    is_whole = times.dtype.kind == "f" and (np.abs(times) < 2**53).all() and not (times % 1).any()
+    return times.astype(np.int64) if is_whole else times
+
+
+def _periods(users: Labels | None, times: Any, one_per: str) -> Labels:
+    """Make each period a user. Several people keep their names before it."""
+    if one_per == "log":
+        return Labels(np.zeros(len(times), dtype=np.int32), ["all"])
+    if times.dtype.kind != "M":
+        raise ValueError(
+            f"one_per={one_per!r} needs dates, but the log has none. Pass one_per='log'."
+        )
+    starts = times.astype(f"datetime64[{PERIODS[one_per]}]")
+    if one_per == "week":
+        starts = starts - (starts.view(np.int64) + 3) % 7  # 1970 began on a Thursday.
+    codes, distinct = pd.factorize(np.where(np.isnat(starts), np.nan, starts.view(np.int64)))
+    periods = Labels(
+        codes, np.datetime_as_string(distinct.astype(np.int64).view(starts.dtype)).tolist()
+    )
+    if users is None or len(users.texts) == 1:
+        return periods
+    joined = join_labels([users, periods])
+    return joined._replace(codes=np.where(users.codes < 0, -1, joined.codes))
+
+
+def _complete_rows(
+    empty: dict[str, NDArray[np.bool_]], row_numbers: pd.Index, on_missing: str
+) -> tuple[IntArray, int]:
+    """Return the complete rows and the number of incomplete ones. Blank rows are neither."""
+    lacking = np.logical_or.reduce(list(empty.values()))
+    incomplete = lacking & ~np.logical_and.reduce(list(empty.values()))
+    n_dropped = int(incomplete.sum())
+    counts = {role: int((mask & incomplete).sum()) for role, mask in empty.items()}
+    causes = ", ".join(f"{n:,} with no {role}" for role, n in counts.items() if n)
+    if lacking.all():
+        raise ValueError(f"The log has no complete rows{causes and f' ({causes})'}.")
+    if n_dropped and on_missing != "drop":
+        found = (
+            f"{counted(n_dropped, 'incomplete row')} ({causes}), first at row "
+            f"{row_numbers[incomplete.argmax()]}"
+        )
+        if on_missing == "raise":
+            raise ValueError(f"The log has {found}. Fill them in, or pass on_missing='drop'.")
+        warn(f"Dropped {found}. Pass on_missing='drop' to confirm, or 'raise' to refuse them.")
+    return np.flatnonzero(~lacking), n_dropped
+
+
+def _runs_backwards(users: NDArray[Any], local: NDArray[np.datetime64]) -> bool:
+    return bool(((users[1:] == users[:-1]) & (local[1:] < local[:-1])).any())

@@ -1,0 +1,77 @@
+"""Tell what a column holds from its first cells, where its name does not say."""
+
+import re
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from sknetpop._core.notices import listing, warn
+from sknetpop.io._layout import name_key
+from sknetpop.io._names import NOT_THE_START, matching
+from sknetpop.io._times import CLOCK, holds_numbers, read_times
+
+#: The filled cells among each column's first.
+Sample = Mapping[Hashable, list[str]]
+
+HOURS = [
+    "(start|local|event)?(hour|hr|hh)(ofday)?",
+    "(sec|second|minute|min)s?(ofday|sincemidnight)|(start|begin)time|clock",
+]
+
+
+def holds_clocks(cells: list[str]) -> bool:
+    return bool(cells) and all(map(CLOCK.fullmatch, cells))
+
+
+def as_times(cells: list[str]) -> np.ndarray | None:
+    """Return the cells as times, in either order of day and month, or None if they are not."""
+    column = pd.Series(cells, dtype=object)
+    if not cells or (holds_numbers(column) and not re.fullmatch(r"1\d{9}(\d{3})*", cells[0])):
+        return None
+    for dayfirst in (True, False):
+        try:
+            return read_times(column, dayfirst, None).written
+        except ValueError:
+            continue
+    return None
+
+
+def finer_than(date: Hashable, sample: Sample) -> Hashable | None:
+    """Return the column that gives the time of day to a column of bare dates."""
+    days = as_times(sample[date])
+    if (days is not None and _has_clock(days)) or not sample[date]:
+        return None
+    found = []
+    for name, cells in sample.items():
+        if name == date or NOT_THE_START.search(name_key(name)):
+            continue
+        times = None if days is None else as_times(cells)
+        if holds_clocks(cells):
+            found.append(name)
+        elif days is not None and times is not None and _has_clock(times):
+            # A time in UTC can fall on the day before or after.
+            distances = np.abs(times[:, None] - days).min(axis=1)
+            found += [name] * bool(np.mean(distances < np.timedelta64(2, "D")) > 0.9)
+    found = found or matching(HOURS, list(sample))
+    found = matching([".*(start|begin|arriv|from|event|local).*", ".*"], found)
+    rivals = matching(
+        ["sec(ond)?s?|min(ute)?s?|ms|.*time"], [x for x in sample if _is_count(x, sample)]
+    )
+    if len(found) > 1 or (rivals and not found):
+        warn(
+            f"Column {date!r} holds only dates, and {listing(found or rivals)} could give the time "
+            "of day. The rows of a day keep the order of the file. Choose a column with time=."
+        )
+    return found[0] if len(found) == 1 else None
+
+
+def _is_count(name: Hashable, sample: Sample) -> bool:
+    cells = sample[name]
+    return (
+        bool(cells) and all(map(str.isdecimal, cells)) and not NOT_THE_START.search(name_key(name))
+    )
+
+
+def _has_clock(times: np.ndarray) -> bool:
+    return bool((times > times.astype("datetime64[D]")).any())
