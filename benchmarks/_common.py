@@ -3,8 +3,10 @@
 import argparse
 import multiprocessing
 import resource
+import subprocess
 import sys
 import time
+import venv
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -93,6 +95,17 @@ def _with_peak_memory(function: Callable[..., Any], *args: Any) -> tuple[Any, fl
     result = function(*args)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return result, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def peer_python(name: str, *installs: list[str]) -> Path:
+    """Return the Python of an environment for other tools. Each list is one ``pip install``."""
+    python, done = RESULTS / name / "bin" / "python", RESULTS / name / "installed"
+    if not done.exists():
+        venv.create(RESULTS / name, with_pip=True)
+        for arguments in installs:
+            subprocess.run([python, "-m", "pip", "install", "--quiet", *arguments], check=True)
+        done.touch()
+    return python
 
 
 class Targets:

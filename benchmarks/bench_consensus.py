@@ -6,12 +6,10 @@ The other tools are installed into results/peers on the first run.
 import json
 import subprocess
 import sys
-import venv
-from functools import cache
 from pathlib import Path
 
 import numpy as np
-from _common import RESULTS, Targets, fit_quietly, run_jobs, timed
+from _common import Targets, fit_quietly, peer_python, run_jobs, timed
 from _repeats import follows_recipe, read_groups, read_table, tasks_with_truth
 from joblib import Parallel, delayed
 from rapidfuzz.distance import LCSseq, Levenshtein
@@ -26,21 +24,13 @@ from sknetpop.consensus._sampler import ConsensusSampler
 AIMS = {"clips": 0.067, "5 reads": 0.060, "10 reads": 0.030}
 
 
-@cache
-def peer_python() -> Path:
-    python = RESULTS / "peers" / "bin" / "python"
-    if not python.exists():
-        venv.create(RESULTS / "peers", with_pip=True)
-        install = [python, "-m", "pip", "install", "--quiet"]
-        needs = ["pyspoa", "Levenshtein", "pandas", "scikit-learn", "tqdm", "attrs", "nltk"]
-        subprocess.run([*install, *needs], check=True)
-        subprocess.run([*install, "--no-deps", "crowd-kit"], check=True)
-    return python
-
-
 def run_peers(task: str, groups: list) -> dict[str, tuple[list, float]]:
     """Return each tool's modes, and its seconds for one group."""
-    command = [peer_python(), Path(__file__).with_name("_consensus_peers.py")]
+    needs = ["pyspoa", "Levenshtein", "pandas", "scikit-learn", "tqdm", "attrs", "nltk"]
+    command = [
+        peer_python("peers", needs, ["--no-deps", "crowd-kit"]),
+        Path(__file__).with_name("_consensus_peers.py"),
+    ]
     paths = json.dumps({task: [[x[0] for x in X] for X in groups]})
     return json.loads(subprocess.check_output(command, input=paths, text=True))[task]
 

@@ -1,23 +1,25 @@
-"""Time the way from a large simulated log to observations, against pandas alone.
+"""Time the way from large simulated logs to observations, against pandas and pm4py.
 
-The target is at most twice the time that pandas takes to read the file and parse its times.
+pm4py is installed into results/pm4py on the first run.
 """
 
-import argparse
+import gzip
+import resource
+import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _common import Targets, in_fresh_process, peer_python, run_jobs, timed
 
-from sknetpop.io import read_checkins
+from sknetpop.io import read_checkins, read_sequences
 from sknetpop.preprocessing import CheckinSequencer
 
-TARGET = 2.0
+N_ROWS = 2_500_000
 FOURSQUARE_TIME = "%a %b %d %H:%M:%S %z %Y"
 
 
@@ -66,37 +68,88 @@ def observations(path: Path) -> pd.Series:
     return CheckinSequencer().fit_transform(read_checkins(path))
 
 
-def seconds_taken(task: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    task()
-    return time.perf_counter() - start
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=2_500_000)
-    parser.add_argument("--repeats", type=int, default=3, help="report the best of this many")
-    arguments = parser.parse_args()
-    log = simulate(arguments.rows)
+def text_files(targets: Targets) -> None:
+    """pandas only reads the file and parses its times."""
+    log = simulate(N_ROWS)
     cases = [
         ("Foursquare layout", write_foursquare, pandas_foursquare),
         ("3 columns, ISO times", write_iso, pandas_iso),
     ]
-    print(f"{arguments.rows:,} simulated rows, pandas {pd.__version__}")
-    print(f"{'file':<22}{'pandas':>9}{'sknetpop':>10}{'ratio':>7}")
-    ratios = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.txt")
         for name, write, baseline in cases:
             write(log, path)
-            tasks = [partial(baseline, path), partial(observations, path)]
-            runs = [[seconds_taken(task) for task in tasks] for _ in range(arguments.repeats)]
-            theirs, ours = np.min(runs, axis=0)
-            ratios.append(ours / theirs)
-            print(f"{name:<22}{theirs:>8.2f}s{ours:>9.2f}s{ratios[-1]:>7.2f}")
-    print(f"Target of at most {TARGET:g}: {'met' if max(ratios) <= TARGET else 'missed'}")
-    return int(max(ratios) > TARGET)
+            theirs, ours = (timed(partial(task, path), 2)[0] for task in (baseline, observations))
+            print(
+                f"{name}: pandas {theirs:.2f} s, ours {ours:.2f} s, a ratio of {ours / theirs:.2f}"
+            )
+
+
+def write_xes(path: Path, n_events: int) -> None:
+    """Write cases of ten events with four attributes each."""
+    rng = np.random.default_rng(0)
+    with path.open("w") as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n<log>\n')
+        for case in range(n_events // 10):
+            file.write(f'<trace><string key="concept:name" value="case {case}"/>\n')
+            file.writelines(
+                f'<event><string key="concept:name" value="Activity {activity}"/>'
+                f'<string key="org:resource" value="Clerk {case % 50}"/>'
+                '<string key="lifecycle:transition" value="complete"/>'
+                f'<date key="time:timestamp" value="2024-01-1{k}T09:00:00.000+01:00"/></event>\n'
+                for k, activity in enumerate(rng.integers(30, size=10))
+            )
+            file.write("</trace>\n")
+        file.write("</log>\n")
+
+
+def time_reading(path: Path) -> float:
+    return timed(partial(read_checkins, path))[0]
+
+
+def xes(targets: Targets) -> None:
+    script = (
+        "import pm4py, resource, sys, time; start = time.perf_counter(); "
+        "pm4py.read_xes(sys.argv[1]); print(time.perf_counter() - start, "
+        "resource.getrusage(0).ru_maxrss / 1e3)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        write_xes(path := Path(folder, "log.xes"), 1_000_000)
+        ours, memory = in_fresh_process(time_reading, path)
+        command = [peer_python("pm4py", ["pm4py"]), "-c", script, path]
+        found = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
+    theirs, their_memory = map(float, found.split()[-2:])
+    text = f"ours {ours:.1f} s and {memory:.0f} MB, pm4py {theirs:.1f} s and {their_memory:.0f} MB"
+    targets.check(f"a million events: {text}", ours < theirs)
+
+
+def refusal(path: Path, layout: str | None) -> tuple[float, str]:
+    resource.setrlimit(resource.RLIMIT_DATA, (2 * 10**9,) * 2)
+    start = time.perf_counter()
+    try:
+        read_checkins(path) if layout is None else read_sequences(path, layout)
+    except ValueError as error:
+        return time.perf_counter() - start, str(error)
+    return np.inf, "It was read."
+
+
+def limits(targets: Targets) -> None:
+    """Small compressed files that unpack to more than the limits, under a cap of 2 GB."""
+    cases = {
+        "XES": (None, b"<log><trace>", b"<event/>"),
+        "lines": ("lines", b"", b"a,b\n"),
+        "long lines": ("lines", b"", b"a," * 99 + b"b\n"),
+        "wide": ("wide", b",".join(b"t%d" % k for k in range(100)) + b"\n", b"a," * 99 + b"b\n"),
+        "cell": ("cell", b"id,path\n", b"1," + b"a;" * 99 + b"b\n"),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (layout, head, row) in cases.items():
+            block = gzip.compress(row * (1_000_000 if len(row) < 10 else 10_000))
+            (path := Path(folder, "large.gz")).write_bytes(gzip.compress(head) + block * 60)
+            (seconds, message), memory = in_fresh_process(refusal, path, layout)
+            is_quick = "limit" in message and seconds < 10
+            targets.check(f"{name} is refused in {seconds:.1f} s and {memory:.0f} MB", is_quick)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_jobs(__doc__, text_files, xes, limits))

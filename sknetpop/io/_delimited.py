@@ -41,6 +41,7 @@ def read_delimited(
     sep = max(layouts, key=lambda s: (layouts[s].fit, len(layouts[s].names)))
     layout = layouts[sep]
     positions = schema.select(layout.names, _split_lines(lines[layout.n_above :], sep))
+    schema.check_size(survey.n_lines - layout.n_above, source.name)
     if survey.doubt and not layout.latin:
         warn(survey.doubt)
 

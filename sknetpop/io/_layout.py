@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sknetpop._core.notices import check_row_count
 from sknetpop.io._labels import label_text
 
 #: How far down a file the table may start.
@@ -42,6 +43,10 @@ class Schema(ABC):
     def text_dtype(self, name: Hashable) -> Any:
         """Return the dtype in which to hold a selected column of a text file."""
         return object
+
+    def check_size(self, n_rows: int, name: str) -> None:
+        """Refuse a table that is too large for the columns that were selected."""
+        check_row_count(n_rows, name)
 
     def name_columns(self, labels: list[Hashable]) -> list[Hashable]:
         """Name the columns of a source that has column labels of its own."""

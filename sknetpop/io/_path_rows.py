@@ -87,6 +87,11 @@ class PathRows:
                 f"Dropped {counted(int(is_partial.sum()), 'row')} with no user or no path, first "
                 f"at row {self.index[is_partial.argmax()]}."
             )
+        if (share := np.mean(self.lengths[is_usable] == 1)) > 0.5:
+            warn(
+                f"{share:.0%} of the rows are read as a path of one entry. Check columns and "
+                "path_sep. With path_sep='', each letter is an entry."
+            )
         check_length(self.lengths.max(), self.index[self.lengths.argmax()])
         return np.flatnonzero(is_usable)
 

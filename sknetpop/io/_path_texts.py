@@ -120,11 +120,11 @@ def read_lines(
 def _warn_of_counts(entries: Labels, lengths: IntArray) -> None:
     is_number = np.array([bool(re.fullmatch(r"\d+(\.\d*)?", x)) for x in [*entries.texts, ""]])
     numbers = is_number[entries.codes]
-    if lengths.max() == 1:
-        warn(
-            "Every line is read as a path of one entry. Pass path_sep=, or path_sep='' for letters."
-        )
-    elif numbers[np.cumsum(lengths) - 1].all() and numbers.sum() == len(lengths):
+    if (
+        lengths.max() > 1
+        and numbers[np.cumsum(lengths) - 1].all()
+        and numbers.sum() == len(lengths)
+    ):
         warn(
             "Each line ends in a number, read as an entry. Pass keep='count' if it counts the path."
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
-from sknetpop._core.notices import listing, warn
+from sknetpop._core.notices import check_row_count, listing, warn
 from sknetpop.io._columns import only
 from sknetpop.io._contents import Sample, as_times
 from sknetpop.io._layout import FULL_FIT, Layout, Rows, Schema, sample_of, trimmed
@@ -92,6 +92,18 @@ class _TableSchema(Schema):
 class WideSchema(_TableSchema):
     """A column for each position, and perhaps other columns beside them."""
 
+    def check_size(self, n_rows: int, name: str) -> None:
+        check_row_count(n_rows * len(self.columns), f"{name}, with a row for each cell,")
+
+    def locate(self, rows: Rows) -> Layout:
+        """A row that groups the columns under titles has gaps, which the header below it lacks."""
+        found = super().locate(rows)
+        below = [x.strip() for row in rows[found.n_above :][:1] for x in row]
+        is_titles = found.names.count("") > 1 and "#" not in "".join(map(_pattern, found.names))
+        if self.names is None and is_titles and below and all(below[1:]):
+            return found._replace(names=list(below), n_above=found.n_above + 1)
+        return found
+
     def _path_columns(self, names: list[Hashable], sample: Sample) -> list[Hashable]:
         given = self.columns
         if isinstance(given, str) and ":" in given and given not in names:
@@ -132,7 +144,23 @@ class WideSchema(_TableSchema):
                 f"{rivals[0]!r} could hold states too. Pass columns='{best[0]}:{best[-1]}' to "
                 "confirm, or others."
             )
+        numbers = [re.findall(r"\d+", str(name)) for name in best]
+        if all(len(x) == 1 for x in numbers) and not re.search(_MONTHS, str(best[0]).lower()):
+            return _by_number(best, [int(x[0]) for x in numbers])
         return best
+
+
+def _by_number(names: list[Hashable], numbers: list[int]) -> list[Hashable]:
+    """Put right an order such as t1, t10, t2. Years of two digits can wrap round, and so stay."""
+    ranked = sorted(numbers)
+    is_unbroken = ranked == list(range(ranked[0], ranked[0] + len(ranked)))
+    if not is_unbroken or numbers == ranked:
+        return names
+    warn(
+        f"The columns {listing(names, 4)} are not in the order of their numbers, and are read in "
+        "that order. To keep the order of the file, name them with columns=."
+    )
+    return [names[numbers.index(number)] for number in ranked]
 
 
 def _pattern(name: Hashable) -> str:
@@ -153,6 +181,8 @@ class CellSchema(_TableSchema):
             [*_PATHS, *USUAL_NAMES["user"][:4], "id"], [x for x in row if x]
         ):
             return True
+        if guess_separator(row) not in (None, "-", " "):
+            return False
         columns = sample_of(range(len(row)), below).values()
         return any(
             cells and all(map(str.isdigit, cells)) and x and not x.strip().isdigit()
@@ -172,7 +202,13 @@ class CellSchema(_TableSchema):
         found = [x for x in names if as_times(sample[x]) is None and guess_separator(sample[x])]
         if len(found) > 1:  # Ids and names often hold a hyphen or a space.
             found = [x for x in found if guess_separator(sample[x]) not in ("-", " ")] or found
-        return [only("columns", None, found or names[: len(names) == 1], names)]
+        found = found or names[: len(names) == 1]
+        if len(found) != 1:
+            raise ValueError(
+                f"The path could be in any of the columns {listing(found or names)}. Choose one "
+                "with columns=."
+            )
+        return found
 
     def _guess_user(self, names: list[Hashable], sample: Sample) -> Hashable | None:
         if names[:1] == [1] and as_times(sample[1]) is None:  # The file has no header.
@@ -181,7 +217,9 @@ class CellSchema(_TableSchema):
 
     def _find_time(self, names: list[Hashable], sample: Sample) -> None:
         found = [name for name in names if as_times(sample[name]) is not None]
-        self.time = next(iter(matching([*USUAL_NAMES["time"], r"\d+"], found)), None)
+        self.time = next(
+            iter(matching([*USUAL_NAMES["time"], ".*" if len(found) == 1 else r"\d+"], found)), None
+        )
 
 
 def guess_separator(texts: Sequence[str]) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sknetpop._core.notices import check_row_count, warn
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_option
 from sknetpop.io import _spoilers
 from sknetpop.io._assembly import without_repeated_headers
@@ -150,7 +150,7 @@ def _from_table(table: pd.DataFrame, schema: Any, path_sep: str | None) -> PathR
     first, last = schema.columns[0], schema.columns[-1]
     understood: dict[str, Any] = {"columns": {"user": schema.user, "time": schema.time}}
     if isinstance(schema, WideSchema):
-        check_row_count(len(table) * len(schema.columns), "The table, with a row for each cell,")
+        schema.check_size(len(table), "The table")
         cells = table[schema.columns].to_numpy(dtype=object).ravel()
         index = np.repeat(table.index, len(schema.columns))
         entries = read_labels(pd.Series(cells, index, object, f"{first}:{last}"))

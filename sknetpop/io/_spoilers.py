@@ -25,6 +25,8 @@ MARKERS = {
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 # A file runs newest first if this share of the changes of time go backwards.
 _BACKWARDS = 0.9
+# With fewer changes than this, other users' rows say nothing about the order of the file.
+_FEW_STEPS = 3
 
 
 def check_na_values(na_values: Any) -> list[str] | None:
@@ -121,7 +123,10 @@ def warn_if_newest_first(
     matters = is_tied & (np.diff(vertices[rows]) != 0)
     if not matters.any():
         return
-    steps = np.diff(rows)[(users[1:] == users[:-1]) & ~is_tied]
+    is_step = (users[1:] == users[:-1]) & ~is_tied
+    if is_step.sum() < _FEW_STEPS:
+        is_step &= np.isin(users[1:], users[1:][matters])
+    steps = np.diff(rows)[is_step]
     if len(steps) and np.mean(steps < 0) >= _BACKWARDS:
         first: Hashable = index[rows[matters.argmax()]]
         warn(

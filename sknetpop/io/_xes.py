@@ -1,5 +1,6 @@
 """Stream an event log in XES (IEEE 1849) into a table, with pm4py's names for the columns."""
 
+import codecs
 from collections import Counter
 from collections.abc import Hashable
 from typing import Any
@@ -67,7 +68,10 @@ class _Parser:
         self.first_events: list[dict[str, str]] = []
 
     def run(self, enough: float = np.inf) -> None:
-        parser, name = expat.ParserCreate(), self._source.name
+        # An editor that saves the file as UTF-16 leaves its declaration as it was.
+        is_wide = self._source.head(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        parser = expat.ParserCreate(self._source.encoding or ("utf-16" if is_wide else None))
+        name = self._source.name
         parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
         parser.EntityDeclHandler = parser.SkippedEntityHandler = self._refuse_entity
         self._source.stream.seek(0)

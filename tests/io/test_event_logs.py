@@ -344,3 +344,10 @@ def test_real_logs_need_no_arguments(name, counts, shared_file):
         warnings.simplefilter("ignore", DataWarning)
         report = CheckinSequencer().fit(read_checkins(shared_file(f"data/logs/{name}"))).report_
     assert tuple(report.loc["log", ["users", "paths", "rows"]]) == counts
+
+
+def test_numbers_that_may_be_a_clock_are_named():
+    text = table("user,place,date,seconds", [1] * 3, "abc", DAYS, [3, 2, 1])
+    with pytest.warns(DataWarning, match="'seconds' could give the time of day"):
+        assert paths(text) == ABC
+    assert paths(text, time="seconds") == {1: [("c", "b", "a")]}

@@ -89,9 +89,7 @@ def test_letters_and_counts():
 )
 def test_a_path_in_a_cell(text, options):
     expected = [("a", "b", "c"), ("c", "d")]
-    assert read(text, "cell", **options).to_dict() == {
-        "u1": expected[:: -1 if "when" in text else 1]
-    }
+    assert read(text, "cell", **options).to_dict() == {"u1": expected}
 
 
 def test_lists_in_a_frame():
@@ -137,3 +135,9 @@ def test_real_tables(shared_file):
     assert (
         len(read_sequences(shared_file("data/logs/US_flights_train.ngram.gz"), "lines")) == 143_405
     )
+
+
+def test_positions_out_of_order_and_titles_above_them():
+    with pytest.warns(DataWarning, match="not in the order of their numbers"):
+        assert read("id,t10,t11,t9\n1,a,b,a\n2,b,,a\n", "wide").to_dict() == TWO
+    assert read("Who,States,,\nid,t1,t2,t3\n1,a,a,b\n2,a,b,\n", "wide").to_dict() == TWO
