@@ -44,11 +44,9 @@ REGISTRY = (
     Registration(
         "SphericalMixture",
         cluster.SphericalMixture,
-        in_comparison={"n_components": 3, "n_chains": 2, "n_draws": 250, "n_warmup": 100},
+        in_comparison=_SHORT_CHAINS | {"n_components": 3},
     ),
-    Registration(
-        "PathTopicModel", cluster.PathTopicModel, in_comparison={"n_chains": 2, "n_draws": 250}
-    ),
+    Registration("PathTopicModel", cluster.PathTopicModel, in_comparison=_SHORT_CHAINS),
     Registration("NetworkMixture", cluster.NetworkMixture),
     Registration("PAPER", graph.PAPER),
     Registration("CategoryMapper", preprocessing.CategoryMapper, {"mapping": {}}),

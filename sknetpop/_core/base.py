@@ -5,7 +5,7 @@ beyond its public interface. Each has a default, so that callers need not probe 
 """
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
@@ -134,16 +134,40 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
         """Return the training data, if the model keeps them."""
         return None
 
+    def _batches(
+        self, observations: list[Observation], sizes: Iterable[int]
+    ) -> Iterator[list[Observation]]:
+        """Group observations with these numbers of rows, so that a group's fit in memory."""
+        start, n_rows = 0, 0
+        for stop, size in enumerate(sizes, 1):
+            n_rows += size
+            if n_rows >= self._rows_at_once or stop == len(observations):
+                yield observations[start:stop]
+                start, n_rows = stop, 0
+
+    @property
+    def _rows_at_once(self) -> int:
+        return max(1, _CELLS_AT_ONCE // len(self._vocabulary))
+
+    def _hidden_blocks(self, observations: list[Observation]) -> Iterator[FloatArray]:
+        """Yield the rows of ``_hidden_proba``, some at a time."""
+        sizes = (sum(map(len, x)) for x in observations)
+        return map(self._hidden_proba, self._batches(observations, sizes))
+
+    def _gap_codes(self, observations: list[Observation]) -> IntArray:
+        """Return the likeliest code for each gap."""
+        sizes = (sum(path.count(None) for path in x) for x in observations)
+        return np.concatenate(
+            [likeliest(self._gap_proba(x)) for x in self._batches(observations, sizes)]
+        )
+
     def _hide_each_entry(self, X: Observations) -> Iterator[tuple[FloatArray, IntArray]]:
-        """Yield ``_hidden_proba`` and the true codes, for a few observations at a time."""
+        """Yield ``_hidden_proba`` and the true codes, for some entries at a time."""
         observations = self._check_paths(X)
-        start, n_cells = 0, 0
-        for stop, observation in enumerate(observations, 1):
-            n_cells += sum(map(len, observation)) * len(self._vocabulary)
-            if n_cells >= _CELLS_AT_ONCE or stop == len(observations):
-                batch = observations[start:stop]
-                yield self._hidden_proba(batch), self._vocabulary.encode(batch).entries
-                start, n_cells = stop, 0
+        truth = self._vocabulary.encode(observations).entries
+        for proba in self._hidden_blocks(observations):
+            yield proba, truth[: len(proba)]
+            truth = truth[len(proba) :]
 
     def _entry_counts(self, X: Observations) -> IntArray:
         """Return how many rows of ``_hide_each_entry`` belong to each observation."""
@@ -181,7 +205,7 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
             A Series if ``X`` is one. A tie goes to the vertex that comes first in ``vertices_``.
         """
         observations = self._check_paths(X, allow_missing=True)
-        best = likeliest(self._gap_proba(observations))
+        best = self._gap_codes(observations)
         labels = (self._vocabulary.labels[code] for code in best)
         return like_input(Predictions(fill_gaps(x, labels) for x in observations), X)
 

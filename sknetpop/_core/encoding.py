@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, pairwise, repeat
+from itertools import chain, pairwise
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sknetpop._core.coding import code_paths
 from sknetpop._core.limits import MAX_VERTICES
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.parameters import InputTypeError, check_integer
@@ -130,9 +131,8 @@ class Vocabulary:
     @classmethod
     def learn(cls, observations: Iterable[Observation]) -> "Vocabulary":
         """Collect the labels: sorted if they can be compared, else in order of appearance."""
-        found: dict[Any, None] = dict.fromkeys(
-            chain.from_iterable(chain.from_iterable(observations))
-        )
+        found: dict[Any, int] = {}
+        code_paths(list(chain.from_iterable(observations)), found, None)
         found.pop(None, None)
         try:
             return cls(sorted(found))
@@ -189,7 +189,7 @@ class Vocabulary:
     def extended(self, observations: Iterable[Observation]) -> "Vocabulary":
         """Return a vocabulary with the same codes, and new ones for the unknown labels."""
         unknown = [label for label in self.learn(observations).labels if label not in self]
-        return Vocabulary(self.labels + unknown)
+        return Vocabulary(self.labels + unknown) if unknown else self
 
     def to_array(self) -> NDArray[Any]:
         """Return the labels as an array: of integers if all are, else of objects."""
@@ -225,9 +225,7 @@ class Vocabulary:
 
     def encode(self, observations: Sequence[Observation]) -> Encoded:
         paths = list(chain.from_iterable(observations))
-        codes = map(self._codes.get, chain.from_iterable(paths), repeat(len(self)))
-        entries = np.fromiter(codes, dtype=np.int32)
-        return Encoded(entries, _offsets(map(len, paths)), _offsets(map(len, observations)))
+        return Encoded(*code_paths(paths, self._codes, len(self)), _offsets(map(len, observations)))
 
     def decode(self, coded: Iterable[Iterable[int]]) -> Observation:
         labels = self.labels

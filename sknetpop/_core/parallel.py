@@ -1,11 +1,19 @@
 """Run compiled tasks through joblib, with progress reports and a prompt stop on Ctrl-C."""
 
+import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "IProgress")  # Without widgets, a notebook gets a text bar.
+    from tqdm.auto import tqdm
+
+_SECONDS_BEFORE_BAR = 3
 Result = TypeVar("Result")
 
 
@@ -63,3 +71,27 @@ def run_tasks(
         yield from parallel(calls)
     finally:
         monitor.cancel()
+
+
+def shared(value: Any, n_jobs: int | None) -> Any:
+    """Return what to pass to tasks in place of ``value``. A Dask cluster then gets it only once."""
+    client = getattr(get_active_backend()[0], "client", None)
+    if not hasattr(client, "scatter") or effective_n_jobs(n_jobs) == 1:
+        return value
+    return client.scatter([value], hash=False)[0]  # type: ignore[union-attr]
+
+
+def progress_bar(title: str, total: int, verbose: Any, can_estimate: bool = True) -> tqdm:
+    """With "auto", show it only after a while, and only on a terminal or in a notebook."""
+    is_auto = isinstance(verbose, str)
+    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(
+        desc=title,
+        total=total,
+        disable=not (is_watched if is_auto else verbose),
+        delay=_SECONDS_BEFORE_BAR * is_auto,
+        leave=not is_auto,
+        miniters=0,
+        smoothing=0,
+        bar_format=None if can_estimate else "{l_bar}{bar}| {elapsed} so far",
+    )

@@ -3,8 +3,7 @@
 import re
 import textwrap
 from collections import Counter
-
-from sknetpop._core.typing import Observation, Path
+from collections.abc import Hashable, Sequence
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -18,7 +17,7 @@ class Report(str):
         return str(self)
 
 
-def format_observation(observation: Observation, ordered: bool) -> list[str]:
+def format_observation(observation: Sequence[Sequence[Hashable]], ordered: bool) -> list[str]:
     """Return a line for each path: numbered in a sequence, and counted in a multiset."""
     if ordered:
         rows = [(f"{j}.", path) for j, path in enumerate(observation, 1)]
@@ -37,5 +36,5 @@ def printable(text: object, keep: str = "") -> str:
     return _CONTROLS.sub(lambda x: x[0] if x[0] in keep else ascii(x[0])[1:-1], str(text))
 
 
-def format_path(path: Path) -> str:
+def format_path(path: Sequence[Hashable]) -> str:
     return " -> ".join(map(printable, path))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.coding import are_plain
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError
@@ -112,22 +113,12 @@ def check_observation(
             f"{name} has {len(paths):,} paths, over the limit of {MAX_PATHS:,} for one "
             "observation. Split it, or keep a shorter period."
         )
-    if _are_plain(paths):
+    if are_plain(paths, 1, MAX_PATH_LENGTH):
         return list(map(tuple, paths))
     return [
         check_path(path, f"{name}, path {j}", allow_missing=allow_missing, hint=hint)
         for j, path in enumerate(paths)
     ]
-
-
-def _are_plain(paths: Sequence[Any]) -> bool:
-    """Pass the usual, valid case with no Python loop."""
-    return (
-        {list, tuple}.issuperset(map(type, paths))
-        and all(paths)
-        and max(map(len, paths), default=0) <= MAX_PATH_LENGTH
-        and _PLAIN_LABELS.issuperset(map(type, chain.from_iterable(paths)))
-    )
 
 
 def observation_names(X: Observations, name: str = "X") -> Iterator[str]:
@@ -162,10 +153,15 @@ def check_observations(
         f" {name} must be a list of observations: pass a single observation as [observation], and "
         f"flat sequences, of which each is an observation, as [[s] for s in {name}]."
     )
-    checked = [
-        check_observation(observation, place, allow_missing=allow_missing, hint=hint)
-        for observation, place in zip(observations, observation_names(X, name), strict=True)
-    ]
+    if all(type(x) is list and 0 < len(x) <= MAX_PATHS for x in observations) and are_plain(
+        list(chain.from_iterable(observations)), 1, MAX_PATH_LENGTH
+    ):
+        checked = [list(map(tuple, x)) for x in observations]
+    else:
+        checked = [
+            check_observation(observation, place, allow_missing=allow_missing, hint=hint)
+            for observation, place in zip(observations, observation_names(X, name), strict=True)
+        ]
     if _are_columns(X):
         warn(
             f"Each observation of {name} is an array of one column, and is read as many paths of "

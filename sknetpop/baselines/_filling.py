@@ -1,6 +1,6 @@
 """Probabilities of missing entries from log weights, and from laws on steps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -24,6 +24,21 @@ def hidden_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:
     """Hide each entry in turn, and average over the laws."""
     corpus = Corpus(data)
     return _normalised(softmax(StepSolver(x, Meter()).hide_each(corpus), axis=1) for x in laws)
+
+
+def hidden_blocks(laws: list[StepLaw], data: Encoded, n_rows: int) -> Iterator[FloatArray]:
+    """Yield the result of ``hidden_proba``, for at most ``n_rows`` entries at a time."""
+    solvers, size = [StepSolver(law, Meter()) for law in laws], len(data.entries)
+    for start in range(0, size, n_rows):
+        first, last = np.searchsorted(
+            data.entry_offsets, [start, min(start + n_rows, size) - 1], "right"
+        )
+        corpus, start = (
+            Corpus(data.take(slice(first - 1, last))),
+            start - data.entry_offsets[first - 1],
+        )
+        rows = slice(start, start + n_rows)
+        yield _normalised(softmax(x.hide_each(corpus, rows), axis=1) for x in solvers)
 
 
 def gap_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:

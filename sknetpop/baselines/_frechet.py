@@ -13,7 +13,7 @@ from sknetpop._core.parallel import Monitor, run_tasks
 from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs, check_real
 from sknetpop._core.random import spawn_seeds
 from sknetpop._core.storage import checks, private, record, stored
-from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, Seed
+from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations, observation_names
 from sknetpop._core.weights import apply_weights, fit_doc
 from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
@@ -172,6 +172,9 @@ class FrechetMean(PathEstimator):
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().gap_proba(observations)
+
+    def _gap_codes(self, observations: list[Observation]) -> IntArray:
+        return self._predictive().gap_codes(observations)
 
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().hidden_proba(observations)

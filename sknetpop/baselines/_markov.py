@@ -1,5 +1,6 @@
 """MarkovBaseline."""
 
+from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -20,7 +21,7 @@ from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import FloatArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations
 from sknetpop._core.weights import apply_weights, fit_doc
-from sknetpop.baselines._filling import gap_proba, hidden_proba, thin_out
+from sknetpop.baselines._filling import gap_proba, hidden_blocks, hidden_proba, thin_out
 from sknetpop.baselines._steps import MarkovLaw, StepSolver
 from sknetpop.baselines._windows import MAX_ORDER, Windows, look_back
 from sknetpop.distributions._api import SizeLaw
@@ -153,6 +154,13 @@ class MarkovBaseline(PathEstimator):
         if self._order > 1:
             return self._windows.proba(data, self.prior_weight_, every_entry=True)
         return hidden_proba([self._law()], data)
+
+    def _hidden_blocks(self, observations: list[Observation]) -> Iterator[FloatArray]:
+        if self._order > 1:
+            return super()._hidden_blocks(observations)
+        return hidden_blocks(
+            [self._law()], self._vocabulary.encode(observations), self._rows_at_once
+        )
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         if self._order > 1:

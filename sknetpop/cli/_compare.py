@@ -39,9 +39,7 @@ def all_estimators() -> dict[str, Any]:
     return {name: x.make().set_params(**x.in_comparison) for name, x in ON_PATHS.items()}
 
 
-def add_parser(subparsers: Any) -> None:
-    summary = "find which model best predicts the entries of users that it has not seen"
-    parser = subparsers.add_parser("compare", help=summary, description=summary.capitalize() + ".")
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=run)
     add_log_options(parser)
     add_filter_options(parser)

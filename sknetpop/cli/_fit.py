@@ -23,9 +23,7 @@ _MODEL = (
 )
 
 
-def add_parser(subparsers: Any) -> None:
-    summary = "find the typical user of a check-in log, and how much users vary"
-    parser = subparsers.add_parser("fit", help=summary, description=summary.capitalize() + ".")
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=run)
     add_log_options(parser)
     add_filter_options(parser)

@@ -1,6 +1,7 @@
 """Parse the command line, run a subcommand, and turn its failures into messages."""
 
 import argparse
+import importlib
 import io
 import os
 import re
@@ -12,9 +13,12 @@ from typing import Any
 
 from sknetpop._core.report import printable
 from sknetpop._core.version import __version__
-from sknetpop.cli import _compare, _fit, _predict
 
-_COMMANDS = (_fit, _compare, _predict)
+_COMMANDS = {
+    "fit": "find the typical observation of a log, and how much the others vary",
+    "compare": "find which model best predicts the entries of users that it has not seen",
+    "predict": "fill the empty vertices of a log with a saved model",
+}
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ARGUMENT = re.compile(
@@ -36,14 +40,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     int
         The exit status: 0, or 2 for bad input, or 130 after Ctrl-C.
     """
+    try:
+        return _run(_parse(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        print("sknetpop: stopped: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="sknetpop", description="Model a population of interaction networks."
     )
     parser.add_argument("--version", action="version", version=f"sknetpop {__version__}")
     subparsers = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in _COMMANDS:
-        command.add_parser(subparsers)
-    args = parser.parse_args(argv)
+    for name, summary in _COMMANDS.items():
+        command = subparsers.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        if not argv or argv[0] not in ("-h", "--help", "--version"):  # These need no slow imports.
+            importlib.import_module(f"sknetpop.cli._{name}").add_options(command)
+    return parser.parse_args(argv)
+
+
+def _run(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the console cannot show must not cost the user the result.
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
@@ -71,9 +88,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         tell("error", f"Out of memory. Filter the log, or use a larger machine. {error}".strip())
         return _BAD_INPUT
-    except KeyboardInterrupt:
-        tell("stopped", "interrupted")
-        return _INTERRUPTED
     return 0
 
 

@@ -30,14 +30,10 @@ class _Gap:
     row: int
 
 
-def add_parser(subparsers: Any) -> None:
-    summary = "fill the empty vertices of a log with a saved model"
-    parser = subparsers.add_parser(
-        "predict",
-        help=summary,
-        description=f"{summary.capitalize()}. The log is cut as it was for the fit, and no filter "
-        "applies. Options for reading it, such as --timezone, must be given again."
-        " In JSON Lines, null marks a gap.",
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "The log is cut as it was for the fit, and no filter applies. Options for reading it, such "
+        "as --timezone, must be given again. In JSON Lines, null marks a gap."
     )
     parser.set_defaults(run=run)
     parser.add_argument("model_file", metavar="MODEL", help="a file from fit --save or save_model")

@@ -6,4 +6,5 @@ from sknetpop.distances._overlap cimport Common, PathBank, Table, find_common, o
 from sknetpop.distances._path_distance cimport LCS, LSP, PathDistance
 from sknetpop.distances._population cimport Population
 from sknetpop.distances._replacement cimport Replacer
+from sknetpop.distances._screen cimport CLEARLY_FURTHER, UNCLEAR, Question, Screen
 from sknetpop.distances._votes cimport EditVotes, Edit, apply_edits

@@ -4,6 +4,7 @@ from sknetpop.distances._custom import CustomDistance, Distance, Metric, PathMet
 from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
 from sknetpop.distances._geometry import PATH_METRICS, Geometry, PathDistance, steinhaus
 from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.distances._screen import make_screen
 
 __all__ = [
     "N_KICKS",
@@ -16,6 +17,7 @@ __all__ = [
     "PathMetric",
     "distance_matrix",
     "make_distance",
+    "make_screen",
     "sample_frechet_mean",
     "search_frechet_mean",
     "steinhaus",

@@ -66,6 +66,7 @@ def search_frechet_mean(
     n_kicks: int,
     generator: np.random.Generator,
     monitor: Monitor | None = None,
+    max_work: float = np.inf,
 ) -> Coded:
     """Search all observations from ``start``. Large data get fewer than ``n_kicks`` restarts."""
     bounds = min_path_length, MAX_PATH_LENGTH, MAX_PATHS
@@ -73,7 +74,7 @@ def search_frechet_mean(
         Corpus(data), weights, power, geometry, bounds, Stream(generator), Meter(monitor)
     )
     affordable = _KICK_BUDGET // (len(data.entries) * sum(map(len, start)))
-    return search.run(start, min(n_kicks, affordable))[0]
+    return search.run(start, min(n_kicks, affordable), max_work)[0]
 
 
 def _totals(

@@ -18,5 +18,12 @@ def fill_distances(
     meter: Meter,
 ) -> None: ...
 def fill_path_distances(
-    X: Corpus, Y: Corpus, first_row: int, path_distance: PathDistance, out: IntArray, meter: Meter
+    X: Corpus,
+    Y: Corpus,
+    first_row: int,
+    triangle: bool,
+    path_distance: PathDistance,
+    out: IntArray,
+    meter: Meter,
 ) -> None: ...
+def mirror(matrix: FloatArray) -> None: ...

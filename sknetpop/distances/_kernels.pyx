@@ -7,13 +7,18 @@ from sknetpop._core.flat cimport (
     Corpus, Path, Paths, append, clear, from_coded, n_entries, n_paths, path_at,
 )
 from sknetpop._core.runtime cimport Meter
-from sknetpop.distances._lanes cimport overlap_t
+from sknetpop.distances._lanes cimport LANES, overlap_t
 from sknetpop.distances._matching cimport Matcher
 from sknetpop.distances._overlap cimport Common, PathBank, Table, find_common
 from sknetpop.distances._path_distance cimport PathDistance
 
 cdef enum:
     PATTERNS_AT_ONCE = 1024
+    PATTERNS_IN_A_TRIANGLE = 32
+    SHORT_PATH = 32
+    # A smaller bank of long paths wastes less on the far side of the diagonal.
+    ENTRIES_IN_A_BANK = 2000
+    TILE = 32
     PATHS_IN_A_BANK = 256
 
 
@@ -84,13 +89,17 @@ def fill_distances(
     counts = [n_paths(Y.observations[j]) for j in range(n)]
     cdef vector[Py_ssize_t] order = sorted(range(n), key=counts.__getitem__)
     cdef vector[Py_ssize_t] rank = vector[Py_ssize_t](n)
+    cdef vector[int] sizes = vector[int](n)
     with nogil:
         for k in range(n):
             rank[order[k]] = k
+            sizes[k] = n_entries(Y.observations[order[k]])
         while stop < n:
             clear(chunk)
             start = stop
-            while stop < n and n_paths(chunk) < PATHS_IN_A_BANK:
+            while stop < n and n_paths(chunk) < PATHS_IN_A_BANK and not (
+                n_entries(chunk) > ENTRIES_IN_A_BANK and n_paths(chunk) % LANES == 0
+            ):
                 y = &Y.observations[order[stop]]
                 for j in range(n_paths(y[0])):
                     append(chunk, path_at(y[0], j))
@@ -101,6 +110,15 @@ def fill_distances(
                     continue
                 x = &X.observations[first_row + i]
                 bank.tabulate(x[0], &table)
+                if table.n_rows == n_paths(Y.observations[order[start]]) == 1 and (
+                    table.n_columns == stop - start
+                ):
+                    # With one path on each side there is nothing to match.
+                    for k in range(max(start, rank[first_row + i] + 1 if triangle else 0), stop):
+                        out[i, order[k]] = (
+                            n_entries(x[0]) + sizes[k] - 2 * table.rows[0][k - start]
+                        )
+                    continue
                 for k in range(start, stop):
                     y = &Y.observations[order[k]]
                     table.n_columns = n_paths(y[0])
@@ -115,17 +133,21 @@ def fill_path_distances(
     Corpus X not None,
     Corpus Y not None,
     Py_ssize_t first_row,
+    bint triangle,
     PathDistance path_distance,
     int32_t[:, ::1] out,
     Meter meter not None,
 ):
-    """Write the distances from path ``first_row + i`` of ``X[0]`` to the paths of ``Y[0]``."""
+    """Write the distances from path ``first_row + i`` of ``X[0]`` to the paths of ``Y[0]``.
+
+    With ``triangle``, ``X`` is ``Y``, and ``out`` is the whole matrix. Half is then mirrored.
+    """
     if len(X) != 1 or len(Y) != 1:
         raise ValueError("Each corpus must hold one list of paths.")
     cdef Paths* texts = &X.observations[0]
     cdef Paths* patterns = &Y.observations[0]
     if not 0 <= first_row <= n_paths(texts[0]) - out.shape[0] or (
-        out.shape[1] != n_paths(patterns[0])
+        out.shape[1] != n_paths(patterns[0]) or triangle and out.shape[0] != out.shape[1]
     ):
         raise ValueError("The output block does not match the paths.")
 
@@ -134,20 +156,38 @@ def fill_path_distances(
     cdef Path text
     cdef vector[overlap_t] overlaps = vector[overlap_t](PATTERNS_AT_ONCE)
     cdef vector[int] lengths = vector[int](PATTERNS_AT_ONCE)
-    cdef Py_ssize_t i, j, start = 0, count
+    cdef Py_ssize_t i, j, start = 0, count, n_rows, at_once = PATTERNS_AT_ONCE
     cdef int32_t* row
+    # For short paths, mirroring a cell costs more than computing it.
+    triangle &= n_entries(patterns[0]) > SHORT_PATH * out.shape[1]
+    if triangle:
+        at_once = PATTERNS_IN_A_TRIANGLE
     with nogil:
         while start < out.shape[1]:
-            count = min(PATTERNS_AT_ONCE, out.shape[1] - start)
+            count = min(at_once, out.shape[1] - start)
             clear(chunk)
             for j in range(count):
                 append(chunk, path_at(patterns[0], start + j))
                 lengths[j] = path_at(chunk, j).length
             bank.load(chunk)
-            for i in range(out.shape[0]):
+            n_rows = start + count if triangle else out.shape[0]
+            for i in range(n_rows):
                 text = path_at(texts[0], first_row + i)
                 bank.overlaps(text, overlaps.data())
                 row = &out[i, start]
                 for j in range(count):
                     row[j] = text.length + lengths[j] - 2 * overlaps[j]
+                for j in range(count if triangle and i < start else 0):
+                    out[start + j, i] = row[j]
             start += count
+
+
+def mirror(double[:, ::1] matrix):
+    """Give each two mirrored cells their sum, in tiles that fit the cache."""
+    cdef Py_ssize_t n = min(matrix.shape[0], matrix.shape[1]), a, b, i, j
+    with nogil:
+        for a in range((n + TILE - 1) // TILE):
+            for b in range(a + 1):
+                for i in range(a * TILE, min((a + 1) * TILE, n)):
+                    for j in range(b * TILE, min((b + 1) * TILE, i)):
+                        matrix[i, j] = matrix[j, i] = matrix[i, j] + matrix[j, i]

@@ -15,6 +15,14 @@ cdef extern from "distances/_lanes.h" nogil:
     void monotone_lanes(overlap_t** rows, int n_rows, int offset, int n_paths, overlap_t* scratch)
 
 
+cdef extern from "distances/_wide_lanes.h" nogil:
+    cdef cppclass WideLanes:
+        int n_words
+        void clear()
+        void add(int pattern, const int* slots, int length, int n_slots) except +
+        void run(const int* text, int length, overlap_t* out)
+
+
 cdef inline int padded(int n) noexcept nogil:
     """Round up to whole blocks of lanes."""
     return (n + LANES - 1) // LANES * LANES

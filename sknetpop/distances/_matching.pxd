@@ -21,15 +21,17 @@ cdef class Matcher:
     cdef vector[int] tree
     cdef vector[int] slack
     cdef vector[int] totals
-    cdef uint64_t unowned
+    # A bit for each column, in words.
+    cdef vector[uint64_t] unowned
+    cdef vector[uint64_t] seen
 
     cdef int total(self, Table table) except -1 nogil
     cdef int pair_up(self, Table table) except -1 nogil
     cdef int _monotone_total(self, Table table) except -1 nogil
     cdef int _monotone_pairs(self, Table table) except -1 nogil
     cdef int _assign(self, Table table) except -1 nogil
-    cdef void _add_narrow(self, Table table, int root, uint64_t tight) noexcept nogil
-    cdef bint _take_free_column(self, Table table, int row) noexcept nogil
-    cdef int _add_wide(self, Table table, int root) except -1 nogil
+    cdef void _add_by_units(self, Table table, int root) noexcept nogil
+    cdef inline bint _take_free_column(self, Table table, int row) noexcept nogil
+    cdef int _add_by_shortest_path(self, Table table, int root) except -1 nogil
     cdef void _augment(self, int column) noexcept nogil
     cdef void _release(self, int row) noexcept nogil

@@ -15,6 +15,18 @@ cdef enum:
     IN_TREE = -1
 
 
+cdef inline int n_words(int n_columns) noexcept nogil:
+    return (n_columns + WORD_BITS - 1) // WORD_BITS
+
+
+cdef inline uint64_t best_columns(
+    Table table, int row, const overlap_t* price, int word, int profit
+) noexcept nogil:
+    """Mark the columns of one word that earn a row its profit."""
+    cdef int start = word * WORD_BITS, width = min(padded(table.n_columns) - start, <int> WORD_BITS)
+    return columns_with_gain(row_of(table, row) + start, price + start, width, profit)
+
+
 @cython.final
 cdef class Matcher:
     """Solves one table of overlaps at a time, reusing its scratch.
@@ -29,6 +41,8 @@ cdef class Matcher:
         self.meter = meter
 
     cdef int total(self, Table table) except -1 nogil:
+        if self.ordered and table.n_rows == table.n_columns == 1:
+            return row_of(table, 0)[0]
         return self._monotone_total(table) if self.ordered else self._assign(table)
 
     cdef int pair_up(self, Table table) except -1 nogil:
@@ -77,12 +91,14 @@ cdef class Matcher:
         return self.totals.back()
 
     cdef int _assign(self, Table table) except -1 nogil:
-        cdef int width = padded(table.n_columns), row, column, gain, total = 0
-        cdef uint64_t tight
+        cdef int width = padded(table.n_columns), row, column, gain = 0, total = 0, word
+        cdef bint has_same_gain = False
         if <int> self.price.size() < width:
             self.price.resize(width)
             self.owner.resize(width)
             self.via.resize(width)
+            self.unowned.resize(n_words(width))
+            self.seen.resize(n_words(width))
         self.partner.resize(table.n_rows)
         self.profit.resize(table.n_rows)
         self.tree.resize(table.n_rows)
@@ -90,56 +106,75 @@ cdef class Matcher:
             # No row can afford the lanes past the last column.
             self.price[column] = 0 if column < table.n_columns else INT16_MAX
             self.owner[column] = -1
-        self.unowned = ~(<uint64_t> 0)
+        for word in range(n_words(width)):
+            self.unowned[word] = ~(<uint64_t> 0)
 
         for row in range(table.n_rows):
-            gain = best_gain(row_of(table, row), self.price.data(), width)
+            # Copies of a path share a row of overlaps, and so their gain until a price rises.
+            if not has_same_gain or table.rows[row] != table.rows[row - 1]:
+                gain = best_gain(row_of(table, row), self.price.data(), width)
             self.profit[row] = gain
             self.partner[row] = -1
-            if gain == 0:
+            has_same_gain = gain == 0 or self._take_free_column(table, row)
+            if has_same_gain:
                 continue
-            if width > WORD_BITS or gain > SMALL_GAIN:
-                if not self._take_free_column(table, row):
-                    self._add_wide(table, row)
-                continue
-            tight = columns_with_gain(row_of(table, row), self.price.data(), width, gain)
-            if tight & self.unowned:
-                column = lowest_bit(tight & self.unowned)
-                self.partner[row] = column
-                self.owner[column] = row
-                self.unowned &= ~((<uint64_t> 1) << column)
+            if gain <= SMALL_GAIN:
+                self._add_by_units(table, row)
             else:
-                self._add_narrow(table, row, tight)
+                self._add_by_shortest_path(table, row)
 
         for row in range(table.n_rows):
             if self.partner[row] >= 0:
                 total += row_of(table, row)[self.partner[row]]
-        spend(self.meter, 30 + table.n_rows * (30.0 + width))
+        spend(self.meter, 30 + table.n_rows * (30.0 + width / 2))
         return total
 
-    cdef void _add_narrow(self, Table table, int root, uint64_t tight) noexcept nogil:
-        """Add a row when sets of columns fit in one word. ``tight`` holds its best columns."""
-        cdef int width = padded(table.n_columns), size = 1, head = 0, row = root, column, i
+    cdef inline bint _take_free_column(self, Table table, int row) noexcept nogil:
+        """Match a row at once, if one of its best columns has no owner."""
+        cdef int word, column
+        cdef uint64_t free
+        for word in range(n_words(table.n_columns)):
+            free = best_columns(table, row, self.price.data(), word, self.profit[row])
+            free &= self.unowned[word]
+            if free:
+                column = word * WORD_BITS + lowest_bit(free)
+                self.partner[row] = column
+                self.owner[column] = row
+                self.unowned[word] ^= free & -free
+                return True
+        return False
+
+    cdef void _add_by_units(self, Table table, int root) noexcept nogil:
+        """Add a row by growing a tree of best columns, and raising prices one unit at a time."""
+        cdef int size = 1, head = 0, row, word, column, i
         cdef int* tree = self.tree.data()
-        cdef uint64_t seen = 0
+        cdef uint64_t tight
         tree[0] = root
+        for word in range(n_words(table.n_columns)):
+            self.seen[word] = 0
         while True:
-            if tight & self.unowned:
-                column = lowest_bit(tight & self.unowned)
-                self.via[column] = row
-                self._augment(column)
-                return
-            seen |= tight
-            while tight:
-                column = lowest_bit(tight)
-                tight &= tight - 1
-                self.via[column] = row
-                if self.profit[self.owner[column]] == 0:
-                    self._release(self.owner[column])
+            row = tree[head]
+            for word in range(n_words(table.n_columns)):
+                tight = best_columns(table, row, self.price.data(), word, self.profit[row])
+                tight &= ~self.seen[word]
+                if tight & self.unowned[word]:
+                    column = word * WORD_BITS + lowest_bit(tight & self.unowned[word])
+                    self.via[column] = row
+                    self._augment(column)
                     return
-                tree[size] = self.owner[column]
-                size += 1
-            head += 1
+                self.seen[word] |= tight
+                while tight:
+                    column = word * WORD_BITS + lowest_bit(tight)
+                    tight &= tight - 1
+                    self.via[column] = row
+                    if self.profit[self.owner[column]] == 0:
+                        self._release(self.owner[column])
+                        return
+                    tree[size] = self.owner[column]
+                    size += 1
+            # Copies of a path have the same profit, and want no other columns.
+            while head < size and table.rows[tree[head]] == table.rows[row]:
+                head += 1
             if head == size:
                 # These rows want fewer columns than they number, so those columns cost one more.
                 head = 0
@@ -153,34 +188,9 @@ cdef class Matcher:
                 if row >= 0:
                     self._release(row)
                     return
-            row = tree[head]
-            tight = ~seen & columns_with_gain(
-                row_of(table, row), self.price.data(), width, self.profit[row]
-            )
 
-    cdef bint _take_free_column(self, Table table, int row) noexcept nogil:
-        """Match a row of a wide table at once, if one of its best columns has no owner."""
-        cdef int width = padded(table.n_columns), start = 0, column
-        cdef uint64_t tight
-        while start < width:
-            tight = columns_with_gain(
-                row_of(table, row) + start,
-                self.price.data() + start,
-                min(width - start, <int> WORD_BITS),
-                self.profit[row],
-            )
-            while tight:
-                column = start + lowest_bit(tight)
-                tight &= tight - 1
-                if self.owner[column] < 0:
-                    self.via[column] = row
-                    self._augment(column)
-                    return True
-            start += WORD_BITS
-        return False
-
-    cdef int _add_wide(self, Table table, int root) except -1 nogil:
-        """Add a row by a shortest augmenting path, for tables of any size and any overlaps."""
+    cdef int _add_by_shortest_path(self, Table table, int root) except -1 nogil:
+        """Add a row by a shortest augmenting path, in steps of any size."""
         cdef int size = 0, row = root, poorest = root, nearest, step, column, gap, i
         cdef const overlap_t* overlaps
         self.slack.assign(table.n_columns, INT_MAX)
@@ -224,8 +234,7 @@ cdef class Matcher:
     cdef void _augment(self, int column) noexcept nogil:
         """Give ``column`` to the row that reached it, and so on back to the new row."""
         cdef int row
-        if column < WORD_BITS:
-            self.unowned &= ~((<uint64_t> 1) << column)
+        self.unowned[column // WORD_BITS] &= ~((<uint64_t> 1) << (column % WORD_BITS))
         while column >= 0:
             row = self.via[column]
             self.owner[column] = row

@@ -7,7 +7,10 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Corpus, Paths, from_coded, n_paths, path_at, splice, to_coded, view
 from sknetpop._core.runtime cimport Meter, Stream, below, pick
 from sknetpop.distances._population cimport Population
+from sknetpop.distances._screen cimport CLEARLY_FURTHER, Question, Screen
 from sknetpop.distances._votes cimport EditVotes, Edit, apply_edits
+
+from sknetpop.distances._screen import make_screen
 
 cdef enum:
     N_VOTERS = 48
@@ -21,6 +24,7 @@ cdef class MedianSearch:
     cdef Corpus data
     cdef Stream stream
     cdef Population population
+    cdef Screen screen
     cdef EditVotes votes
     cdef vector[double] weights
     cdef vector[double] voter_law
@@ -28,6 +32,8 @@ cdef class MedianSearch:
     cdef int min_length
     cdef int max_length
     cdef int max_paths
+    cdef Meter meter
+    cdef double max_work
 
     def __init__(
         self,
@@ -43,18 +49,21 @@ cdef class MedianSearch:
             raise ValueError("Each observation needs a weight.")
         ordered, path_distance = geometry
         self.min_length, self.max_length, self.max_paths = bounds
-        self.data, self.stream, self.power = data, stream, power
+        self.data, self.stream, self.power, self.meter = data, stream, power, meter
         self.weights, self.voter_law = weights, weights.cumsum()
         self.population = Population(data, ordered, path_distance, meter)
+        if power == 1:
+            self.screen = make_screen(data, weights, ordered, path_distance, meter)
         self.votes = EditVotes(
             ordered, path_distance, self.min_length, self.max_length, stream, meter
         )
 
-    def run(self, start, int n_kicks):
+    def run(self, start, int n_kicks, double max_work=INFINITY):
         """Descend from ``start``, and again after removing a few paths, or from another member."""
         cdef Paths best = from_coded(start), trial
         cdef double least, total
         cdef int count, first, kick
+        self.max_work = max_work
         with nogil:
             least = self._descend(best, 2)
             for kick in range(n_kicks):
@@ -87,7 +96,7 @@ cdef class MedianSearch:
         """Improve ``current`` in place, until ``patience`` votes in a row bring nothing."""
         cdef double least = self._total(current), before
         cdef int n_idle = 0
-        while n_idle < patience:
+        while n_idle < patience and self.meter.spent < self.max_work:
             before, least = least, self._try_popular_edits(current, least)
             n_idle = 0 if least < before else n_idle + 1
         return least
@@ -96,6 +105,7 @@ cdef class MedianSearch:
         cdef vector[Edit*] by_slot
         cdef size_t n = self.weights.size(), i, k
         cdef Paths trial
+        cdef vector[int] screened, screened_trial
         cdef Edit* edit
         cdef double total
         by_slot.assign(2 * n_paths(current) + 1, NULL)
@@ -110,9 +120,14 @@ cdef class MedianSearch:
                 continue
             by_slot[edit.slot] = edit
             apply_edits(self.votes.mode, by_slot, trial)
-            total = self._total(trial)
+            screened_trial.clear()
+            total = INFINITY
+            if self.screen is None or n_paths(trial) == 0 or CLEARLY_FURTHER != self.screen.judge(
+                trial, screened_trial, current, screened, Question(0, 0, 0)
+            ):
+                total = self._total(trial)
             if total < least:
-                least = total
+                least, screened = total, screened_trial
                 current.entries, current.ends = trial.entries, trial.ends
             else:
                 by_slot[edit.slot] = NULL

@@ -4,7 +4,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Path, Paths
 from sknetpop._core.runtime cimport Meter
-from sknetpop.distances._lanes cimport mask_row, overlap_t
+from sknetpop.distances._lanes cimport WideLanes, mask_row, overlap_t
 from sknetpop.distances._path_distance cimport PathDistance
 
 ctypedef overlap_t* overlap_row
@@ -33,6 +33,8 @@ cdef class PathBank:
     cdef int n_slots
     cdef vector[uint16_t] masks
     cdef vector[int] wide_patterns
+    cdef WideLanes wide_lanes
+    cdef vector[int] slots
     cdef bint has_narrow
     cdef vector[mask_row] text_masks
     cdef vector[uint16_t] runs
@@ -45,6 +47,8 @@ cdef class PathBank:
     cdef int load(self, Paths& patterns) except -1 nogil
     cdef int overlaps(self, Path text, overlap_t* out) except -1 nogil
     cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil
+    cdef int _load_wide_lanes(self) except -1 nogil
+    cdef int _find_slots(self, Path path, bint known_only) except -1 nogil
     cdef int _wide_subsequences(self, Path text, overlap_t* out) except -1 nogil
     cdef int _wide_subpaths(self, Path text, overlap_t* out) except -1 nogil
 
@@ -53,7 +57,10 @@ cdef struct Common:
     # The positions of a longest common subsequence or subpath in each of two paths.
     vector[int] first
     vector[int] second
-    vector[overlap_t] scratch
+    # Rows of bits: for each vertex of the second path, and for each entry of the first.
+    vector[int] row_of_vertex
+    vector[uint64_t] masks
+    vector[uint64_t] steps
 
 
 cdef int find_common(

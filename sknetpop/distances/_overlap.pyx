@@ -1,8 +1,10 @@
 """The overlap of two paths: the length of their longest common subsequence or subpath."""
 
 cimport cython
+from libcpp.algorithm cimport sort
+from libcpp.utility cimport pair
 
-from sknetpop._core.flat cimport clear, n_paths, path_at, vertex_t
+from sknetpop._core.flat cimport clear, n_paths, path_at, vertex_t, view
 from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport LANES, padded, subpath_lanes, subsequence_lanes
 from sknetpop.distances._path_distance cimport LSP, PathDistance
@@ -10,6 +12,8 @@ from sknetpop.distances._path_distance cimport LSP, PathDistance
 cdef enum:
     LANE_BITS = 16
     MAX_MASKS = 1 << 24
+    # Fewer wide patterns than this leave so many lanes empty that one at a time is faster.
+    MIN_WIDE_LANES = 4
 
 
 cdef inline int slot(vector[int]& slot_of, vertex_t vertex) noexcept nogil:
@@ -28,7 +32,8 @@ cdef inline int count_zeros(uint64_t bits) noexcept nogil:
 cdef class PathBank:
     """A list of paths, the patterns, prepared so that a text is compared with all at once.
 
-    Each pattern of up to 16 entries takes one vector lane. Wider ones are compared one by one.
+    Each pattern takes one vector lane, of 16 bits if that holds it and else of several words. Wide
+    patterns are compared one by one if they are few, or for subpaths.
     """
 
     def __init__(self, PathDistance path_distance, Meter meter not None):
@@ -69,7 +74,37 @@ cdef class PathBank:
                 if pattern.entries[k] >= 0:
                     self.masks[self.slot_of[pattern.entries[k]] * self.width + j] |= 1 << k
         self.has_narrow = <int> self.wide_patterns.size() < n_paths(patterns)
+        self._load_wide_lanes()
         return spend(self.meter, 40 + 4 * patterns.entries.size() + self.masks.size() // 8)
+
+    cdef int _load_wide_lanes(self) except -1 nogil:
+        cdef vector[pair[int, int]] by_length
+        cdef double n_bits = 0
+        cdef size_t k
+        cdef int j, length
+        self.wide_lanes.clear()
+        if self.path_distance == LSP or self.wide_patterns.size() < MIN_WIDE_LANES:
+            return 0
+        for j in self.wide_patterns:
+            length = path_at(self.patterns, j).length
+            by_length.push_back(pair[int, int](-length, j))
+            n_bits += length + 64
+        sort(by_length.begin(), by_length.end())
+        if self.n_slots * (n_bits - LANES * by_length[0].first) > MAX_MASKS * LANE_BITS:
+            return 0
+        for k in range(by_length.size()):
+            length = self._find_slots(path_at(self.patterns, by_length[k].second), False)
+            self.wide_lanes.add(by_length[k].second, self.slots.data(), length, self.n_slots)
+        return spend(self.meter, 2 * n_bits + 4.0 * self.n_slots * self.wide_lanes.n_words)
+
+    cdef int _find_slots(self, Path path, bint known_only) except -1 nogil:
+        """Fill ``slots``, and return how many there are."""
+        cdef int i, length = 0
+        self.slots.resize(path.length + 1)
+        for i in range(path.length):
+            self.slots[length] = slot(self.slot_of, path.entries[i])
+            length += self.slots[length] > 0 or not known_only
+        return length
 
     cdef int overlaps(self, Path text, overlap_t* out) except -1 nogil:
         """Write the overlap with each pattern to ``out``, which has ``width`` places."""
@@ -95,7 +130,11 @@ cdef class PathBank:
             return 0
         if self.path_distance == LSP:
             return self._wide_subpaths(text, out)
-        return self._wide_subsequences(text, out)
+        if not self.wide_lanes.n_words:
+            return self._wide_subsequences(text, out)
+        length = self._find_slots(text, True)
+        self.wide_lanes.run(self.slots.data(), length, out)
+        return spend(self.meter, 10 + (length + 8.0) * (1 + 1.5 * self.wide_lanes.n_words))
 
     cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil:
         """Make a table with a row for each text. It is valid until the next call."""
@@ -193,9 +232,8 @@ cdef int find_common(
     Path first, Path second, PathDistance path_distance, Common& common
 ) except -1 nogil:
     """Locate one longest common part, always the same one, and return its length."""
-    cdef int length, i, j, k, width = second.length + 1
+    cdef int length, i, j, k, n_words
     cdef int ends[2]
-    cdef overlap_t* row
     common.first.clear()
     common.second.clear()
     if path_distance == LSP:
@@ -205,25 +243,60 @@ cdef int find_common(
             common.second.push_back(ends[1] - length + k)
         return length
 
-    # Cell (i, j) is the overlap of the suffixes that start at i and j.
-    common.scratch.assign(<size_t> (first.length + 1) * width, 0)
-    for i in range(first.length - 1, -1, -1):
-        row = common.scratch.data() + <size_t> i * width
-        for j in range(second.length - 1, -1, -1):
-            if first.entries[i] == second.entries[j] >= 0:
-                row[j] = row[width + j + 1] + 1
-            else:
-                row[j] = max(row[width + j], row[j + 1])
     i = j = 0
+    n_words = -1
     while i < first.length and j < second.length:
-        row = common.scratch.data() + <size_t> i * width
         if first.entries[i] == second.entries[j] >= 0:
             common.first.push_back(i)
             common.second.push_back(j)
             i += 1
             j += 1
-        elif row[j + 1] >= row[width + j]:
+            continue
+        if n_words < 0:  # The start that the paths share needs no table.
+            n_words = suffix_steps(first, i, view(second.entries + j, second.length - j), common)
+        k = second.length - 1 - j
+        if common.steps[<size_t> (first.length - i) * n_words + k // 64] >> (k % 64) & 1:
             j += 1
         else:
             i += 1
     return <int> common.first.size()
+
+
+cdef int suffix_steps(Path first, int start, Path second, Common& common) except -1 nogil:
+    """Run the bit-parallel recursion from the ends of both paths, and return the words in a row.
+
+    Bit k of row n is set if the last n entries of ``first`` share no more with the last k + 1 of
+    ``second`` than with the last k.
+    """
+    cdef int n_words = (second.length + 63) // 64, n_rows = 1, k, n, w
+    cdef vertex_t vertex
+    cdef uint64_t step, match, carry, added
+    cdef uint64_t* row
+    cdef const uint64_t* mask
+    common.masks.assign(n_words, 0)
+    for k in range(second.length):
+        vertex = second.entries[second.length - 1 - k]
+        if vertex < 0:
+            continue
+        if vertex >= <vertex_t> common.row_of_vertex.size():
+            common.row_of_vertex.resize(vertex + 1)
+        if common.row_of_vertex[vertex] == 0:
+            common.row_of_vertex[vertex] = n_rows
+            n_rows += 1
+            common.masks.resize(n_rows * n_words)
+        common.masks[common.row_of_vertex[vertex] * n_words + k // 64] |= (<uint64_t> 1) << (k % 64)
+
+    common.steps.assign(<size_t> (first.length - start + 1) * n_words, ~(<uint64_t> 0))
+    for n in range(1, first.length - start + 1):
+        row, carry = &common.steps[<size_t> n * n_words], 0
+        mask = &common.masks[slot(common.row_of_vertex, first.entries[first.length - n]) * n_words]
+        for w in range(n_words):
+            step = row[w - n_words]
+            match = step & mask[w]
+            added = step + match + carry
+            carry = (match | (step & ~added)) >> 63
+            row[w] = added | (step - match)
+    for k in range(second.length):
+        if second.entries[k] >= 0:
+            common.row_of_vertex[second.entries[k]] = 0
+    return n_words

@@ -1,24 +1,26 @@
 """Matrices of distances, computed in blocks of rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import NDArray
 
-from sknetpop._core.encoding import Encoded, Vocabulary
+from sknetpop._core.coding import are_plain, code_paths
+from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
-from sknetpop._core.parallel import Monitor, run_tasks
+from sknetpop._core.limits import MAX_PATH_LENGTH
+from sknetpop._core.parallel import Monitor, run_tasks, shared
 from sknetpop._core.parameters import InputTypeError, check_flag, check_n_jobs
 from sknetpop._core.runtime import Cancelled, Meter
 from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, PathLike
 from sknetpop._core.validation import as_sequence, check_observations, check_path, describe
 from sknetpop.distances._custom import CustomDistance, Distance
 from sknetpop.distances._geometry import Geometry, PathDistance, steinhaus
-from sknetpop.distances._kernels import fill_distances, fill_path_distances
+from sknetpop.distances._kernels import fill_distances, fill_path_distances, mirror
 
 _BLOCKS_PER_WORKER = 4
 _ROWS_AT_ONCE = 256
@@ -69,10 +71,9 @@ def pairwise_distances(
     geometry = Geometry.from_names(metric, path_metric)
     check_flag(normalize, "normalize")
     check_n_jobs(n_jobs)
-    observations = check_observations(X)
-    vocabulary = Vocabulary.learn(observations)
-    rows = vocabulary.encode(observations)
-    columns = rows if Y is None else vocabulary.encode(check_observations(Y, "Y"))
+    codes: dict[Hashable, int] = {}
+    rows = _encode(check_observations(X), codes)
+    columns = rows if Y is None else _encode(check_observations(Y, "Y"), codes)
     distances = distance_matrix(rows, columns, geometry, n_jobs)
     if normalize:
         row_sizes, column_sizes = rows.sizes[:, None], columns.sizes
@@ -116,9 +117,9 @@ def pairwise_path_distances(
     check_n_jobs(n_jobs)
     rows = _check_paths(X, "X")
     columns = rows if Y is None else _check_paths(Y, "Y")
-    vocabulary = Vocabulary.learn([rows])
-    texts = Corpus(vocabulary.encode([rows]))
-    patterns = texts if Y is None else Corpus(vocabulary.encode([columns]))
+    codes: dict[Hashable, int] = {}
+    texts = Corpus(_encode([rows], codes))
+    patterns = texts if Y is None else Corpus(_encode([columns], codes))
     kernel = partial(_path_block, texts, patterns, len(columns), path_distance)
     return _stack_blocks(kernel, len(rows), n_jobs)
 
@@ -137,11 +138,14 @@ def distance_matrix(
             n_jobs = 1
     distances = _stack_blocks(kernel, len(rows), n_jobs)
     if symmetric:
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            stop = start + _ROWS_AT_ONCE
-            both = distances[start:stop, :stop] + distances[:stop, start:stop].T
-            distances[start:stop, :stop], distances[:stop, start:stop] = both, both.T
+        mirror(distances)
     return distances
+
+
+def _encode(observations: list[Observation], codes: dict[Hashable, int]) -> Encoded:
+    """Number the labels as they come, since no distance depends on their order."""
+    paths, counts = list(chain.from_iterable(observations)), [0, *map(len, observations)]
+    return Encoded(*code_paths(paths, codes, None), np.cumsum(counts, dtype=np.int64))
 
 
 def _check_paths(paths: Sequence[PathLike], name: str) -> Observation:
@@ -150,6 +154,8 @@ def _check_paths(paths: Sequence[PathLike], name: str) -> Observation:
         raise InputTypeError(f"{name} is {describe(paths)}, but a list of paths is due.")
     if len(items) == 0:
         raise ValueError(f"{name} is empty. At least one path is needed.")
+    if are_plain(items, 0, MAX_PATH_LENGTH):
+        return list(items)
     return [check_path(path, f"{name}, path {j}", allow_empty=True) for j, path in enumerate(items)]
 
 
@@ -195,7 +201,9 @@ def _path_block(
     monitor: Monitor,
 ) -> NDArray[np.int32]:
     out = np.empty((stop - start, n_columns), dtype=np.int32)
-    fill_path_distances(X, Y, start, path_distance, out, Meter(monitor))
+    fill_path_distances(
+        X, Y, start, X is Y and len(out) == n_columns, path_distance, out, Meter(monitor)
+    )
     return out
 
 
@@ -209,8 +217,14 @@ def _stack_blocks(
     n_blocks = min(n_rows, _BLOCKS_PER_WORKER * n_workers)
     blocks = list(pairwise(n_rows * k // n_blocks for k in range(n_blocks + 1)))
     out = np.empty(0)
-    for (start, stop), block in zip(blocks, run_tasks(kernel, blocks, n_jobs), strict=True):
+    handle = shared(kernel, n_jobs)
+    results = run_tasks(_call, [(handle, *block) for block in blocks], n_jobs)
+    for (start, stop), block in zip(blocks, results, strict=True):
         if start == 0:
             out = np.empty((n_rows, block.shape[1]), dtype=block.dtype)
         out[start:stop] = block
     return out
+
+
+def _call(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    return kernel(*arguments)

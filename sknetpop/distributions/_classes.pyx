@@ -4,7 +4,7 @@ Its state is, for each given path, the row of the overlap recursion and the over
 vertices outside the given paths act alike, so they form one letter.
 """
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport exp, fabs, log, pow
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 
@@ -16,6 +16,16 @@ cdef enum:
     # A cell of the state is one byte.
     MAX_LENGTH = 255
     OTHER = -1
+
+# Under LCS the states multiply by at least about this with each change of vertex along a path.
+cdef double STATES_PER_CHANGE = 1.3
+
+
+cdef double least_states(Path path) noexcept nogil:
+    cdef int n_changes = 0, k
+    for k in range(1, path.length):
+        n_changes += path.entries[k] != path.entries[k - 1]
+    return pow(STATES_PER_CHANGE, n_changes)
 
 
 cdef void read_letter(
@@ -95,10 +105,14 @@ cdef int classify_paths(
     cdef size_t s, a, n_expanded = 0, n_reached
     cdef int g, length
 
-    for g in range(n_paths(groups)):
-        if path_at(groups, g).length > MAX_LENGTH:
-            return False
     list_letters(space, groups, letters, chances)
+    cdef double state_work = letters.size() * (200.0 + 6 * state.size())
+    for g in range(n_paths(groups)):
+        if path_at(groups, g).length > MAX_LENGTH or (
+            space.path_distance != LSP
+            and space.meter.spent + state_work * least_states(path_at(groups, g)) > deadline
+        ):
+            return False
     states.push_back(state)
     state_ids[state] = 0
     class_of.push_back(find_class(groups, state, class_ids, found))
@@ -114,7 +128,7 @@ cdef int classify_paths(
                     states.push_back(state)
                     class_of.push_back(find_class(groups, state, class_ids, found))
                 successors.push_back(state_ids[state])
-            spend(space.meter, letters.size() * (200.0 + 6 * state.size()))
+            spend(space.meter, state_work)
             if space.meter.spent > deadline:
                 return False
         n_expanded = n_reached

@@ -8,12 +8,14 @@ from scipy import sparse
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
-from sknetpop._core.missing import gap_proba_by_listing, hide_each
+from sknetpop._core.missing import gap_proba_by_listing, hide_each, likeliest
 from sknetpop._core.runtime import Stream
-from sknetpop._core.typing import Coded, FloatArray, Observation
+from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation
 from sknetpop.distributions._family import Family
 from sknetpop.distributions._gaps import GapFiller
 from sknetpop.distributions._twins import count_twins, log_copies
+
+_OBSERVATIONS_AT_ONCE = 50
 
 
 class Predictive:
@@ -34,6 +36,24 @@ class Predictive:
         """Return a row for each gap, in reading order, with its probability of each vertex."""
         if self._family.is_custom:
             return np.concatenate([self._by_listing(observation) for observation in observations])
+        return _normalised(self._expand(*self._compact_gaps(observations)))
+
+    def gap_codes(self, observations: list[Observation]) -> IntArray:
+        """Return the likeliest code for each gap, with no column for each vertex."""
+        if self._family.is_custom:
+            return likeliest(self.gap_proba(observations))
+        found = []
+        for start in range(0, len(observations), _OBSERVATIONS_AT_ONCE):
+            weights, vertices = self._compact_gaps(
+                observations[start : start + _OBSERVATIONS_AT_ONCE]
+            )
+            # The first of the other vertices stands for all, if there is one.
+            codes = np.append(vertices, min(set(range(len(vertices) + 1)) - set(vertices)))
+            order = np.argsort(codes)[: len(self._family.vocabulary)]
+            found.append(codes[order][likeliest(weights[:, order])])
+        return np.concatenate(found)
+
+    def _compact_gaps(self, observations: list[Observation]) -> tuple[FloatArray, list[int]]:
         vocabulary, counts_copies = self._family.vocabulary, self._counts_copies
         # Two unknown labels must not make their paths look equal.
         encoded = vocabulary.extended(observations).encode(observations)
@@ -47,7 +67,7 @@ class Predictive:
         for i in range(len(data)):
             generator.bit_generator.state = start
             rows.append(filler.fill(data, i, counts_copies, stream))
-        return _normalised(self._expand(np.concatenate(rows), filler.vertices))
+        return np.concatenate(rows), filler.vertices
 
     def hidden_proba(self, observations: list[Observation]) -> FloatArray:
         """Return a row for each entry, with the probabilities when it alone is hidden."""

@@ -57,6 +57,15 @@ class Sampler:
             draws.update(zip(places, self.draw(modes[k], gammas[places]), strict=True))
         return [draws[t] for t in range(len(indices))]
 
+    def draw_within(self, modes: list[Coded], gammas: FloatArray, work: float) -> list[Coded]:
+        """Draw exactly from one pair after another, until about ``work`` has been spent."""
+        meter, draws = self._space.meter, []
+        deadline = meter.spent + work
+        for t, mode in enumerate(modes):
+            left = deadline - meter.spent
+            draws += draw_exactly(self._space, self._stream, mode, gammas[t : t + 1], left, 0)
+        return draws
+
     def draw_exactly(self, mode: Coded, gammas: FloatArray) -> list[Coded]:
         self._family.require_built_in("Exact sampling")
         return draw_exactly(self._space, self._stream, mode, gammas, np.inf, 0)

@@ -15,10 +15,18 @@ cdef struct Law:
     vector[double] cumulative
 
 
+cdef struct Multisets:
+    # Log weights for a path's variants, by a count from 0: that of all multisets of so many, and
+    # that of one variant which stands so many times.
+    vector[double] totals
+    vector[double] repeated
+
+
 cdef struct GammaLaws:
     # The laws at one value of gamma.
     double gamma
     unordered_map[int64_t, Law] by_key
+    unordered_map[int, Multisets] by_length
 
 
 cdef struct Supersequences:
@@ -52,6 +60,7 @@ cdef class Space:
     cdef Law* length_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil
     cdef Law* loss_law(self, GammaLaws* laws, int length, bint draws) except NULL nogil
     cdef Law* cycle_law(self, GammaLaws* laws, int length, int count, bint draws) except NULL nogil
+    cdef Multisets* _multisets(self, GammaLaws* laws, int length, int count) except NULL nogil
     cdef double log_variants(self, GammaLaws* laws, int length, int count) except? -1 nogil
     cdef Law* free_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil
     cdef Law* _finish(self, Law* law, bint draws) except NULL nogil

@@ -18,6 +18,8 @@ cdef enum:
 cdef size_t MAX_STORED = 2_000_000
 # All series here rise and then fall, so each ends this far, in logs, below its largest term.
 cdef double NEGLIGIBLE = 45
+# A smaller share of a sum may have lost terms to underflow.
+cdef double LEAST_SHARE = 1e-250
 
 
 cdef inline Law* find_law(GammaLaws* laws, int64_t kind, int64_t a, int64_t b) noexcept nogil:
@@ -156,20 +158,39 @@ cdef class Space:
         at j + 1 times gamma.
         """
         cdef Law* law = find_law(laws, CYCLE, length, count)
-        cdef int repeats, known = count - 1
+        cdef int repeats
         if is_ready(law, draws):
             return law
-        # Filled from below, so that the recursion stays shallow.
-        while known > 1 and not find_law(laws, CYCLE, length, known).known:
-            known -= 1
-        for repeats in range(known + 1, count):
-            self.cycle_law(laws, length, repeats, False)
+        cdef Multisets* known = self._multisets(laws, length, count)
         for repeats in range(1, count + 1):
-            law.cumulative.push_back(
-                self.loss_law(self.laws_at(repeats * laws.gamma), length, False).log_total
-                + self.log_variants(laws, length, count - repeats)
-            )
+            law.cumulative.push_back(known.repeated[repeats] + known.totals[count - repeats])
         return self._finish(law, draws)
+
+    cdef Multisets* _multisets(self, GammaLaws* laws, int length, int count) except NULL nogil:
+        """Extend the totals of ``cycle_law`` up to ``count``."""
+        cdef Multisets* known = &laws.by_length[length]
+        cdef double top, total, term
+        cdef int size, repeats
+        if known.totals.empty():
+            known.totals.push_back(0)
+            known.repeated.push_back(0)
+        for size in range(<int> known.totals.size(), count + 1):
+            if size * laws.gamma < NEGLIGIBLE + self.log_vertices + log(length + 2):
+                term = self.loss_law(self.laws_at(size * laws.gamma), length, False).log_total
+            else:  # Only the variants with the fewest edits count.
+                term = 0 if length else self.min_length * (self.log_vertices - size * laws.gamma)
+            known.repeated.resize(size + 1, term)
+            top, total = -INFINITY, 0
+            for repeats in range(1, size + 1):
+                top = max(top, known.repeated[repeats] + known.totals[size - repeats])
+            for repeats in range(1, size + 1):
+                term = known.repeated[repeats] + known.totals[size - repeats] - top
+                if term > -NEGLIGIBLE:
+                    total += exp(term)
+            known.totals.push_back(top + log(total / size))
+            self.n_stored += 2
+            spend(self.meter, 100 + 10 * size)
+        return known
 
     cdef double log_variants(self, GammaLaws* laws, int length, int count) except? -1 nogil:
         """Return the log weight of all sequences, or multisets, of ``count`` variants."""
@@ -177,15 +198,26 @@ cdef class Space:
             return 0
         if self.ordered or count == 1:
             return count * self.loss_law(laws, length, False).log_total
-        return self.cycle_law(laws, length, count, False).log_total - log(count)
+        return self._multisets(laws, length, count).totals[count]
 
     cdef Law* free_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil:
         """Weigh the ways to add free paths to ``n_kept`` variants, by how many are added."""
         cdef Law* law = find_law(laws, FREE, n_kept, 0)
         cdef double top = -INFINITY, log_weight
         cdef int n_free
+        cdef Law* longest
+        cdef double share
         if is_ready(law, draws):
             return law
+        if not self.ordered and not draws and n_kept > 1:
+            # The terms are those for one variant, of which fewer are allowed.
+            longest = self.free_law(laws, 1, True)
+            n_free = min(self.max_paths - n_kept, <int> longest.cumulative.size() - 1)
+            share = longest.cumulative[n_free] / longest.cumulative.back()
+            if share > LEAST_SHARE:
+                law.log_total, law.known = longest.log_total + log(share), True
+                self.n_stored += 16
+                return law
         for n_free in range(self.max_paths - n_kept + 1):
             log_weight = self.log_variants(laws, 0, n_free) if n_kept + n_free else -INFINITY
             if self.ordered:

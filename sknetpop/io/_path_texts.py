@@ -4,6 +4,7 @@ import ast
 import csv
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -18,10 +19,11 @@ from sknetpop.io._labels import Labels, read_labels
 from sknetpop.io._layout import HEAD_ROWS
 from sknetpop.io._path_rows import PathRows, check_length
 from sknetpop.io._sequence_tables import guess_separator
-from sknetpop.io._source import open_source
+from sknetpop.io._source import BLOCK_SIZE, open_source
 from sknetpop.io._text import open_text, survey_text
 
 _ENTRIES_AT_ONCE = 1 << 20
+_EACH_ENTRY = "The file, with a row for each entry,"
 
 
 def split_path(cell: Any, separator: str | None) -> Sequence[Any]:
@@ -53,6 +55,14 @@ def split_path(cell: Any, separator: str | None) -> Sequence[Any]:
     return parts
 
 
+def check_entry_count(texts: Iterable[Any], separator: str | None) -> None:
+    """Refuse too many entries at the speed of a search, before any text is split."""
+    count = 0
+    for text in texts if separator not in (None, " ") else ():
+        count += text.count(separator) if isinstance(text, str) else 0
+        check_row_count(count, _EACH_ENTRY)
+
+
 def encode_paths(paths: Iterable[tuple[Any, Sequence[Any]]]) -> tuple[Labels, IntArray, list[Any]]:
     """Code numbered paths as they come, so that memory holds each label once."""
     seen: dict[Any, int] = {}
@@ -69,7 +79,7 @@ def encode_paths(paths: Iterable[tuple[Any, Sequence[Any]]]) -> tuple[Labels, In
         index.append(row)
         if len(pending) > _ENTRIES_AT_ONCE:
             n_entries += len(pending)
-            check_row_count(n_entries, "The file, with a row for each entry,")
+            check_row_count(n_entries, _EACH_ENTRY)
             codes.append(np.array(pending, dtype=np.int32))
             pending = []
     distinct = read_labels(pd.Series(list(seen), dtype=object, name="the paths"), check=False)
@@ -109,6 +119,8 @@ def read_lines(
         with open_text(opened, survey.encoding) as text:
             head = [x.strip() for x in islice(text, HEAD_ROWS) if not x.startswith("# ")]
         separator = guess_separator(head) if separator is None else separator
+        with open_text(opened, survey.encoding) as text:
+            check_entry_count(iter(partial(text.read, BLOCK_SIZE), ""), separator)
         with open_text(opened, survey.encoding) as text:
             entries, lengths, index = encode_paths(paths(text))
     if not keep and len(lengths):

@@ -15,7 +15,7 @@ from sknetpop.io._jsonl import read_observations
 from sknetpop.io._labels import read_labels
 from sknetpop.io._layout import HEAD_ROWS
 from sknetpop.io._path_rows import PathRows
-from sknetpop.io._path_texts import encode_paths, read_lines, split_path
+from sknetpop.io._path_texts import check_entry_count, encode_paths, read_lines, split_path
 from sknetpop.io._sequence_tables import CellSchema, WideSchema, guess_separator
 from sknetpop.io._table import read_table
 from sknetpop.io._times import read_times
@@ -160,6 +160,7 @@ def _from_table(table: pd.DataFrame, schema: Any, path_sep: str | None) -> PathR
         cells = table[first].astype(object).where(table[first].notna(), "").tolist()
         if path_sep is None:
             path_sep = guess_separator([x for x in cells[:HEAD_ROWS] if isinstance(x, str)])
+        check_entry_count(cells, path_sep)
         entries, lengths = encode_paths(
             zip(table.index, (split_path(x, path_sep) for x in cells), strict=True)
         )[:2]

@@ -9,10 +9,13 @@ from sknetpop._core.base import model_tags
 from sknetpop._core.encoding import GAP, Encoded
 from sknetpop._core.random import make_generator
 from sknetpop._core.report import paragraph
+from sknetpop._core.typing import Observation
 from sknetpop.mcmc._predictive_check import PredictiveCheck, check_model
 
 # Copies of one mode give about 1 or less, and people's check-ins give 4 or more.
 _DISPERSION_OF_HABITS = 2
+# With fewer simulated observations, a check that passes would show little.
+_LEAST_DRAWS = 20
 _CAUSES = {
     "spread of distances": "some observations are much noisier than others",
     "path length": "entries are not lost and added at the rates that the model assumes",
@@ -36,10 +39,17 @@ def has_own_habits(data: Encoded) -> bool:
     return bool(freedom and statistic > _DISPERSION_OF_HABITS * freedom)
 
 
-def describe_check(model: Any, learns_noise: bool) -> list[str]:
+def describe_check(
+    model: Any, learns_noise: bool, draws: list[Observation] | None = None
+) -> list[str]:
     """Run the check on the training data with a fixed seed, and return the lines of a summary."""
     observations = model._training_observations()
-    check = check_model(model, observations, make_generator(0))
+    if draws is not None and len(draws) < _LEAST_DRAWS:
+        return paragraph(
+            "The fit was not checked, because draws from this model are slow. To wait for them, "
+            "call sknetpop.diagnostics.predictive_check(model)."
+        )
+    check = check_model(model, observations, make_generator(0), draws=draws)
     if check.passed:
         return paragraph(check.verdict)
     if has_own_habits(model._vocabulary.encode(observations)):

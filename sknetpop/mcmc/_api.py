@@ -11,7 +11,12 @@ from sknetpop.mcmc._convergence import (
 )
 from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
 from sknetpop.mcmc._modes import ModeDrawsMixin, commonest, describe_rivals
-from sknetpop.mcmc._predictive_check import PredictiveCheck, check_model, predictive_check
+from sknetpop.mcmc._predictive_check import (
+    N_SAMPLES,
+    PredictiveCheck,
+    check_model,
+    predictive_check,
+)
 from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
 from sknetpop.mcmc._stacking import acceptance_rates, of_each_block, pool, stack, stack_modes
 from sknetpop.mcmc._stored import ACCEPTANCE_RATES, MOVE_COUNTS, stored_diagnostics, stored_run
@@ -20,6 +25,7 @@ __all__ = [
     "ACCEPTANCE_RATES",
     "MIN_DRAWS",
     "MOVE_COUNTS",
+    "N_SAMPLES",
     "RUN_DOC",
     "Chain",
     "ChainEstimator",

@@ -27,7 +27,8 @@ RUN_DOC = """n_jobs : int, optional
     random_state : int, RandomState or Generator, optional
         The seed.
     verbose : "auto" or bool, default="auto"
-        Whether to show a progress bar. "auto" shows it once a fit has run for three seconds.
+        Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
+        notebook.
     warm_start : bool, default=False
         Let ``fit`` extend the chains of the last fit, on the same data, to a raised ``n_draws``.
     checkpoint : str or path, optional
@@ -57,7 +58,7 @@ class ChainEstimator(Estimator):
         if not isinstance(self.checkpoint, str | PathLike | None):
             raise InputTypeError(f"checkpoint must be a path or None, got {self.checkpoint!r}.")
 
-    def _run_chains(self, sampler: ResumableSampler, data: Any) -> list[Chain]:
+    def _run_chains(self, sampler: ResumableSampler, data: Any, pool: Any = None) -> list[Chain]:
         """Run or continue the chains. ``data`` is what they are fitted to, in any stored form."""
         settings = {k: v for k, v in self.get_params(deep=False).items() if k not in _FREE}
         settings |= {"the data": data, "the estimator": type(self).__name__}
@@ -79,6 +80,7 @@ class ChainEstimator(Estimator):
             n_jobs=self.n_jobs,
             verbose=self.verbose,
             on_block=None if self.checkpoint is None else save,
+            pool=pool,
         )
         self._run = Run(chains, fingerprints)
         return chains

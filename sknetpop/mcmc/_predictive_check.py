@@ -143,6 +143,7 @@ def check_model(
     generator: np.random.Generator,
     n_samples: int = N_SAMPLES,
     level: float = LEVEL,
+    draws: list[Observation] | None = None,
 ) -> PredictiveCheck:
     """Do the work of ``predictive_check``, on arguments that are known to be valid."""
     observations = observations or model._training_observations()
@@ -150,9 +151,8 @@ def check_model(
         raise ValueError(f"{type(model).__name__} does not keep its training data. Pass X.")
     encode = model._vocabulary.encode
     measure = _distance_to_centre(model, min(n_samples, _DRAWS_FOR_CENTRE), generator)
-    real, fake = (
-        (encode(x), measure(x)) for x in (observations, model.sample(n_samples, generator))
-    )
+    draws = draws or model.sample(n_samples, generator)
+    real, fake = ((encode(x), measure(x)) for x in (observations, draws))
     return _compare_with_draws(real, fake, level, generator)
 
 

@@ -5,15 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from tqdm import tqdm
 
-from sknetpop._core.parallel import Monitor, run_tasks
+from sknetpop._core.parallel import Monitor, progress_bar, run_tasks, shared
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.random import spawn_seeds
 from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import Seed
-
-_SECONDS_BEFORE_BAR = 3
 
 
 class Sampler(Protocol):
@@ -102,38 +99,42 @@ def run_chains(
     n_jobs: int | None = None,
     verbose: bool | int | str = False,
     on_block: Callable[[list[Chain]], None] | None = None,
+    pool: Callable[[list[Any]], list[Any]] | None = None,
 ) -> list[Chain]:
     """Continue each chain until it has ``n_draws``, after a warm-up if it is new.
 
     ``on_block``, if given, gets the chains whenever one ends its warm-up or a block of draws. It
-    makes them wait for one another, and does not change the result.
+    makes them wait for one another, and does not change the result. ``pool``, if given, turns the
+    states after the warm-up into those from which the draws start.
     """
-
-    def progress(some: list[Chain]) -> int:
-        return sum(chain.n_draws + n_warmup for chain in some if chain.state is not None)
-
+    is_new = not any(chain.n_draws for chain in chains)
     chains = [x.without_short_block() if x.n_draws < n_draws else x for x in chains]
-    start = min(chain.n_draws for chain in chains)
-    stops = [*range(start, n_draws, sampler.block_size)] if on_block else []
-    with tqdm(
-        desc="Sampling",
-        initial=progress(chains),
-        total=len(chains) * (n_warmup + n_draws),
-        disable=not verbose,
-        delay=_SECONDS_BEFORE_BAR if verbose == "auto" else 0,
-        leave=verbose != "auto",
-        miniters=0,
-    ) as bar:
-        for stop in [*stops, n_draws]:
-            tasks = [(sampler, chain, n_warmup, stop) for chain in chains]
-            chains = list(chains)
-            monitor = Monitor(bar.update)
-            for k, chain in enumerate(run_tasks(_continue, tasks, n_jobs, monitor)):
-                chains[k] = chain
-                # Workers in other processes cannot report as they go.
-                monitor.advance(max(0, progress(chains) - bar.n))
-                if on_block:
-                    on_block(chains)
+    handle, start = shared(sampler, n_jobs), min(chain.n_draws for chain in chains)
+
+    def progress() -> int:
+        return sum(chain.n_draws + n_warmup for chain in chains if chain.state is not None)
+
+    def run_phase(title: str, stops: list[int]) -> None:
+        before = progress()
+        total = sum(n_warmup + max(stops[-1], x.n_draws) for x in chains) - before
+        # A warm-up holds searches of unknown length, so only the draws get an estimate.
+        with progress_bar(title, total, verbose, can_estimate=stops[-1] > 0) as bar:
+            for stop in stops:
+                tasks, monitor = [(handle, x, n_warmup, stop) for x in chains], Monitor(bar.update)
+                for k, chain in enumerate(run_tasks(_continue, tasks, n_jobs, monitor)):
+                    chains[k] = chain
+                    # Workers in other processes cannot report as they go.
+                    monitor.advance(max(0, progress() - before - bar.n))
+                    if on_block:
+                        on_block(chains)
+
+    if any(chain.state is None for chain in chains):
+        run_phase("Searching and warming up", [0])
+    if is_new and pool:
+        states = pool([chain.state for chain in chains])
+        chains = [replace(x, state=state) for x, state in zip(chains, states, strict=True)]
+    stops = range(start + sampler.block_size, n_draws, sampler.block_size) if on_block else []
+    run_phase("Sampling", [*stops, n_draws])
     return chains
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
 from sknetpop._core.notices import listing, warn
+from sknetpop._core.parallel import progress_bar
 from sknetpop._core.parameters import InputTypeError, check_integer, check_n_jobs
 from sknetpop._core.typing import FloatArray
 from sknetpop._core.unwrap import unwrap
@@ -46,7 +46,7 @@ def compare(
     n_jobs : int, optional
         The number of joblib workers, over estimators and folds.
     verbose : bool, default=False
-        Show a progress bar once it has run for three seconds.
+        Show a progress bar on a terminal or in a notebook, after three seconds.
 
     Returns
     -------
@@ -92,7 +92,12 @@ def compare(
     ]
     n_jobs = check_n_jobs(n_jobs)
     finished = Parallel(n_jobs, return_as="generator" if verbose else "list")(tasks)
-    results = list(tqdm(finished, "Folds", len(tasks), False, disable=not verbose, delay=3))
+    results = []
+    # The estimators differ too much in their times for an estimate.
+    with progress_bar("Folds", len(tasks), verbose and "auto", can_estimate=False) as bar:
+        for result in finished:
+            results.append(result)
+            bar.update()
     pooled = [_pool(results[k * len(folds) : (k + 1) * len(folds)]) for k in range(len(named))]
     totals, rows = zip(*pooled, strict=True)
     table = pd.DataFrame(rows, index=pd.Index(list(named), name="estimator", tupleize_cols=False))

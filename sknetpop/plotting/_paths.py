@@ -3,7 +3,7 @@
 import textwrap
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -22,7 +22,8 @@ from sknetpop._core.validation import check_observation, check_observations
 from sknetpop.distances import Alignment, align, pairwise_distances
 from sknetpop.plotting._style import BLUE, GREY, PALE_BLUE, RED, as_text, one_axes
 
-_FONT_SIZE, _LINE_WIDTH = 9, 12
+_FONT_SIZE, _LINE_WIDTH, _LONGEST_WORD = 9, 12, 20
+_MAX_ROWS, _MAX_BOXES = 40, 20
 _ARROW, _MARGIN = 4.5, 5
 SHARED: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE}
 DIFFERENT: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "linestyle": "--"}
@@ -73,6 +74,9 @@ class _Fitter(Artist):
 
 def _wrapped(label: Any) -> str:
     text = "?" if label is None else printable(label)
+    text = " ".join(
+        x if len(x) <= _LONGEST_WORD else f"{x[: _LONGEST_WORD - 1]}…" for x in text.split(" ")
+    )
     return textwrap.fill(text, _LINE_WIDTH, max_lines=3, placeholder="…", break_long_words=False)
 
 
@@ -88,8 +92,25 @@ def label_width(label: Any) -> float:
     return _width(_wrapped(label))
 
 
+def _shortened(rows: Sequence[Row]) -> list[Row]:
+    """Say how much is left out, where all of it would be too small to read."""
+    shown = []
+    for row in rows[:_MAX_ROWS]:
+        if (n_more := len(row.path) - _MAX_BOXES) > 1 and not row.centres:
+            path, looks = (
+                (*row.path[:_MAX_BOXES], f"{n_more:,} more"),
+                {_MAX_BOXES: {"visible": False}},
+            )
+            row = replace(row, path=path, looks={**row.looks, **looks})
+        shown.append(row)
+    if n_more := sum(bool(row.path) for row in rows[_MAX_ROWS:]):
+        shown.append(Row((f"{n_more:,} more",), looks={0: {"visible": False}}))
+    return shown
+
+
 def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
     """Draw titled lists of rows side by side. Positions are in units of one character."""
+    columns = [(title, _shortened(column)) for title, column in columns]
     rows = [row for _, column in columns for row in column]
     lines = 1 + max(text.count("\n") for row in rows for text in row.texts)
     indent = max(len(row.note) + 2 if row.note else 0 for row in rows)
@@ -138,7 +159,7 @@ def plot_observation(observation: ObservationLike, *, ax: Any = None) -> Any:
     Parameters
     ----------
     observation : sequence of paths
-        A gap is drawn as a question mark.
+        A gap is drawn as a question mark. Beyond 40 paths or 20 entries, the rest are only counted.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure of a size to suit.
 

@@ -14,7 +14,6 @@ from sknetpop.spherical._estimator import simulate_distances
 from sknetpop.spherical._gamma import GammaPrior
 from sknetpop.spherical._prior import prior_table, tabulate_prior
 from sknetpop.spherical._problem import Problem, block_fields
-from sknetpop.spherical._search import Search
 from sknetpop.spherical._settings import breaks_declared_bounds, read_problem, space_for
 
 __all__ = [
@@ -26,7 +25,6 @@ __all__ = [
     "GammaPrior",
     "ModeChain",
     "Problem",
-    "Search",
     "block_fields",
     "breaks_declared_bounds",
     "gamma_caveats",

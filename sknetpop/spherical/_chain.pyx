@@ -2,13 +2,14 @@
 
 cimport cython
 from cython.operator cimport dereference, preincrement
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, log, sqrt
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths, to_coded
 from sknetpop._core.runtime cimport Stream, below, log_uniform, pick, spend, uniform
+from sknetpop.distances._api cimport CLEARLY_FURTHER
 from sknetpop.distributions._api cimport Curve, error_at, is_resolved
 from sknetpop.spherical._gamma cimport Node
 from sknetpop.spherical._posterior cimport Candidate, Posterior
@@ -21,11 +22,13 @@ cdef enum:
 
 # The error that log Z may leave in gamma, as a share of its posterior standard deviation.
 cdef double GAMMA_TOLERANCE = 0.03
+# This share of the proposals that the screen refuses goes on, which keeps the chain exact.
+cdef double SECOND_CHANCE = 0.02
 
 
 @cython.final
 cdef class ModeChain:
-    """``optima`` are distant modes between which the chain may jump."""
+    """``optima`` are likely modes between which the chain may jump."""
 
     cdef Posterior posterior
     cdef ModeProposer proposer
@@ -34,20 +37,20 @@ cdef class ModeChain:
     cdef vector[Candidate*] optima
     cdef vector[double] move_law
     cdef vector[Candidate*] trace
+    # The screen needs a gamma that does not depend on the state. Without optima there is none.
+    cdef double screen_gamma
     cdef public double slack
     cdef public vector[long long] n_proposed
     cdef public vector[long long] n_accepted
 
     def __init__(self, Posterior posterior not None, ModeProposer proposer not None, mode, optima):
-        cdef Paths paths = posterior.space.member(mode)
+        cdef Paths paths
         self.posterior = posterior
         self.proposer = proposer
         self.stream = posterior.stream
+        self.set_optima(optima)
+        paths = posterior.space.member(mode)
         self.current = posterior.find(paths, NULL)
-        for optimum in optima:
-            paths = posterior.space.member(optimum)
-            self.optima.push_back(posterior.find(paths, self.current))
-            self.optima.back().pinned = True
         self.n_proposed.resize(JUMP + 1)
         self.n_accepted.resize(JUMP + 1)
         self.set_move_weights([1.0] * (JUMP + 1))
@@ -55,6 +58,15 @@ cdef class ModeChain:
     @property
     def mode(self):
         return to_coded(self.current.mode)
+
+    def set_optima(self, optima):
+        cdef Paths paths
+        self.optima.clear()
+        for optimum in optima:
+            paths = self.posterior.space.member(optimum)
+            self.optima.push_back(self.posterior.find(paths, NULL))
+            self.optima.back().pinned = True
+        self.screen_gamma = self.posterior.likeliest_gamma(self.optima[0]) if optima else 0
 
     def suggest_slack(self):
         return self.posterior.slack(self.current)
@@ -80,10 +92,11 @@ cdef class ModeChain:
     cdef int _step(self) except -1 nogil:
         """Make one proposal, with delayed acceptance (Christen and Fox).
 
-        The first stage uses rough scores, and passes whatever they put within ``slack`` of the
-        current mode. The second corrects for the first, so the slack affects only the speed.
+        The first stage uses a subsample and the second rough scores. Both pass whatever they put
+        within ``slack`` of the current mode. Each stage corrects for those before it, so the slack
+        affects only the speed.
         """
-        cdef int move = pick(self.stream, self.move_law)
+        cdef int move = pick(self.stream, self.move_law), verdict
         cdef double log_ratio = 0, rough_ratio, threshold
         cdef Candidate* old = self.current
         cdef Candidate* new
@@ -95,13 +108,21 @@ cdef class ModeChain:
             log_ratio = self.proposer.propose(move, old.mode)
             if log_ratio == -INFINITY:
                 return 0
-            new = self.posterior.find(self.proposer.proposal[0], old)
+            new = self.posterior.look_up(self.proposer.proposal[0])
             # The moves act on sequences, over which a multiset's probability is split.
             log_ratio += old.log_orderings - new.log_orderings
         if new == old:
             return 0
         self.n_proposed[move] += 1
 
+        if move != JUMP and self.screen_gamma > 0:
+            verdict = self.posterior.glance(
+                new, old, self.screen_gamma, self.slack + fabs(log_ratio), False
+            )
+            if verdict == CLEARLY_FURTHER and uniform(self.stream) > SECOND_CHANCE:
+                return 0
+            log_ratio -= verdict * log(SECOND_CHANCE)
+        self.posterior.measure(new, old)
         rough_ratio = new.rough_score - old.rough_score + log_ratio
         if log_uniform(self.stream) > rough_ratio + self.slack:
             return 0

@@ -36,21 +36,23 @@ _SEEN_PATH_SHARE = 0.2
 _EXTRA_REFUSALS = 20
 # A move makes more edits at once above this range of acceptance rates, and fewer below it.
 _LOW_ACCEPTANCE, _HIGH_ACCEPTANCE = 0.15, 0.4
-# Two draws are nearly independent after this many accepted moves, plus one for two entries.
-_ACCEPTANCES_PER_DRAW = 15
-# The full budget of steps is spent once the likeliest mode leaves this much to the others.
+# Two draws are nearly independent after this many accepted moves, and so many for each entry.
+_ACCEPTANCES_PER_DRAW, _ACCEPTANCES_PER_ENTRY = 6, 0.25
+# A chain jumps straight between the modes that hold this much of the posterior.
+_WORTH_A_JUMP = 0.03
+# The full budget of steps is spent once the modes within a jump leave this much to the others.
 _FULL_SPREAD = 0.2
 # An iteration takes the first number of steps if they are cheap, and never more than the second.
-_USUAL_STEPS, _MAX_STEPS = 10, 2000
+_USUAL_STEPS, _MAX_STEPS = 20, 2000
 # The error of the modes' probabilities is found to about 5% from this many perturbations, on
 # the likeliest modes alone.
 _N_PERTURBATIONS, _N_PERTURBED_MODES = 200, 500
 
 # Budgets in the meter's units, of about a nanosecond. Those for log Z are spent only on close
 # calls, and are scaled by the user's partition_effort.
-SEARCH_ALLOWANCE = 5e8
-ITERATION_ALLOWANCE = 1e6
-_POLISH_ALLOWANCE = 1e9
+SEARCH_ALLOWANCE = 3e8
+ITERATION_ALLOWANCE = 5e5
+_POLISH_ALLOWANCE = _SEARCH_PATIENCE = 5e8
 _LEAST_ITERATION_WORK, _MOST_ITERATION_WORK = 5e5, 1.5e6
 
 
@@ -65,6 +67,7 @@ _LEAST_ITERATION_WORK, _MOST_ITERATION_WORK = 5e5, 1.5e6
         "max_path_edits": checks.integer(1, 1000),
         "mean_length": checks.number(1, MAX_PATH_LENGTH),
         "slack": checks.number(0, infinite=True),
+        "is_borrowed": checks.FLAG,
     },
 )
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ class CollapsedState:
     max_path_edits: int = 2
     mean_length: float = 2.0
     slack: float = 10.0
+    #: Whether the chain's own search was far outdone, so that it took another chain's state.
+    is_borrowed: bool = False
 
 
 class CollapsedSampler:
@@ -104,7 +109,7 @@ class CollapsedSampler:
         if n_warmup == 0:
             return CollapsedState(self._problem.draw_observation(generator))
         kernels = ChainKernels(self._problem, self._corpus, generator, monitor)
-        search = Search(kernels.posterior, kernels.proposer)
+        search = kernels.make_search(self._effort)
         for _ in range(max(1, n_warmup // WARMUP_PER_SEARCH)):
             kernels.posterior.allowance = self._effort * SEARCH_ALLOWANCE
             optima = tuple(search.run())
@@ -116,8 +121,24 @@ class CollapsedSampler:
             before = kernels.work_on_moves
             self._advance(chain, state, len(window), False, monitor)
             work = kernels.work_on_moves - before
-            state = _retune(state, chain, len(window) * state.n_steps, work)
+            state = _retune(state, optima, chain, len(window) * state.n_steps, work)
+            chain.set_optima(state.optima)
         return state
+
+    def pool(self, states: list[CollapsedState]) -> list[CollapsedState]:
+        """Let the chains share what their searches found, and move those that were far outdone."""
+        found = list(dict.fromkeys(mode for state in states for mode in state.optima))
+        if len(found) < 2:
+            return states
+        kernels = ChainKernels(self._problem, self._corpus, np.random.default_rng(0), Monitor())
+        optima = tuple(kernels.make_search(self._effort / 2).choose(found))
+        leader = next(state for state in states if optima[0] in state.optima)
+        return [
+            replace(state, optima=tuple(dict.fromkeys(state.optima + optima)))
+            if set(optima) & set(state.optima)
+            else replace(leader, optima=optima, is_borrowed=True)
+            for state in states
+        ]
 
     def sample(
         self, state: CollapsedState, n_draws: int, generator: np.random.Generator, monitor: Monitor
@@ -172,6 +193,10 @@ class ChainKernels:
         """The work so far, less that on close calls, which has a budget of its own."""
         return self._meter.spent - self.posterior.work_on_close_calls
 
+    def make_search(self, effort: float) -> Search:
+        self.posterior.allowance = effort * SEARCH_ALLOWANCE
+        return Search(self.posterior, self.proposer, effort * _SEARCH_PATIENCE)
+
     def configure(self, chain: ModeChain, state: CollapsedState) -> None:
         self._moves.max_entry_edits = state.max_entry_edits
         self._moves.max_path_edits = state.max_path_edits
@@ -181,24 +206,36 @@ class ChainKernels:
         chain.n_proposed = chain.n_accepted = [0] * len(_MOVES)
 
 
-def _retune(state: CollapsedState, chain: ModeChain, n_steps: int, work: float) -> CollapsedState:
+def _retune(
+    state: CollapsedState, found: tuple[Coded, ...], chain: ModeChain, n_steps: int, work: float
+) -> CollapsedState:
     """Favour the moves that get accepted, and take enough steps for nearly independent draws."""
     accepted = np.array(chain.n_accepted)
     rates = accepted / (np.array(chain.n_proposed) + _EXTRA_REFUSALS)
     mode = chain.mode
     size = sum(map(len, mode))
 
-    # A posterior that sits on one mode needs few steps, and a spread one as many as can be had.
-    spread = 1 - softmax([score for _, score, _, _ in chain.contenders()]).max()
+    # A posterior that sits on a few modes needs few steps, and a spread one as many as can be had.
+    modes, scores, _, _ = zip(*chain.contenders(), strict=True)
+    shares = softmax(scores)
+    likely = [modes[k] for k in np.flatnonzero(shares > _WORTH_A_JUMP)]
+    spread = shares[shares <= _WORTH_A_JUMP].sum()
     step_work = work / n_steps
-    wanted = (_ACCEPTANCES_PER_DRAW + size / 2) * n_steps / (accepted.sum() + 1)
+    wanted = (
+        (_ACCEPTANCES_PER_DRAW + size * _ACCEPTANCES_PER_ENTRY)
+        * n_steps
+        / (accepted[:-1].sum() + 1)
+    )
     affordable = min(1.0, spread * (1 / _FULL_SPREAD)) * _MOST_ITERATION_WORK / step_work
     least = np.clip(_LEAST_ITERATION_WORK / step_work, 1, _USUAL_STEPS)
     return replace(
         state,
         mode=mode,
+        optima=tuple(dict.fromkeys([*found, *likely])),
         n_steps=int(max(least, min(wanted, affordable, _MAX_STEPS))),
-        move_weights=tuple(_BASE_WEIGHTS * (1 + 2 * rates / max(rates.max(), 0.01))),
+        move_weights=tuple(
+            _BASE_WEIGHTS * (1 + 2 * np.minimum(rates / max(rates[:-1].max(), 0.01), 2))
+        ),
         max_entry_edits=_adjust(state.max_entry_edits, rates[0]),
         max_path_edits=_adjust(state.max_path_edits, rates[1]),
         mean_length=(state.mean_length + size / len(mode)) / 2,

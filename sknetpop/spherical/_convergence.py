@@ -13,9 +13,14 @@ _MAX_MODE_PROBABILITY_ERROR = 0.1
 _MAX_GAMMA_SHIFT = 0.3
 
 
-def diagnose(trace: Trace, distance: Distance, n_observations: int, is_exchange: bool) -> Bunch:
-    """Return the contents of ``diagnostics_``."""
-    counts = trace.mode_counts
+def diagnose(
+    trace: Trace, distance: Distance, n_observations: int, n_borrowed: int | None
+) -> Bunch:
+    """Return the contents of ``diagnostics_``.
+
+    ``n_borrowed`` chains started from another's search. The exchange algorithm has None.
+    """
+    counts, is_exchange = trace.mode_counts, n_borrowed is None
     # A mode is not a number. Its distances to the chains' favourites are, and tell them apart.
     favourites = [trace.modes[k] for k in np.unique(counts.argmax(axis=1))]
     distances = distance_matrix(
@@ -41,6 +46,11 @@ def diagnose(trace: Trace, distance: Distance, n_observations: int, is_exchange:
         found.problems += _stall_problems(trace)
     else:
         found.problems += _partition_problems(found, n_observations)
+    if n_borrowed and n_borrowed == len(counts) - 1:
+        found.problems.append(
+            f"Only one of the {len(counts)} searches came near this mode, and the others ended in "
+            "a local optimum, so there may be a better one. Raise n_warmup."
+        )
     found.converged = not found.problems
     return found
 

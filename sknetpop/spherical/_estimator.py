@@ -15,7 +15,14 @@ from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
-from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
+from sknetpop._core.typing import (
+    FloatArray,
+    IntArray,
+    Observation,
+    ObservationLike,
+    Observations,
+    Seed,
+)
 from sknetpop._core.weights import MAX_REPEATS, apply_weights, fit_doc
 from sknetpop.distances._api import Metric, PathMetric, sample_frechet_mean
 from sknetpop.distributions._api import Family, Predictive, Sampler, log_partitions
@@ -101,11 +108,12 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         problem, _ = read_problem(self, X, self._ordered, self.metric, weights)
         family = problem.family
         settings = self._exchange_settings(family)
-        sampler = (
-            ExchangeSampler(problem, settings) if settings else CollapsedSampler(problem, effort)
-        )
         data = family.vocabulary, Encoded.from_coded(problem.observations), problem.weights
-        chains = self._run_chains(sampler, data)
+        if settings:
+            chains = self._run_chains(ExchangeSampler(problem, settings), data)
+        else:
+            sampler = CollapsedSampler(problem, effort)
+            chains = self._run_chains(sampler, data, sampler.pool)
         self._set_results(problem, chains, settings is not None)
         warn_of(self.diagnostics_.problems)
         for caveat in self._caveats():
@@ -145,7 +153,8 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         self.max_paths_ = family.bounds.max_paths
         self.prior_mode_ = family.decode(problem.prior_mode)
         self.n_observations_ = problem.n_observations
-        self.diagnostics_ = diagnose(trace, family.distance, problem.n_observations, is_exchange)
+        n_borrowed = None if is_exchange else sum(chain.state.is_borrowed for chain in chains)
+        self.diagnostics_ = diagnose(trace, family.distance, problem.n_observations, n_borrowed)
 
     def _predictive(self) -> Predictive:
         trace = self._trace
@@ -153,6 +162,9 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().gap_proba(observations)
+
+    def _gap_codes(self, observations: list[Observation]) -> IntArray:
+        return self._predictive().gap_codes(observations)
 
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().hidden_proba(observations)
@@ -251,7 +263,8 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         """Describe the posterior, the convergence of the chains, and whether the model fits.
 
         It runs :func:`~sknetpop.diagnostics.predictive_check` and searches for the Fréchet median
-        of the data, with fixed seeds. Both are left out for a callable distance.
+        of the data, with fixed seeds and about a second's work for each. Both are left out for a
+        callable distance.
 
         Returns
         -------

@@ -1,11 +1,10 @@
 """Insertions that the data suggest, as in S3.3 and S3.4 of Bolt, Lunagomez and Nemeth."""
 
 cimport cython
-from cython.operator cimport dereference, preincrement
 from libc.math cimport log, log1p
 from libc.stdint cimport int64_t
-from libcpp.algorithm cimport lower_bound, sort, unique
-from libcpp.map cimport map
+from libcpp.algorithm cimport lower_bound, sort
+from libcpp.unordered_map cimport unordered_map
 
 from sknetpop._core.flat cimport Path, append, extend_entries, n_paths, path_at, path_key
 from sknetpop._core.runtime cimport Stream, below, log_add, pick, probability_at, spend, uniform
@@ -17,8 +16,22 @@ cdef enum:
     ANY = -1
 
 
-cdef inline int64_t pair_code(vertex_t given, vertex_t vertex) noexcept nogil:
-    return ((<int64_t> given + 1) << 32) | vertex
+cdef struct Tally:
+    int count
+    int last_observation
+
+
+cdef inline int count_once(
+    unordered_map[int64_t, Tally]& tallies, vector[int64_t]& pairs, int given, int vertex, int i
+) except -1 nogil:
+    """Count observation ``i`` for a pair of vertices, unless it has been, and list a new pair."""
+    cdef int64_t code = ((<int64_t> given + 1) << 32) | vertex
+    cdef Tally* tally = &tallies[code]
+    if tally.count == 0:
+        pairs.push_back(code)
+    tally.count += tally.count == 0 or tally.last_observation != i
+    tally.last_observation = i
+    return 0
 
 
 cdef double chance_of(Companions* law, vertex_t vertex) noexcept nogil:
@@ -56,38 +69,32 @@ cdef class InformedInsertions(Insertions):
             self._count(data)
 
     cdef int _count(self, Corpus data) except -1 nogil:
-        cdef map[int64_t, int] counts
+        cdef unordered_map[int64_t, Tally] tallies
         cdef vector[int64_t] pairs
-        cdef size_t i, p
-        cdef int j, a, b
+        cdef int i, j, a, b
+        cdef int64_t code
         cdef Path path
         cdef Companions* law
-        for i in range(data.observations.size()):
-            pairs.clear()
+        for i in range(<int> data.observations.size()):
             for j in range(n_paths(data.observations[i])):
                 path = path_at(data.observations[i], j)
                 append(self.seen_paths, path)
                 self.seen_counts[path_key(path)] += 1
                 for a in range(path.length):
-                    pairs.push_back(pair_code(ANY, path.entries[a]))
+                    count_once(tallies, pairs, ANY, path.entries[a], i)
                     for b in range(max(0, a - MAX_SEPARATION), a):
-                        pairs.push_back(pair_code(path.entries[a], path.entries[b]))
-                        pairs.push_back(pair_code(path.entries[b], path.entries[a]))
-            spend(self.space.meter, 60.0 * pairs.size())
-            sort(pairs.begin(), pairs.end())
-            pairs.erase(unique(pairs.begin(), pairs.end()), pairs.end())
-            for p in range(pairs.size()):
-                counts[pairs[p]] += 1
+                        count_once(tallies, pairs, path.entries[a], path.entries[b], i)
+                        count_once(tallies, pairs, path.entries[b], path.entries[a], i)
+                spend(self.space.meter, 30.0 * path.length * min(path.length, <int> MAX_SEPARATION))
 
-        cdef map[int64_t, int].iterator item = counts.begin()
-        while item != counts.end():
-            a = <int> (dereference(item).first >> 32) - 1
+        sort(pairs.begin(), pairs.end())
+        for code in pairs:
+            a = <int> (code >> 32) - 1
             law = &self.popular if a == ANY else &self.companions[a]
-            law.vertices.push_back(<vertex_t> (dereference(item).first & 0x7fffffff))
+            law.vertices.push_back(<vertex_t> (code & 0x7fffffff))
             law.cumulative.push_back(
-                dereference(item).second + (0 if law.cumulative.empty() else law.cumulative.back())
+                tallies[code].count + (0 if law.cumulative.empty() else law.cumulative.back())
             )
-            preincrement(item)
         return 0
 
     cdef Companions* _law_beside(self, vertex_t vertex) noexcept nogil:

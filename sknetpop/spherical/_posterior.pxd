@@ -5,7 +5,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Corpus, Paths
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport Population
+from sknetpop.distances._api cimport Population, Screen
 from sknetpop.distributions._api cimport Curve, Partition, Space
 from sknetpop.spherical._gamma cimport Integrator, Peak
 
@@ -18,6 +18,13 @@ cdef struct SharedCurve:
 cdef struct Candidate:
     # A mode. Its scores are logs of the unnormalised posterior, with gamma integrated out.
     Paths mode
+    # Its distances to the screen's subsamples, and the envelope's total at one gamma.
+    vector[int] screened
+    double screen_gamma
+    double screen_log_total
+    # Set by Posterior.measure. The distances are kept only if the weights can change.
+    bint is_measured
+    vector[int] distances
     double total_distance
     double log_prior
     double log_orderings
@@ -42,6 +49,8 @@ cdef class Posterior:
     cdef double n_observations
     cdef double prior_precision
     cdef Population population
+    cdef Screen screen
+    cdef bint keeps_distances
     cdef Partition partition
     cdef Integrator integrator
     # The work that may still go into refining normalising constants, and that gone into it.
@@ -56,6 +65,13 @@ cdef class Posterior:
     cdef string key
 
     cdef Candidate* find(self, Paths& mode, Candidate* near) except NULL nogil
+    cdef Candidate* look_up(self, Paths& mode) except NULL nogil
+    cdef int measure(self, Candidate* candidate, Candidate* near) except -1 nogil
+    cdef int glance(
+        self, Candidate* new, Candidate* old, double gamma, double margin, bint by_distance
+    ) except -2 nogil
+    cdef double _log_total(self, Candidate* candidate, double gamma) except? -1 nogil
+    cdef double likeliest_gamma(self, Candidate* candidate) noexcept nogil
     cdef int settle(self, Candidate* candidate) except -1 nogil
     cdef int refine(self, Candidate* candidate, double gamma) except -1 nogil
     cdef double slack(self, Candidate* candidate) except -1 nogil

@@ -8,8 +8,11 @@ from sknetpop._core.flat cimport (
     arrange, log_orderings, n_entries, n_paths, sort_order, vertex_t, write_key,
 )
 from sknetpop._core.runtime cimport spend
-from sknetpop.distributions._api cimport Envelope, error_at, nearest_anchor
+from sknetpop.distances._api cimport UNCLEAR, Question
+from sknetpop.distributions._api cimport Envelope, error_at, is_resolved, nearest_anchor
 from sknetpop.spherical._gamma cimport GammaPrior
+
+from sknetpop.distances._api import make_screen
 
 cdef enum:
     NODES_PER_INTEGRAL = 25
@@ -18,6 +21,9 @@ cdef enum:
 cdef size_t MAX_NEW_BYTES = 24_000_000
 cdef double QUADRATURE_TOLERANCE = 0.3
 cdef double PATIENCE = 1e8
+# An estimate of log Z with a larger standard error rests on a handful of draws. It is then far
+# too low more often than not, and the truth can lie anywhere up to the envelope's total.
+cdef double UNRELIABLE_ERROR = 0.6
 
 
 @cython.final
@@ -45,23 +51,39 @@ cdef class Posterior:
         self.n_observations = sum(weights)
         self.prior_precision = prior_precision
         self.population = Population(data, space.ordered, space.path_distance, space.meter)
+        self.screen = make_screen(data, weights, space.ordered, space.path_distance, space.meter)
         self.partition = Partition(
             Envelope(space, stream), 1 if prior.is_fixed else NODES_PER_INTEGRAL, PATIENCE
         )
         self.integrator = Integrator(self.partition, prior, self.n_observations)
 
     def reweight(self, weights):
-        """Change the counts, and keep the normalising constants. Chains on it must be made anew."""
+        """Change the counts, and keep the distances and constants. Chains must be made anew."""
+        cdef unordered_map[string, Candidate].iterator item = self.candidates.begin()
+        cdef Candidate* candidate
         if len(weights) != <Py_ssize_t> self.weights.size():
             raise ValueError("Each observation needs a weight.")
         self.weights = weights
         self.n_observations = self.integrator.n_observations = sum(weights)
-        self.candidates.clear()
+        self.keeps_distances = True
+        if self.screen is not None:
+            self.screen.reweight(self.weights)
+        while item != self.candidates.end():
+            candidate = &dereference(item).second
+            candidate.is_measured = candidate.pinned = False
+            candidate.n_visits = 0
+            candidate.shared = NULL
+            preincrement(item)
 
     cdef Candidate* find(self, Paths& mode, Candidate* near) except NULL nogil:
         """Return the candidate for ``mode``, with a rough score. ``near`` is a hint, or NULL."""
+        cdef Candidate* candidate = self.look_up(mode)
+        self.measure(candidate, near)
+        return candidate
+
+    cdef Candidate* look_up(self, Paths& mode) except NULL nogil:
+        """Return the candidate for ``mode``, which may not have been measured."""
         cdef Paths* paths = &mode
-        cdef size_t i
         if not self.space.ordered:
             sort_order(mode, self.order)
             arrange(mode, self.order, self.sorted_mode)
@@ -69,22 +91,60 @@ cdef class Posterior:
         write_key(paths[0], self.key)
         spend(self.space.meter, 200 + 2 * self.key.size())
         cdef Candidate* candidate = &self.candidates[self.key]
-        if n_paths(candidate.mode):
-            return candidate
+        if n_paths(candidate.mode) == 0:
+            self.n_new_bytes += sizeof(Candidate) + 2 * self.key.size() + 250
+            candidate.mode = paths[0]
+            if not self.space.ordered:
+                candidate.log_orderings = log_orderings(candidate.mode, self.order)
+        return candidate
 
-        self.n_new_bytes += sizeof(Candidate) + 2 * self.key.size() + 150
-        candidate.mode = paths[0]
-        self.population.measure(candidate.mode)
+    cdef int glance(
+        self, Candidate* new, Candidate* old, double gamma, double margin, bint by_distance
+    ) except -2 nogil:
+        """Return the screen's verdict on rough scores at ``gamma``, or on the distances alone."""
+        cdef Question asked = Question(0, 0, 0)
+        if self.screen is None or new == old:
+            return UNCLEAR
+        if not by_distance:
+            asked.offset = (self._log_total(new, gamma) - self._log_total(old, gamma)) / gamma
+            asked.margin = margin / (gamma * self.n_observations)
+            asked.leeway = self.prior_precision / (gamma * self.n_observations)
+        return self.screen.judge(new.mode, new.screened, old.mode, old.screened, asked)
+
+    cdef double _log_total(self, Candidate* candidate, double gamma) except? -1 nogil:
+        if candidate.screen_gamma != gamma:
+            self.bare_curve.mode = candidate.mode
+            candidate.screen_log_total = self.partition.value(&self.bare_curve, gamma)
+            candidate.screen_gamma = gamma
+        return candidate.screen_log_total
+
+    cdef double likeliest_gamma(self, Candidate* candidate) noexcept nogil:
+        """It is rounded to the lattice, so that close modes share the tables for one gamma."""
+        cdef Peak peak = candidate.peak
+        return self.integrator.gamma_at((peak.index + peak.step // 2) // peak.step * peak.step)
+
+    cdef int measure(self, Candidate* candidate, Candidate* near) except -1 nogil:
+        """Give the candidate its rough score."""
+        cdef vector[int]* distances = &candidate.distances
+        cdef size_t i
+        if candidate.is_measured:
+            return 0
+        if distances.empty():
+            self.population.measure(candidate.mode)
+            distances = &self.population.distances
+            if self.keeps_distances:
+                candidate.distances = self.population.distances
+                self.n_new_bytes += sizeof(int) * distances.size()
+        candidate.total_distance = 0
         for i in range(self.weights.size()):
-            candidate.total_distance += self.weights[i] * self.population.distances[i]
-        candidate.log_prior = -self.prior_precision * self.population.distances.back()
-        if not self.space.ordered:
-            candidate.log_orderings = log_orderings(candidate.mode, self.order)
+            candidate.total_distance += self.weights[i] * distances[0][i]
+        candidate.log_prior = -self.prior_precision * distances.back()
         candidate.peak = self.integrator.first_guess() if near == NULL else near.peak
         self.bare_curve.mode = candidate.mode
         self.integrator.set_mode(&self.bare_curve, candidate.total_distance)
         candidate.rough_score = candidate.log_prior + self.integrator.approximate(&candidate.peak)
-        return candidate
+        candidate.is_measured = True
+        return 0
 
     cdef int settle(self, Candidate* candidate) except -1 nogil:
         """Bring ``score`` and ``error`` up to date, with log Z estimated at the peak of gamma."""
@@ -107,6 +167,10 @@ cdef class Posterior:
                 if nearest_anchor(curve, gamma) == NULL:
                     self.refine(candidate, gamma)
             candidate.error = self.n_observations * error_at(curve, gamma)
+            if error_at(curve, gamma) > UNRELIABLE_ERROR and not is_resolved(curve, gamma):
+                candidate.error = max(
+                    candidate.error, fabs(candidate.score - candidate.rough_score) / 2
+                )
         return 0
 
     cdef int refine(self, Candidate* candidate, double gamma) except -1 nogil:

@@ -6,13 +6,20 @@ import numpy as np
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.report import Report, format_observation, paragraph
+from sknetpop._core.typing import Observation
 from sknetpop.distances._api import (
     N_KICKS,
     distance_matrix,
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.mcmc._api import describe_check, describe_rivals
+from sknetpop.distributions._api import Sampler
+from sknetpop.mcmc._api import N_SAMPLES, describe_check, describe_rivals
+
+# The work, in the meter's units of about a nanosecond, for each search and for the check's draws.
+_MEDIAN_WORK, _CHECK_WORK = 3e8, 1e9
+# The search for the median sees about so many entries, but at least so many observations.
+_JUDGES_ENTRIES, _LEAST_JUDGES = 20_000, 100
 
 
 def summarise(model: Any) -> Report:
@@ -27,20 +34,36 @@ def summarise(model: Any) -> Report:
             describe_fit(model, f"{'edit' if family.ordered else 'matching'}/{path_metric}"),
             describe_median(model),
             describe_convergence(model),
-            describe_check(model, learns_noise=False),
+            describe_check(model, learns_noise=False, draws=_affordable_draws(model)),
         ]
     return Report("\n\n".join("\n".join(lines) for lines in sections))
+
+
+def _affordable_draws(model: Any) -> list[Observation]:
+    family, trace, generator = model._family, model._trace, np.random.default_rng(0)
+    chosen = generator.integers(trace.gammas.size, size=N_SAMPLES)
+    modes = [trace.modes[k] for k in trace.mode_indices.ravel()[chosen]]
+    draws = Sampler(family, generator).draw_within(modes, trace.gammas.ravel()[chosen], _CHECK_WORK)
+    return list(map(family.decode, draws))
 
 
 def describe_median(model: Any) -> list[str]:
     """Return the lines on the Fréchet median, which assumes no model."""
     family, data, counts = model._family, model._data, model._counts
     mode = family.vocabulary.code(model.mode_)
-    best = sample_frechet_mean(data, family.distance, weights=counts, power=1)
-    options = counts, family.distance, 1, family.bounds.min_path_length
+    # Large data are searched on a sample, and the results are then compared on all of them.
+    size = max(_LEAST_JUDGES, int(_JUDGES_ENTRIES / data.sizes.mean()))
+    judges, weights = data, counts
+    if size < len(data):
+        weights = np.random.default_rng(0).multinomial(size, counts / counts.sum())
+        judges, weights = data.take(np.flatnonzero(weights)), weights[weights > 0].astype(float)
+    best = sample_frechet_mean(judges, family.distance, weights=weights, power=1)
+    options = weights, family.distance, 1, family.bounds.min_path_length
     candidates = [mode] + [
-        search_frechet_mean(data, start, *options, n_kicks, np.random.default_rng(0))
-        for start, n_kicks in [(mode, 0), (data.take([best]).to_coded()[0], N_KICKS)]
+        search_frechet_mean(
+            judges, start, *options, n_kicks, np.random.default_rng(0), max_work=_MEDIAN_WORK
+        )
+        for start, n_kicks in [(mode, 0), (judges.take([best]).to_coded()[0], N_KICKS)]
     ]
     means = distance_matrix(Encoded.from_coded(candidates), data, family.distance) @ counts
     means /= counts.sum()

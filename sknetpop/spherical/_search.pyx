@@ -9,9 +9,11 @@ cimport cython
 from libc.math cimport INFINITY
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Paths, append, n_paths, path_at, splice, to_coded, view
+from sknetpop._core.flat cimport (
+    Paths, append, clear, end_path, n_paths, path_at, splice, to_coded, vertex_t, view,
+)
 from sknetpop._core.runtime cimport Stream, below, pick
-from sknetpop.distances._api cimport EditVotes, Edit, apply_edits
+from sknetpop.distances._api cimport CLEARLY_FURTHER, EditVotes, Edit, apply_edits
 from sknetpop.distributions._api cimport Space
 from sknetpop.spherical._posterior cimport Candidate, Posterior
 from sknetpop.spherical._proposals cimport N_MOVES, ModeProposer
@@ -44,12 +46,17 @@ cdef double RIVAL_MARGIN = 15
 cdef double VALLEY_DEPTH = 20
 cdef double VALLEY_DEPTH_PER_OBSERVATION = 4
 
+# With no patience left, a climb is given up if so many rounds like its last would leave it behind.
+cdef double ROUNDS_TO_CATCH_UP = 3
+
 cdef enum Aim:
     LEAST_DISTANCE, ROUGH_SCORE, SCORE
 
 
 @cython.final
 cdef class Search:
+    """It ends early once ``patience``, in the meter's units, has brought no better optimum."""
+
     cdef Posterior posterior
     cdef ModeProposer proposer
     cdef Space space
@@ -60,9 +67,12 @@ cdef class Search:
     cdef Paths trial
     cdef vector[Candidate*] optima
     cdef Candidate* best
+    cdef double patience
+    cdef double deadline
 
-    def __init__(self, Posterior posterior not None, ModeProposer proposer not None):
+    def __init__(self, Posterior posterior not None, ModeProposer proposer not None, patience):
         cdef double total = 0
+        self.patience = patience
         self.posterior = posterior
         self.proposer = proposer
         self.space = posterior.space
@@ -81,31 +91,59 @@ cdef class Search:
 
     def run(self):
         """Return the best mode found, followed by the other optima that could compete with it."""
-        cdef Candidate* optimum
         with nogil:
             self._search()
-        rivals = []
+        return self._rivals()
+
+    def improve(self, mode):
+        """Return the optimum to which ``mode`` leads."""
+        cdef Paths paths = self.space.member(mode)
+        with nogil:
+            self._finish(self.posterior.find(paths, NULL))
+        return to_coded(self.best.mode)
+
+    def choose(self, modes):
+        """Return those of ``modes`` that ``run`` would, had it found them."""
+        cdef Paths paths
+        for mode in modes:
+            paths = self.space.member(mode)
+            with nogil:
+                self._record(self.posterior.find(paths, NULL))
+        return self._rivals()
+
+    cdef list _rivals(self):
+        cdef Candidate* optimum
+        cdef double margin
+        rivals = [to_coded(self.best.mode)]
         for optimum in self.optima:
-            if optimum != self.best and (
-                optimum.score + 3 * min(optimum.error, self.posterior.slack(optimum))
-                > self.best.score - RIVAL_MARGIN
+            margin = RIVAL_MARGIN + 3 * min(optimum.error, self.posterior.slack(optimum))
+            if optimum != self.best and not self.posterior.exceeds(
+                self.best, optimum, margin, RIVAL_MARGIN
             ):
                 rivals.append(to_coded(optimum.mode))
-        return [to_coded(self.best.mode), *rivals]
+        return rivals
 
     cdef int _search(self) except -1 nogil:
-        cdef Paths* observation = self._draw_observation()
+        cdef Paths* observation
         cdef Candidate* before
-        cdef Candidate* start = self.posterior.find(observation[0], NULL)
+        cdef Candidate* start
         cdef Paths single
-        self._finish(self._climb(start, ROUGH_SCORE))
+        self._write_smallest_mode(single)
+        observation = self._draw_observation()
+        # Where the model fits badly, the best mode is often next to nothing.
+        start = self.posterior.find(single, NULL)
+        if start.rough_score > self.posterior.find(observation[0], NULL).rough_score:
+            self._finish(start)
+        self._finish(self._climb(self.posterior.find(observation[0], NULL), ROUGH_SCORE))
         # Rough scores favour small modes. A median is free of that bias.
         start = self.posterior.find(self._draw_observation()[0], self.best)
         self._finish(self._climb(start, LEAST_DISTANCE))
         observation = self._draw_observation()
+        clear(single)
         append(single, path_at(observation[0], below(self.stream, n_paths(observation[0]))))
         self._finish(self._climb(self.posterior.find(single, NULL), ROUGH_SCORE))
 
+        self.deadline = self.space.meter.spent + self.patience
         for _ in range(MAX_ROUNDS):
             before = self.best
             self._walk_through_sizes(before, True)
@@ -118,11 +156,25 @@ cdef class Search:
     cdef Paths* _draw_observation(self) noexcept nogil:
         return &self.posterior.data.observations[pick(self.stream, self.voter_law)]
 
+    cdef int _write_smallest_mode(self, Paths& mode) except -1 nogil:
+        """Write one shortest path, made of the commonest vertex."""
+        cdef vector[double] visits = vector[double](self.space.n_vertices)
+        cdef size_t i
+        cdef vertex_t vertex, commonest = 0
+        for i in range(self.posterior.weights.size()):
+            for vertex in self.posterior.data.observations[i].entries:
+                visits[vertex] += self.posterior.weights[i]
+                if visits[vertex] > visits[commonest]:
+                    commonest = vertex
+        mode.entries.assign(self.space.min_length, commonest)
+        end_path(mode)
+        return 0
+
     cdef int _finish(self, Candidate* start) except -1 nogil:
         """Climb to an optimum of the score itself, and record it."""
-        if start.pinned:
-            return 0
-        cdef Candidate* optimum = self._climb(start, SCORE)
+        return 0 if start.pinned else self._record(self._climb(start, SCORE))
+
+    cdef int _record(self, Candidate* optimum) except -1 nogil:
         if optimum.pinned:
             return 0
         self.posterior.settle(optimum)
@@ -130,31 +182,50 @@ cdef class Search:
         self.optima.push_back(optimum)
         if self.best == NULL or self.posterior.exceeds(optimum, self.best, LEAST_GAIN, TOLERANCE):
             self.best = optimum
+            self.deadline = self.space.meter.spent + self.patience
         return 0
 
     cdef int _improves(self, Candidate* new, Candidate* old, Aim aim) except -1 nogil:
+        """``old`` has been measured, and ``new`` will be if it is better."""
+        cdef double margin = self.posterior.slack(old) if aim == SCORE else 0
+        cdef double gamma = self.posterior.likeliest_gamma(old)
+        if not new.is_measured and CLEARLY_FURTHER == self.posterior.glance(
+            new, old, gamma, margin, aim == LEAST_DISTANCE
+        ):
+            return False
+        self.posterior.measure(new, old)
         if aim == LEAST_DISTANCE:
             return new.total_distance < old.total_distance
         if aim == ROUGH_SCORE:
             return new.rough_score > old.rough_score + LEAST_GAIN
         return (
             new != old
-            and new.rough_score > old.rough_score - self.posterior.slack(old)
+            and new.rough_score > old.rough_score - margin
             and self.posterior.exceeds(new, old, LEAST_GAIN, TOLERANCE)
         )
 
     cdef Candidate* _climb(self, Candidate* current, Aim aim) except NULL nogil:
         cdef Candidate* before
+        cdef double rough_score
         # Noise in the scores could send a climb round in circles.
         for _ in range(50 + 2 * self.space.max_length + 2 * self.space.max_paths):
             self.posterior.tidy(current)
-            before = current
+            before, rough_score = current, current.rough_score
+            if aim == SCORE and self._is_hopeless(current, self.posterior.slack(current)):
+                break
             current = self._try_popular_edits(current, aim)
             if current == before:
                 current = self._try_random_moves(current, aim)
             if current == before or current.pinned:
                 break
+            if self._is_hopeless(current, current.rough_score - rough_score):
+                break
         return current
+
+    cdef int _is_hopeless(self, Candidate* current, double gain) except -1 nogil:
+        if self.best == NULL or self.space.meter.spent < self.deadline:
+            return False
+        return self.posterior.exceeds(self.best, current, ROUNDS_TO_CATCH_UP * gain, RIVAL_MARGIN)
 
     cdef int _hold_vote(self, Paths& mode) except -1 nogil:
         cdef size_t n_distinct = self.posterior.weights.size(), i
@@ -168,12 +239,12 @@ cdef class Search:
         self.by_slot.assign(2 * n_paths(mode) + 1, NULL)
         return 0
 
-    cdef Candidate* _with_edit(self, Edit* edit, Candidate* near) except? NULL nogil:
+    cdef Candidate* _with_edit(self, Edit* edit) except? NULL nogil:
         """Apply ``edit`` on top of those in ``by_slot``. Return NULL if that leaves the bounds."""
         self.by_slot[edit.slot] = edit
         apply_edits(self.votes.mode, self.by_slot, self.trial)
         self.by_slot[edit.slot] = NULL
-        return self.posterior.find(self.trial, near) if self.space.contains(self.trial) else NULL
+        return self.posterior.look_up(self.trial) if self.space.contains(self.trial) else NULL
 
     cdef Candidate* _try_popular_edits(self, Candidate* current, Aim aim) except NULL nogil:
         cdef size_t k
@@ -188,7 +259,7 @@ cdef class Search:
             if n_tried >= N_ALWAYS_TRIED and 4 * edit.votes < self.votes.n_voters:
                 if not edit.entries.empty():
                     continue
-            new = self._with_edit(edit, current)
+            new = self._with_edit(edit)
             n_tried += new != NULL
             if new != NULL and self._improves(new, current, aim):
                 self.by_slot[edit.slot] = edit
@@ -199,7 +270,7 @@ cdef class Search:
         cdef Candidate* new
         for _ in range(N_RANDOM_TRIES):
             if self.proposer.propose(below(self.stream, N_MOVES), current.mode) > -INFINITY:
-                new = self.posterior.find(self.proposer.proposal[0], current)
+                new = self.posterior.look_up(self.proposer.proposal[0])
                 if self._improves(new, current, aim):
                     current = new
         return current
@@ -217,8 +288,10 @@ cdef class Search:
             if n_tried == N_RESIZE_CHOICES:
                 break
             if edit.slot % 2 == 0 if grow else edit.entries.empty():
-                new = self._with_edit(edit, current)
+                new = self._with_edit(edit)
                 n_tried += 1
+                if new != NULL and best == NULL:
+                    self.posterior.measure(new, current)
                 if new != NULL and (best == NULL or self._improves(new, best, SCORE)):
                     best = new
         return best
@@ -243,7 +316,7 @@ cdef class Search:
             ):
                 best_resized = resized
             current = resized
-            if current.score < floor:
+            if current.score < floor or self.space.meter.spent > self.deadline:
                 break
         self.posterior.allowance = allowance
         return self._finish(best_resized) if best_resized != NULL else 0
@@ -254,6 +327,8 @@ cdef class Search:
         cdef int n_trials = min(size, <int> MAX_REGROWTHS) if size > 1 else 0
         cdef Candidate* regrown
         for attempt in range(n_trials):
+            if self.space.meter.spent > self.deadline:
+                break
             size = n_paths(self.best.mode)
             first = below(self.stream, size) if n_trials == MAX_REGROWTHS else attempt % size
             count = min(1 + below(self.stream, MAX_PATHS_REMOVED), min(size - first, size - 1))

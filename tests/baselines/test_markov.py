@@ -4,6 +4,7 @@ from itertools import pairwise, product
 import numpy as np
 import oracle
 import pytest
+from scipy.special import softmax
 
 from sknetpop import MarkovBaseline
 from sknetpop.metrics import neg_missing_entry_log_loss
@@ -99,3 +100,20 @@ def test_real_users(nyc_users, options, accuracy, loss):
 def test_bad_settings(options, message):
     with pytest.raises(ValueError, match=message):
         MarkovBaseline(**options).fit(X)
+
+
+@SETTINGS
+def test_many_vertices_against_the_likelihood(order, adapt):
+    """Above 64 vertices most are handled at once. Draws are tested by chi-square at 1e-4."""
+    model = MarkovBaseline(order, adapt, prior_weight=1.5, smoothing=0.02, vertices=70).fit(X * 3)
+    x = [(0, 1, 1, 5), (1, 1, 2), (9,), (0, 1)]
+    found = model._hidden_proba([x])
+    for row, (j, k) in zip(
+        found, ((a, b) for a in range(4) for b in range(len(x[a]))), strict=True
+    ):
+        filled = [[*x[:j], (*x[j][:k], v, *x[j][k + 1 :]), *x[j + 1 :]] for v in range(70)]
+        np.testing.assert_allclose(row, softmax(model.score_samples(filled)))
+    space = list(product(range(70), repeat=2))
+    draws = [x[0] for x in model.sample(20_000, 0) if len(x[0]) == 2]
+    law = softmax(model.score_samples([[path] for path in space]))
+    assert oracle.chi_square_p(draws, space, law) > oracle.FALSE_ALARM

@@ -142,7 +142,7 @@ def test_a_failed_check_names_the_next_call():
 
 def test_real_transcripts_beat_the_medoid(shared_file):
     def read(name):
-        rows = pd.read_csv(shared_file(f"repeats/{name}.csv.gz"), keep_default_na=False)
+        rows = pd.read_csv(shared_file(f"data/repeats/{name}.csv.gz"), keep_default_na=False)
         rows = rows[rows["group"].isin(rows["group"].unique()[-150:])]
         return rows.groupby([k for k in ("group", "observation") if k in rows])["vertex"].agg(tuple)
 

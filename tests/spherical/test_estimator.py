@@ -103,7 +103,17 @@ def test_progress_bar(capsys):
     SISEstimator(random_state=0, verbose=False).fit(X)
     assert capsys.readouterr() == ("", "")
     SISEstimator(random_state=0, verbose=True, n_jobs=2).fit(X)
-    assert "2800/2800" in capsys.readouterr().err
+    shown = capsys.readouterr().err
+    assert "Searching and warming up: 100%" in shown
+    assert "2000/2000" in shown
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_an_automatic_bar_needs_a_terminal(capsys, monkeypatch, is_terminal):
+    monkeypatch.setattr("sknetpop._core.parallel._SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    SISEstimator(random_state=0).fit(X)
+    assert ("Sampling" in capsys.readouterr().err) == is_terminal
 
 
 @pytest.mark.parametrize(
@@ -125,7 +135,7 @@ def test_progress_bar(capsys):
         ({"prior_precision": -1}, "prior_precision must be at least 0"),
         ({"gamma_prior": -1.0}, "gamma_prior must be at least"),
         ({"gamma_prior": stats.norm()}, "50% of its mass outside"),
-        ({"gamma_prior": stats.poisson(3)}, "frozen continuous law"),
+        ({"gamma_prior": stats.poisson(3)}, "a continuous law from scipy.stats"),
         ({"gamma_prior": stats.gamma}, "all its parameters"),
         ({"gamma_prior": stats.gamma(-1)}, "invalid parameters"),
         ({"random_state": "seed"}, "random_state must be"),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -171,7 +172,7 @@ class GraphSpace:
             raise ValueError(f"The graphs have {size} vertices and no loops, so no edge can exist.")
         return space
 
-    @property
+    @cached_property
     def cells(self) -> IntArray:
         """The position of each admitted pair in a flattened adjacency matrix."""
         admitted = np.ones((len(self.vocabulary),) * 2, dtype=bool)
@@ -181,8 +182,10 @@ class GraphSpace:
     def to_matrix(self, values: Any) -> Any:
         """Turn the last axis of ``values`` into an adjacency matrix."""
         size = len(self.vocabulary)
-        tails, heads = np.divmod(self.cells, size)
-        matrix = np.zeros((*np.shape(values)[:-1], size, size), dtype=np.asarray(values).dtype)
+        values = np.asarray(values)
+        filled = np.flatnonzero(values.any(axis=tuple(range(values.ndim - 1))))
+        (tails, heads), values = np.divmod(self.cells[filled], size), values[..., filled]
+        matrix = np.zeros((*values.shape[:-1], size, size), dtype=values.dtype)
         matrix[..., tails, heads] = values
         if not self.directed:
             matrix[..., heads, tails] = values
@@ -197,7 +200,12 @@ class GraphSpace:
         else:
             data = self.vocabulary.encode(check_observations(X))
             rows = count_steps(data, len(self.vocabulary), self.directed, self_loops=True)
-        rows = rows[:, self.cells]
+        rows = sparse.coo_array(rows)
+        places = np.minimum(np.searchsorted(self.cells, rows.col), len(self.cells) - 1)
+        kept = self.cells[places] == rows.col
+        rows = sparse.csr_array(
+            (rows.data[kept], (rows.row[kept], places[kept])), (rows.shape[0], len(self.cells))
+        )
         return sparse.csr_array(rows.sign() if self.binary else rows).sorted_indices()
 
     def read_one(self, graph: Any, name: str) -> IntArray:

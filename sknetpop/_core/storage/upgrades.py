@@ -7,6 +7,7 @@ its place. It works on plain values and names no class, so it never needs to cha
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Bunch
 
 from sknetpop._core.storage.checks import require
@@ -52,6 +53,10 @@ def _from_format_1(old: Record) -> Any:
         is_lsp = fields.pop("contiguous")
         require(isinstance(is_lsp, bool), "A geometry's kind", "be True or False")
         fields["path_distance"] = Record("path_distance", {"name": "LSP" if is_lsp else "LCS"})
+    elif old.tag == "EdgewisePosterior":
+        fields["lows"] = np.zeros(len(fields["offsets"]) - 1, dtype=np.int64)
+    elif old.tag == "CollapsedState":
+        fields["is_borrowed"] = False
     elif old.tag == "Chain":
         fields["blocks"] = tuple(map(_block_from_format_1, fields["blocks"]))
         fields["before_last_block"] = None

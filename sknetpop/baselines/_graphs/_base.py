@@ -53,7 +53,7 @@ class GraphEstimator(PathEstimator):
     def _laws(self) -> Iterator[GraphLaw]:
         space = self._space
         for mode, gamma in self._centres():
-            matrix = space.to_matrix(mode.astype("int64"))
+            matrix = space.to_matrix(mode.astype("int64", copy=False))
             yield GraphLaw(matrix, gamma, space.directed, space.self_loops, space.binary)
 
     def _check_paths(self, X: Observations, allow_missing: bool = False) -> list[Observation]:

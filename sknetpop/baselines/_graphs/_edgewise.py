@@ -19,6 +19,7 @@ from sknetpop._core.typing import FloatArray, IntArray
 _MAX_TERMS = 20_000_000
 _DEPTH = 25
 _N_NODES = 32
+_FEW_PAIRS = 100_000
 
 
 @stored(
@@ -27,24 +28,26 @@ _N_NODES = 32
         "n_graphs": checks.number(1e-300, 1e30),
         "binary": checks.FLAG,
         "offsets": checks.offsets("classes", "terms", np.signedinteger),
+        "lows": checks.integers("classes", below=2**32),
         "class_of": checks.integers("pairs", below="classes"),
         "distances": checks.floats("terms", low=0, high=1e30),
         "log_priors": checks.floats("terms", low=-1e30, high=0),
     },
     checks.holds(
-        lambda x, _: not x.binary or (np.diff(x.offsets) == 2).all(),
+        lambda x, _: not x.binary or ((np.diff(x.offsets) == 2).all() and not x.lows.any()),
         "give a binary edge two states",
     ),
 )
 @dataclass(frozen=True, eq=False)
 class EdgewisePosterior:
-    """Class ``c`` has the candidate multiplicities 0, 1, ... from ``offsets[c]`` on."""
+    """Class ``c`` has the candidate multiplicities from ``lows[c]`` up, from ``offsets[c]`` on."""
 
     #: The total weight of the graphs.
     n_graphs: float
     binary: bool
     class_of: IntArray
     offsets: IntArray
+    lows: IntArray
     #: For each candidate: its total distance to the data, and its log prior.
     distances: FloatArray
     log_priors: FloatArray
@@ -73,21 +76,39 @@ class EdgewisePosterior:
         least_gamma = 0.2 / (1 + (weights @ rows).sum() / n / rows.shape[1])
         tail = int(_DEPTH / (n * least_gamma + prior_precision)) + 2
         largest = [max([centre, *values]) for centre, values, _ in ids]
-        sizes = [2 if binary else count + tail for count in largest]
+        # Below the least count it is the same, though Z can shrink by half.
+        reach = tail * (1 + n / _DEPTH)
+        lows = [
+            0
+            if binary or sum(shares) < n * (1 - 1e-12)
+            else int(max(0, min([centre, *values]) - reach))
+            for centre, values, shares in ids
+        ]
+        sizes = [
+            2 if binary else count + tail - low for count, low in zip(largest, lows, strict=True)
+        ]
         if sum(sizes) > _MAX_TERMS:
             raise ValueError(
                 f"Edge counts of up to {max(largest):,} make the posterior a sum of "
                 f"{sum(sizes):,} terms, over the limit of {_MAX_TERMS:,}. Scale the counts down."
             )
         distances, log_priors = [], []
-        for (centre, seen, shares), size in zip(ids, sizes, strict=True):
-            counts = np.bincount(np.array(seen, dtype=int), shares, size).astype(float)
-            counts[0] = n - sum(shares)
+        for (centre, values, shares), low, size in zip(ids, lows, sizes, strict=True):
+            seen = np.array(values, dtype=int) - low
+            counts = np.bincount(seen, shares, size).astype(float)
+            counts[0] += n - sum(shares)
             slopes = 2 * counts.cumsum()[:-1] - n
             distances.append(np.maximum(np.dot(seen, shares) + np.append(0.0, slopes.cumsum()), 0))
-            log_priors.append(-prior_precision * np.abs(np.arange(size) - centre))
+            log_priors.append(-prior_precision * np.abs(np.arange(size) + low - centre))
         offsets = np.cumsum([0, *sizes])
-        return cls(n, binary, class_of, offsets, *map(np.concatenate, (distances, log_priors)))
+        return cls(
+            n,
+            binary,
+            class_of,
+            offsets,
+            np.array(lows),
+            *map(np.concatenate, (distances, log_priors)),
+        )
 
     @cached_property
     def _classes(self) -> IntArray:
@@ -95,15 +116,23 @@ class EdgewisePosterior:
 
     @cached_property
     def _candidates(self) -> IntArray:
-        return np.arange(self.offsets[-1]) - self.offsets[self._classes]
+        return np.arange(self.offsets[-1]) + (self.lows - self.offsets[:-1])[self._classes]
+
+    @cached_property
+    def _distinct_candidates(self) -> tuple[IntArray, IntArray]:
+        return np.unique(self._candidates, return_inverse=True)
+
+    @cached_property
+    def _pairs_with_data(self) -> IntArray:
+        return np.flatnonzero(self.class_of)
 
     def _log_partitions(self, gamma: float) -> Any:
         """Sum exp(-gamma * |k - m|) over the counts k, for each candidate m."""
         if self.binary:
             return np.log1p(np.exp(-gamma))
-        modes = np.arange(np.diff(self.offsets).max())
+        modes, which = self._distinct_candidates
         below = np.log1p(-np.exp(-gamma) * np.expm1(-gamma * modes))
-        return (below - np.log(-np.expm1(-gamma)))[self._candidates]
+        return (below - np.log(-np.expm1(-gamma)))[which]
 
     def _log_sums(self, terms: FloatArray) -> FloatArray:
         tops = np.maximum.reduceat(terms, self.offsets[:-1])
@@ -156,14 +185,29 @@ class EdgewisePosterior:
         means = np.add.reduceat(proba * self._candidates, self.offsets[:-1])
         # Each class sums to 1. An exact tie goes to the larger count, as in a majority vote.
         below = np.cumsum(proba) - self._classes <= 0.5 + 1e-7
-        medians = np.add.reduceat(below.astype(np.int64), self.offsets[:-1])
+        medians = self.lows + np.add.reduceat(below.astype(np.int64), self.offsets[:-1])
         return medians[self.class_of], means[self.class_of]
 
     def draw_mode(self, gamma: float, generator: np.random.Generator) -> IntArray:
         cumulative = np.cumsum(np.exp(self._log_proba(gamma)))
-        found = np.searchsorted(cumulative, self.class_of + generator.random(len(self.class_of)))
-        first, end = self.offsets[self.class_of], self.offsets[self.class_of + 1]
-        return np.clip(found, first, end - 1) - first
+        size, pairs = len(self.class_of), self._pairs_with_data
+        if size <= _FEW_PAIRS:
+            pairs, levels = np.arange(size), generator.random(size)
+        else:
+            # Of the pairs that nobody has, only those that are drawn as edges are visited.
+            none = min(cumulative[0], 1)
+            others = generator.choice(size, generator.binomial(size, 1 - none), replace=False)
+            others = others[self.class_of[others] == 0]
+            levels = np.append(
+                generator.random(len(pairs)), generator.uniform(none, 1, len(others))
+            )
+            pairs = np.append(pairs, others)
+        classes, mode = self.class_of[pairs], np.zeros(size, dtype=np.int64)
+        found = np.searchsorted(cumulative, classes + levels)
+        mode[pairs] = self._candidates[
+            np.clip(found, self.offsets[classes], self.offsets[classes + 1] - 1)
+        ]
+        return mode
 
     def draw_graph(self, gamma: float, generator: np.random.Generator) -> IntArray:
         """Draw a mode given gamma, and then a graph from the model around it."""
@@ -181,13 +225,14 @@ class EdgewisePosterior:
         owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
         classes, scores = self.class_of[rows.indices], []
         counts, which = np.unique(np.append(0, rows.data), return_inverse=True)
+        sizes = np.bincount(self.class_of, minlength=len(self.lows))
         for gamma, weight in _nodes(quantiles):
             base = self._log_proba(gamma) - self._log_partitions(gamma)
             table = np.array(
                 [self._log_sums(base - gamma * abs(self._candidates - k)) for k in counts]
             )
             changes = table[which[1:], classes] - table[0, classes]
-            total = table[0, self.class_of].sum() + np.bincount(owners, changes, rows.shape[0])
+            total = table[0] @ sizes + np.bincount(owners, changes, rows.shape[0])
             scores.append(total + np.log(weight))
         return logsumexp(scores, axis=0)
 

@@ -1,6 +1,6 @@
 """Gibbs sampling for a mixture of spherical models, on the kernels of the single model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,14 @@ from sknetpop.spherical._api import (
     CollapsedState,
     ModeChain,
     Problem,
-    Search,
     block_fields,
 )
 
 _N_LANDMARKS, _N_PARTITIONS, _MAX_ROUNDS = 100, 6, 4
+# A group that has changed by less than this share keeps its mode as the start of a single climb.
+_SMALL_CHANGE = 0.5
+# The medians only start the search, so each gets this much work, in the meter's units.
+_MEDIAN_WORK = 3e7
 _STEPS_PER_SWEEP = 20
 _MAX_REMEMBERED = 200
 
@@ -52,7 +55,7 @@ class Sweeper:
         generator: np.random.Generator,
         monitor: Monitor,
     ) -> None:
-        self._sampler, self._generator = sampler, generator
+        self._sampler, self._generator, self._monitor = sampler, generator, monitor
         self.labels, self.modes = state.labels, list(state.modes)
         self._parts = [
             ChainKernels(sampler.problem, sampler.corpus, generator, monitor) for _ in self.modes
@@ -68,10 +71,14 @@ class Sweeper:
             self._parts[k].posterior.reweight(self._members[k].astype(float))
         return self._parts[k]
 
-    def search(self, k: int) -> None:
-        parts = self._parts_of(k)
-        parts.posterior.allowance = self._sampler.effort * SEARCH_ALLOWANCE / 4
-        self.modes[k] = Search(parts.posterior, parts.proposer).run()[0]
+    def search(self, k: int, is_local: bool) -> None:
+        """Search on the members alone, which costs less than giving the others no weight."""
+        whole, members = self._sampler.problem, np.flatnonzero(self.labels == k)
+        observations = [whole.observations[i] for i in members]
+        problem = replace(whole, observations=observations, weights=np.ones(len(members)))
+        parts = ChainKernels(problem, problem.make_corpus(), self._generator, self._monitor)
+        search = parts.make_search(self._sampler.effort / 4)
+        self.modes[k] = search.improve(self.modes[k]) if is_local else search.run()[0]
 
     def draw_component(self, k: int, n_steps: int) -> tuple[float, float, float]:
         """Move the mode of component ``k``, and return its gamma, log Z and the error of that."""
@@ -145,9 +152,10 @@ class MixtureSampler:
         for _ in range(_MAX_ROUNDS if n_warmup else 0):
             changed = np.unique([before, sweeper.labels], axis=1)
             changed = np.unique(changed[:, changed[0] != changed[1]])
-            before = sweeper.labels
             for k in changed[changed >= 0]:
-                sweeper.search(k)
+                was, now = before == k, sweeper.labels == k
+                sweeper.search(k, (was != now).sum() < _SMALL_CHANGE * now.sum())
+            before = sweeper.labels
             sweeper.sweep(0, greedy=True)
         for _ in range(n_warmup):
             sweeper.sweep()
@@ -186,7 +194,9 @@ class MixtureSampler:
                 )
                 options = np.ones(len(members)), distance, 1, family.bounds.min_path_length, 0
                 [start] = members.take([0]).to_coded()
-                median = search_frechet_mean(members, start, *options, generator, monitor)
+                median = search_frechet_mean(
+                    members, start, *options, generator, monitor, self.effort * _MEDIAN_WORK
+                )
                 medians.append(start if family.bounds.violation(list(median)) else median)
             distances = distance_matrix(data, Encoded.from_coded(medians), distance)
             if len(np.unique(distances.argmin(axis=1))) == self._size:

@@ -40,16 +40,20 @@ def cell_keys(data: Encoded, n_vertices: int, level: int) -> IntArray:
 
 def count_tables(counts: IntArray, weights: FloatArray, generator: np.random.Generator) -> IntArray:
     """Draw how many of each cell's counts came from an urn's prior, which has ``weights``."""
-    cells = np.repeat(np.arange(len(counts)), counts)
-    earlier = np.arange(len(cells)) - np.repeat(counts.cumsum() - counts, counts)
+    # A cell's first count always does.
+    tables, busy = np.minimum(counts, 1), np.flatnonzero(counts > 1)
+    n_later = counts[busy] - 1
+    cells = np.repeat(busy, n_later)
+    earlier = np.arange(1, len(cells) + 1) - np.repeat(n_later.cumsum() - n_later, n_later)
     is_new = generator.random(len(cells)) * (weights[cells] + earlier) <= weights[cells]
-    return np.bincount(cells[is_new], minlength=len(counts))
+    return tables + np.bincount(cells[is_new], minlength=len(counts))
 
 
-def log_discounts(weights: Any, totals: IntArray, generator: np.random.Generator) -> FloatArray:
-    """Draw the auxiliary variables that, with the tables, make an urn's weight conjugate."""
-    draws = generator.beta(weights, np.maximum(totals, 1))
-    return np.where(totals > 0, -np.log(np.maximum(draws, 1e-300)), 0)
+def log_discount(weight: float, totals: Any, generator: np.random.Generator) -> float:
+    """Sum the auxiliary variables that, with the tables, make the urns' weight conjugate."""
+    # A beta variable with the second shape 1 is a power of a uniform one.
+    singles = generator.standard_gamma(np.count_nonzero(totals == 1)) / weight
+    return singles - np.log(np.maximum(generator.beta(weight, totals[totals > 1]), 1e-300)).sum()
 
 
 def _dirichlet_rows(
@@ -116,10 +120,15 @@ class Level:
         tables, weight, share = counts, laws.weight, 0.0
         if weight < RIGID:
             tables = count_tables(counts, weight * means, generator)
-            discount = log_discounts(weight, np.bincount(self.own_rows, counts), generator).sum()
+            discount = log_discount(weight, np.bincount(self.own_rows, counts), generator)
             shape, rate = OWN_WEIGHT_PRIOR
             weight = generator.gamma(shape + tables.sum(), 1 / (rate + discount))
-        passed = generator.binomial(tables, below / means)
+        passed = np.zeros_like(tables)
+        if lower is not None:
+            used = np.flatnonzero(tables)
+            cells = np.repeat(used, tables[used])
+            is_passed = generator.random(len(cells)) * means[cells] < below[cells]
+            passed = np.bincount(cells[is_passed], minlength=len(tables))
         shared = np.bincount(self.shared_of_own, tables - passed).astype(float)
         if self.lower_of_own is not None:
             share = generator.beta(1 + passed.sum(), 1 + shared.sum())

@@ -17,7 +17,7 @@ from sknetpop.cluster._topics._insertions import (
     Level,
     count_tables,
     draw_laws,
-    log_discounts,
+    log_discount,
 )
 from sknetpop.distances._api import Geometry, PathDistance, distance_matrix, steinhaus
 
@@ -182,7 +182,7 @@ class TopicSampler:
         tables = np.bincount(
             routines, count_tables(counts, alphas[routines], generator), self._size
         )
-        discount = log_discounts(alphas.sum(), self._data.path_counts, generator).sum()
+        discount = log_discount(alphas.sum(), self._data.path_counts, generator)
         draws = generator.gamma(ALPHA_PRIOR[0] + tables, 1 / (ALPHA_PRIOR[1] + discount))
         return np.maximum(draws, 1e-12)
 
