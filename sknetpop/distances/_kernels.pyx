@@ -14,8 +14,8 @@ from sknetpop.distances._path_distance cimport PathDistance
 
 cdef enum:
     PATTERNS_AT_ONCE = 1024
-    PATTERNS_IN_A_TRIANGLE = 32
-    SHORT_PATH = 32
+    PATTERNS_IN_A_TRIANGLE = 64
+    SHORT_PATH = 16
     # A smaller bank of long paths wastes less on the far side of the diagonal.
     ENTRIES_IN_A_BANK = 2000
     TILE = 32
@@ -156,7 +156,7 @@ def fill_path_distances(
     cdef Path text
     cdef vector[overlap_t] overlaps = vector[overlap_t](PATTERNS_AT_ONCE)
     cdef vector[int] lengths = vector[int](PATTERNS_AT_ONCE)
-    cdef Py_ssize_t i, j, start = 0, count, n_rows, at_once = PATTERNS_AT_ONCE
+    cdef Py_ssize_t i, j, tile, start = 0, count, n_rows, at_once = PATTERNS_AT_ONCE
     cdef int32_t* row
     # For short paths, mirroring a cell costs more than computing it.
     triangle &= n_entries(patterns[0]) > SHORT_PATH * out.shape[1]
@@ -177,8 +177,10 @@ def fill_path_distances(
                 row = &out[i, start]
                 for j in range(count):
                     row[j] = text.length + lengths[j] - 2 * overlaps[j]
-                for j in range(count if triangle and i < start else 0):
-                    out[start + j, i] = row[j]
+            for tile in range((start + TILE - 1) // TILE if triangle else 0):
+                for j in range(start, start + count):
+                    for i in range(tile * TILE, min((tile + 1) * TILE, start)):
+                        out[j, i] = out[i, j]
             start += count
 
 

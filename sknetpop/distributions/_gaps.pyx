@@ -28,8 +28,12 @@ cdef enum:
     MAX_FILLINGS = 300_000
     MIN_FILLINGS = 3000
     N_RUNS = 200
+    MIN_RUNS = 12
     N_ANNEALING_SWEEPS = 25
     N_FINAL_SWEEPS = 8
+
+# The runs end early once no probability has a larger standard error. All 200 leave up to 0.035.
+cdef double ENOUGH_PRECISION = 0.005
 
 
 cdef struct Variant:
@@ -436,7 +440,8 @@ cdef class GapFiller:
     cdef int _anneal(self, int n_runs, Stream stream) except -1 nogil:
         """Estimate ``law`` at the mode's mean gamma, by weighted runs of annealed Gibbs sweeps."""
         cdef size_t size = self.gaps.size() * self.letters.size(), k
-        cdef vector[double] run_law
+        cdef vector[double] run_law, squares = vector[double](size)
+        cdef double worst, change
         cdef double strength = 0, log_weight, top = 0, total_weight = 0, weight
         cdef int run, sweep, overlap
         cdef double step = 1.0 / N_ANNEALING_SWEEPS
@@ -456,8 +461,15 @@ cdef class GapFiller:
                 top = log_weight
             weight = exp(log_weight - top)
             total_weight += weight
+            worst = 0
             for k in range(size):
-                self.law[k] += (run_law[k] / N_FINAL_SWEEPS - self.law[k]) * weight / total_weight
+                change = run_law[k] / N_FINAL_SWEEPS - self.law[k]
+                self.law[k] += change * weight / total_weight
+                squares[k] += change * change if run else 0
+                worst = max(worst, squares[k])
+            # With weights of at most 1, their total is no more than the effective number of runs.
+            if run + 1 >= MIN_RUNS and worst / run < ENOUGH_PRECISION ** 2 * total_weight:
+                break
         return 0
 
     cdef double _log_copies(self) noexcept nogil:

@@ -18,7 +18,13 @@ from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parallel import Monitor
 from sknetpop.cluster import NetworkMixture, _labels
-from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, NetworkState, pack
+from sknetpop.cluster._networks._sampler import (
+    NetworkSampler,
+    NetworkSettings,
+    NetworkState,
+    pack,
+    unpack,
+)
 from sknetpop.testing import sequential_test, two_sample_test
 
 QUICK = {"n_chains": 2, "n_draws": 200, "random_state": 0}
@@ -231,3 +237,30 @@ def test_a_sparse_mixture_says_when_it_has_run_out_of_components():
         NetworkMixture(4, **options).fit(X)
     assert "Lower" not in str(caught[0].message)
     assert NetworkMixture(8, **options).fit(X).n_clusters_ == 5
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_pairs_that_no_graph_has_are_drawn_at_their_own_chances(directed):
+    """Each of four z-scores passes 4.5 by chance once in 150,000 times."""
+    X = np.zeros((3, 30, 30), dtype=int)
+    X[:, 0, 1] = X[:, 1, 0] = 1
+    space = NetworkMixture(1, directed=directed, n_draws=1, n_warmup=0, n_chains=1)
+    with pytest.warns(ConvergenceWarning):
+        space = space.fit(X)._space
+    settings = NetworkSettings(1, 2, False, (1, 1), (1, 1), 1, 1, None)
+    sampler = NetworkSampler(space, sparse.csr_array(X.reshape(3, -1)[:, space.cells]), settings)
+    blocks, densities = np.arange(30) % 2, np.array([[0.6, 0.05], [0.05, 0.2]])
+    rates = np.array([[0.1, 0.45]])
+    state = NetworkState(np.zeros(3, dtype=int), rates, blocks[None], densities[None], 1.0)
+    generator, counts = np.random.default_rng(0), 0
+    for _ in range(300):
+        chain = sampler.make_chain(state, generator, Monitor())
+        chain.advance(1, 0)
+        counts += unpack(chain.packed_representatives(), len(space.cells))[0].astype(int)
+    tails, heads = np.divmod(space.cells, 30)
+    prior = densities[blocks[tails], blocks[heads]]
+    chance = prior * 0.45**3 / (prior * 0.45**3 + (1 - prior) * 0.9**3)
+    for value in (0.6, 0.05):
+        chosen = (prior == value) & (tails + heads != 1)
+        expected = 300 * chance[chosen].sum()
+        assert abs(counts[chosen].sum() - expected) < 4.5 * np.sqrt(expected)

@@ -19,6 +19,7 @@ from sknetpop.distances import pairwise_distances
 from sknetpop.distributions import SIS
 from sknetpop.graph import PAPER
 from sknetpop.mcmc import _estimator
+from sknetpop.mcmc._runner import new_chains, run_chains
 from sknetpop.model_selection import compare
 from sknetpop.persistence import load_model, save_model
 
@@ -146,6 +147,36 @@ def test_ctrl_c_stops_every_worker(tmp_path):
     except subprocess.TimeoutExpired:
         os.killpg(process.pid, signal.SIGKILL)
         raise
+
+
+class CountedWhenSent:
+    n_sent = 0
+
+    def __reduce__(self):
+        CountedWhenSent.n_sent += 1
+        return CountedWhenSent, ()
+
+    block_size = 1
+
+    def warm_up(self, index, n_warmup, generator, monitor):
+        return 0
+
+    def sample(self, state, n_draws, generator, monitor):
+        return state, {}
+
+
+def test_dask_is_sent_the_data_once(tmp_path):
+    distributed = pytest.importorskip("dask.distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **options
+        ) as cluster,
+        distributed.Client(cluster),
+        parallel_config(backend="dask"),
+    ):
+        run_chains(CountedWhenSent(), new_chains(4, 0), 1, 3, n_jobs=-1, on_block=list)
+    assert CountedWhenSent.n_sent == 1
 
 
 def test_dask_cluster_gives_the_serial_results(monkeypatch, tmp_path):

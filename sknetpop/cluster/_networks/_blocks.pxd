@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, uint64_t
 from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Stream
@@ -10,8 +10,8 @@ cdef class Pairs:
     cdef int n_vertices
     cdef bint directed
     cdef bint self_loops
-    cdef vector[int] tails
-    cdef vector[int] heads
+    cdef const int32_t[::1] tails
+    cdef const int32_t[::1] heads
     cdef int size
     cdef int n_words
 
@@ -23,7 +23,6 @@ cdef struct Representative:
     int n_edges
     vector[int] blocks
     vector[double] densities
-    vector[int] cell_of_pair
 
 
 @cython.final
@@ -39,7 +38,7 @@ cdef class BlockSampler:
     cdef vector[int] sizes
 
     cdef int update(self, Representative& graph) except -1 nogil
-    cdef int index_pairs(self, Representative& graph) except -1 nogil
+    cdef int count_pairs(self, Representative& graph, vector[double]& n_pairs) except -1 nogil
     cdef double log_prior(self, Representative& graph) except? -1 nogil
     cdef int _list_neighbours(self, Representative& graph) except -1 nogil
     cdef int _draw_densities(self, Representative& graph) except -1 nogil

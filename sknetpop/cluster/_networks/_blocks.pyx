@@ -16,7 +16,7 @@ cdef class Pairs:
         if not len(cells) or not 0 <= cells.min() <= cells.max() < n_vertices * n_vertices:
             raise ValueError("The pairs do not match the vertices.")
         self.n_vertices, self.directed, self.self_loops = n_vertices, directed, self_loops
-        self.tails, self.heads = (cells // n_vertices).tolist(), (cells % n_vertices).tolist()
+        self.tails, self.heads = divmod(cells.astype("int32"), n_vertices)
         self.size = len(cells)
         self.n_words = (self.size + 63) // 64
 
@@ -43,16 +43,23 @@ cdef class BlockSampler:
         """Draw the densities given the graph and the blocks, and then the blocks."""
         self._list_neighbours(graph)
         self._draw_densities(graph)
-        if self.n_blocks > 1 and self._draw_blocks(graph):
-            self.index_pairs(graph)
-        return 0
+        return self._draw_blocks(graph) if self.n_blocks > 1 else 0
 
-    cdef int index_pairs(self, Representative& graph) except -1 nogil:
-        cdef int j
-        graph.cell_of_pair.resize(self.pairs.size)
-        for j in range(self.pairs.size):
-            graph.cell_of_pair[j] = graph.blocks[self.pairs.tails[j]] * self.n_blocks
-            graph.cell_of_pair[j] += graph.blocks[self.pairs.heads[j]]
+    cdef int count_pairs(self, Representative& graph, vector[double]& n_pairs) except -1 nogil:
+        """Count the pairs in each cell. Undirected pairs all count above the diagonal."""
+        cdef int size = self.n_blocks, a, b
+        cdef double* count
+        self.sizes.assign(size, 0)
+        for a in graph.blocks:
+            self.sizes[a] += 1
+        n_pairs.assign(size * size, 0)
+        for a in range(size):
+            for b in range(0 if self.pairs.directed else a, size):
+                count = &n_pairs[a * size + b]
+                count[0] = <double> self.sizes[a] * self.sizes[b]
+                if a == b:
+                    count[0] = (count[0] - self.sizes[a]) / (1 if self.pairs.directed else 2)
+                    count[0] += self.sizes[a] * self.pairs.self_loops
         return 0
 
     cdef double log_prior(self, Representative& graph) except? -1 nogil:
@@ -69,12 +76,10 @@ cdef class BlockSampler:
         """An undirected edge is listed once, from its lower vertex."""
         cdef int vertex, word, j, tail, head
         cdef uint64_t bits
-        self.sizes.assign(self.n_blocks, 0)
         self.has_loop.assign(self.pairs.n_vertices, False)
         for vertex in range(self.pairs.n_vertices):
             self.successors[vertex].clear()
             self.predecessors[vertex].clear()
-            self.sizes[graph.blocks[vertex]] += 1
         for word in range(self.pairs.n_words):
             bits = graph.bits[word]
             while bits:
@@ -91,7 +96,9 @@ cdef class BlockSampler:
     cdef int _draw_densities(self, Representative& graph) except -1 nogil:
         cdef int size = self.n_blocks, a, b, tail, head
         cdef vector[double] edges = vector[double](size * size)
-        cdef double n_edges, n_pairs
+        cdef vector[double] n_pairs
+        cdef double n_edges
+        self.count_pairs(graph, n_pairs)
         for tail in range(self.pairs.n_vertices):
             a = graph.blocks[tail]
             edges[a * size + a] += self.has_loop[tail]
@@ -99,24 +106,20 @@ cdef class BlockSampler:
                 edges[a * size + graph.blocks[head]] += 1
         for a in range(size):
             for b in range(0 if self.pairs.directed else a, size):
-                n_edges, n_pairs = edges[a * size + b], <double> self.sizes[a] * self.sizes[b]
-                if a == b:
-                    n_pairs = (n_pairs - self.sizes[a]) / (1 if self.pairs.directed else 2)
-                    n_pairs += self.sizes[a] * self.pairs.self_loops
-                elif not self.pairs.directed:
+                n_edges = edges[a * size + b]
+                if a != b and not self.pairs.directed:
                     n_edges += edges[b * size + a]
                 graph.densities[a * size + b] = draw_beta(
                     self.stream,
                     self.edge_shapes[0] + n_edges,
-                    self.edge_shapes[1] + n_pairs - n_edges,
+                    self.edge_shapes[1] + n_pairs[a * size + b] - n_edges,
                 )
                 if not self.pairs.directed:
                     graph.densities[b * size + a] = graph.densities[a * size + b]
         return 0
 
     cdef int _draw_blocks(self, Representative& graph) except -1 nogil:
-        """Return the number of vertices that changed block."""
-        cdef int size = self.n_blocks, vertex, other, a, b, n_moved = 0
+        cdef int size = self.n_blocks, vertex, other, a, b
         cdef vector[double] log_shares, absent, odds, weights = vector[double](size)
         cdef vector[int] outward, inward
         for a in range(size):
@@ -144,7 +147,6 @@ cdef class BlockSampler:
                     )
             cumulate(weights)
             a = pick(self.stream, weights)
-            n_moved += a != graph.blocks[vertex]
             graph.blocks[vertex] = a
             self.sizes[a] += 1
-        return n_moved
+        return 0

@@ -1,7 +1,7 @@
 """The Gibbs sampler for a mixture of measurement-error models, on graphs of one bit a pair."""
 
 cimport cython
-from libc.math cimport exp, lgamma, log, log1p
+from libc.math cimport exp, floor, lgamma, log, log1p
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libcpp.vector cimport vector
 
@@ -16,6 +16,8 @@ import numpy as np
 
 # Neither a probability nor the log of one.
 cdef double NOT_YET = 2
+# Stands for any pair that is an edge in no graph.
+cdef int UNUSED = -1
 
 
 cdef inline int count_common(const uint64_t* a, const uint64_t* b, int n_words) noexcept nogil:
@@ -58,10 +60,18 @@ cdef struct Cluster:
 @cython.final
 cdef class NetworkChain:
     """With ``shared``, all clusters have representative 0. ``sparse_prior`` is None, or the shape
-    and rate of the prior for the concentration of the weights."""
+    and rate of the prior for the concentration of the weights.
+
+    Pairs that are an edge in no graph are alike within each cell of a block model. They are handled
+    together, so that a sweep's cost follows the edges that exist.
+    """
 
     cdef const uint64_t[:, ::1] graphs
     cdef vector[int] n_edges
+    # The pairs that are an edge in some graph, and each graph's words that are not 0.
+    cdef vector[int] used_pairs
+    cdef vector[uint64_t] used_bits
+    cdef vector[vector[int]] used_words
     cdef Pairs pairs
     cdef BlockSampler block_sampler
     cdef Stream stream
@@ -121,8 +131,8 @@ cdef class NetworkChain:
             self.representatives[c].bits.resize(self.pairs.n_words)
             self.representatives[c].blocks = block_labels[c].tolist()
             self.representatives[c].densities = densities[c].ravel().tolist()
-            blocks.index_pairs(self.representatives[c])
         with nogil:
+            self._find_used()
             for i in range(n):
                 self.n_edges.push_back(self._common(i, &self.graphs[i, 0]))
                 self._count(i, 1)
@@ -162,22 +172,19 @@ cdef class NetworkChain:
 
     def evidence(self):
         """Return each representative's log joint density with its members, its edges summed out."""
-        cdef int r, j
+        cdef int r, j, cell
         cdef double total
-        cdef vector[double] absent, present
-        cdef Representative* graph
+        cdef vector[double] n_unused
         scores = []
         for r in range(<int> self.representatives.size()):
-            graph = &self.representatives[r]
-            absent = [log1p(-density) for density in graph.densities]
-            present = [log(density) for density in graph.densities]
             with nogil:
-                total = self.block_sampler.log_prior(graph[0])
-                for j in range(self.pairs.size):
-                    total += log_add(
-                        absent[graph.cell_of_pair[j]] + self._log_seen(r, j, 0),
-                        present[graph.cell_of_pair[j]] + self._log_seen(r, j, 1),
-                    )
+                total = self.block_sampler.log_prior(self.representatives[r])
+                self.block_sampler.count_pairs(self.representatives[r], n_unused)
+                for j in self.used_pairs:
+                    n_unused[self._cell(r, j)] -= 1
+                    total += self._log_marginal(r, j, self._cell(r, j))
+                for cell in range(<int> n_unused.size()):
+                    total += n_unused[cell] * self._log_marginal(r, UNUSED, cell)
             scores.append(total)
         return np.array(scores)
 
@@ -194,41 +201,82 @@ cdef class NetworkChain:
         for r in range(<int> self.representatives.size()):
             self._draw_edges(r)
             self.block_sampler.update(self.representatives[r])
-            spend(self.meter, 1000 + 10.0 * self.pairs.size)
+            spend(self.meter, 1000 + self.pairs.n_words + 20.0 * self.used_pairs.size())
         self._draw_labels(move_labels)
         return self._draw_rates()
 
     cdef inline int _common(self, int i, const uint64_t* bits) noexcept nogil:
-        return count_common(&self.graphs[i, 0], bits, self.pairs.n_words)
+        cdef int word, total = 0
+        if 4 * <int> self.used_words[i].size() > self.pairs.n_words:
+            return count_common(&self.graphs[i, 0], bits, self.pairs.n_words)
+        for word in self.used_words[i]:
+            total += count_common(&self.graphs[i, word], bits + word, 1)
+        return total
+
+    cdef int _find_used(self) except -1 nogil:
+        cdef int i, word
+        cdef uint64_t bits
+        self.used_bits.resize(self.pairs.n_words)
+        self.used_words.resize(self.labels.size())
+        for i in range(<int> self.labels.size()):
+            for word in range(self.pairs.n_words):
+                if self.graphs[i, word]:
+                    self.used_bits[word] |= self.graphs[i, word]
+                    self.used_words[i].push_back(word)
+        for word in range(self.pairs.n_words):
+            bits = self.used_bits[word]
+            while bits:
+                self.used_pairs.push_back(64 * word + lowest_bit(bits))
+                bits &= bits - 1
+        return 0
+
+    cdef inline int _cell(self, int r, int j) noexcept nogil:
+        cdef int* blocks = self.representatives[r].blocks.data()
+        cdef int a = blocks[self.pairs.tails[j]], b = blocks[self.pairs.heads[j]]
+        if a > b and not self.pairs.directed:
+            a, b = b, a
+        return a * self.block_sampler.n_blocks + b
 
     cdef int _count(self, int i, int change) except -1 nogil:
         cdef Cluster* cluster = &self.clusters[self.labels[i]]
         cdef int word
         cdef uint64_t bits
         cluster.size += change
-        for word in range(self.pairs.n_words):
+        for word in self.used_words[i]:
             bits = self.graphs[i, word]
             while bits:
                 cluster.counts[64 * word + lowest_bit(bits)] += change
                 bits &= bits - 1
-        return spend(self.meter, self.pairs.n_words + 2.0 * self.n_edges[i])
+        return spend(self.meter, 4.0 * self.n_edges[i])
 
     cdef inline double _log_seen(self, int r, int j, int truth) noexcept nogil:
         """Return the log-likelihood of pair ``j`` in the graphs that have representative ``r``."""
         cdef double total = 0
         cdef Cluster* cluster
-        cdef int c
+        cdef int c, count
         for c in range(r, <int> self.clusters.size() if self.shared else r + 1):
             cluster = &self.clusters[c]
-            total += cluster.counts[j] * cluster.seen[1][truth]
-            total += (cluster.size - cluster.counts[j]) * cluster.seen[0][truth]
+            count = 0 if j == UNUSED else cluster.counts[j]
+            total += count * cluster.seen[1][truth]
+            total += (cluster.size - count) * cluster.seen[0][truth]
         return total
 
-    cdef inline double _edge_chance(self, int r, int j) noexcept nogil:
-        cdef Representative* graph = &self.representatives[r]
-        cdef double density = graph.densities[graph.cell_of_pair[j]]
+    cdef inline double _log_marginal(self, int r, int j, int cell) noexcept nogil:
+        cdef double density = self.representatives[r].densities[cell]
+        return log_add(
+            log1p(-density) + self._log_seen(r, j, 0), log(density) + self._log_seen(r, j, 1)
+        )
+
+    cdef inline double _edge_chance(self, int r, int j, int cell) noexcept nogil:
+        cdef double density = self.representatives[r].densities[cell]
         cdef double odds = exp(min(self._log_seen(r, j, 0) - self._log_seen(r, j, 1), 700.0))
         return density / (density + (1 - density) * odds)
+
+    cdef inline double _log_next(self, int c, int j, int cell, bint is_edge) noexcept nogil:
+        """Return the log chance that one more member of a cluster has the edge, or lacks it."""
+        cdef double chance = self._edge_chance(c, j, cell)
+        chance = chance * (1 - self.clusters[c].rates[1]) + (1 - chance) * self.clusters[c].rates[0]
+        return log(chance if is_edge else max(1 - chance, 1e-300))
 
     cdef int _reset_table(self, int c, int width) except -1 nogil:
         """Pairs with the same count and blocks share their values, computed when needed."""
@@ -236,48 +284,61 @@ cdef class NetworkChain:
         self.table.assign((self.clusters[c].size + 1) * n_cells * width, NOT_YET)
         return 0
 
-    cdef inline size_t _place(self, int c, int j) noexcept nogil:
-        cdef size_t cell = self.representatives[c].cell_of_pair[j]
+    cdef inline size_t _place(self, int c, int j, size_t cell) noexcept nogil:
         return cell * (self.clusters[c].size + 1) + self.clusters[c].counts[j]
 
     cdef int _draw_edges(self, int r) except -1 nogil:
         cdef Representative* graph = &self.representatives[r]
         cdef double* chance
-        cdef uint64_t is_edge
-        cdef int j
+        cdef int j, cell
         self._reset_table(r, 1)
         graph.bits.assign(self.pairs.n_words, 0)
         graph.n_edges = 0
-        for j in range(self.pairs.size):
-            chance = &self.table[self._place(r, j)]
+        for j in self.used_pairs:
+            cell = self._cell(r, j)
+            chance = &self.table[self._place(r, j, cell)]
             if self.shared or chance[0] == NOT_YET:
-                chance[0] = self._edge_chance(r, j)
-            is_edge = uniform(self.stream) < chance[0]
-            graph.bits[j >> 6] |= is_edge << (j & 63)
-            graph.n_edges += is_edge
-        return 0
+                chance[0] = self._edge_chance(r, j, cell)
+            set_edge(graph, j, uniform(self.stream) < chance[0])
+        return self._draw_unused_edges(r) if <int> self.used_pairs.size() < self.pairs.size else 0
+
+    cdef int _draw_unused_edges(self, int r) except -1 nogil:
+        """Skip ahead at the largest chance of any cell, and thin down to each pair's own."""
+        cdef Representative* graph = &self.representatives[r]
+        cdef vector[double] chances
+        cdef double top = 1e-300, place = -1
+        cdef int j, cell
+        for cell in range(<int> graph.densities.size()):
+            chances.push_back(self._edge_chance(r, UNUSED, cell))
+            top = max(top, chances[cell])
+        while True:
+            place += 1 + floor(log_uniform(self.stream) / log1p(-top))
+            if not place < self.pairs.size:
+                return spend(self.meter, 30 * top * self.pairs.size)
+            j = <int> place
+            if not (self.used_bits[j >> 6] >> (j & 63)) & 1:
+                set_edge(graph, j, top * uniform(self.stream) < chances[self._cell(r, j)])
 
     cdef int _draw_collapsed_label(self, int i) except -1 nogil:
         """Sum out the representatives, which would hold a graph in a small cluster for ever."""
-        cdef vector[double] weights = vector[double](self.clusters.size())
-        cdef int c, j, is_edge
+        cdef vector[double] weights = vector[double](self.clusters.size()), n_unused
+        cdef int c, j, cell, is_edge
         cdef double* log_chance
-        cdef double chance
-        cdef Cluster* cluster
         self._count(i, -1)
         for c in range(<int> weights.size()):
-            cluster = &self.clusters[c]
-            weights[c] = log(self.concentration + cluster.size)
+            weights[c] = log(self.concentration + self.clusters[c].size)
             self._reset_table(c, 2)
-            for j in range(self.pairs.size):
-                is_edge = (self.graphs[i, j >> 6] >> (j & 63)) & 1
-                log_chance = &self.table[2 * self._place(c, j) + is_edge]
+            self.block_sampler.count_pairs(self.representatives[c], n_unused)
+            for j in self.used_pairs:
+                is_edge, cell = (self.graphs[i, j >> 6] >> (j & 63)) & 1, self._cell(c, j)
+                log_chance = &self.table[2 * self._place(c, j, cell) + is_edge]
                 if log_chance[0] == NOT_YET:
-                    chance = self._edge_chance(c, j)
-                    chance = chance * (1 - cluster.rates[1]) + (1 - chance) * cluster.rates[0]
-                    log_chance[0] = log(chance if is_edge else max(1 - chance, 1e-300))
+                    log_chance[0] = self._log_next(c, j, cell, is_edge)
                 weights[c] += log_chance[0]
-            spend(self.meter, 3.0 * self.pairs.size)
+                n_unused[cell] -= 1
+            for cell in range(<int> n_unused.size()):
+                weights[c] += n_unused[cell] * self._log_next(c, UNUSED, cell, False)
+            spend(self.meter, 100 + 5.0 * self.used_pairs.size())
         cumulate(weights)
         self.labels[i] = pick(self.stream, weights)
         return self._count(i, 1)
@@ -309,7 +370,7 @@ cdef class NetworkChain:
                 self.labels[i] = c
                 self._count(i, 1)
             self.common[i] = common[c]
-            spend(self.meter, size * (20.0 + self.pairs.n_words))
+            spend(self.meter, size * (20.0 + self.used_words[i].size()))
         return 0
 
     cdef int _draw_rates(self) except -1 nogil:
@@ -358,6 +419,11 @@ cdef class NetworkChain:
         cdef double gain = self._concentration_density(trial)
         if log_uniform(self.stream) < gain - self._concentration_density(self.concentration):
             self.concentration = trial
+
+
+cdef inline void set_edge(Representative* graph, int j, uint64_t is_edge) noexcept nogil:
+    graph.bits[j >> 6] |= is_edge << (j & 63)
+    graph.n_edges += is_edge
 
 
 cdef void set_rates(Cluster& cluster, double positive, double negative) noexcept nogil:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import gammaln
 from sklearn.utils.extmath import randomized_svd
 
@@ -104,11 +105,12 @@ class NetworkSampler:
     def __init__(self, space: GraphSpace, rows: Any, settings: NetworkSettings) -> None:
         self._space, self._rows, self._settings = space, rows, settings
         self._cells, self._graphs = space.cells, pack(rows)
-        rank = min(2 * settings.n_components + 1, *rows.shape)
-        vectors, values, _ = randomized_svd(rows.astype(float), rank, n_iter=3, random_state=0)
+        used = rows[:, np.union1d(rows.indices, [0])].astype(float)
+        rank = min(2 * settings.n_components + 1, *used.shape)
+        vectors, values, _ = randomized_svd(used, rank, n_iter=3, random_state=0)
         # Rounding keeps the start from depending on the order of sums in the BLAS.
         self._points = (vectors * values).round(6)
-        # A collapsed step visits every pair, where an ordinary one visits a word for 64.
+        # A collapsed step visits every used pair, where an ordinary one visits a word for 64.
         self._n_collapsed = max(1, min(len(vectors), 500 // rows.shape[1]))
 
     def sizes(self) -> checks.Sizes:
@@ -213,6 +215,7 @@ class NetworkSampler:
         chain.advance(5, 0, False)
         best, (_, blocks, densities, _) = chain.evidence(), chain.parameters()
         graphs = self._space.to_matrix(unpack(chain.packed_representatives(), len(self._cells)))
+        graphs = map(sparse.csr_array, graphs)
         spectra = [
             randomized_svd((graph + graph.T).astype(float), size, random_state=0)[0].round(6)
             for graph in graphs
