@@ -67,6 +67,12 @@ def real_neighborhood() -> pd.Series:
     return NeighborhoodSelector(100, path_metric="lsp").fit_transform(real_users())
 
 
+def careers() -> list[tuple]:
+    """Return the 72 monthly states of each of 712 school leavers."""
+    table = pd.read_csv(real_file("logs/mvad.csv.gz"))
+    return list(table.iloc[:, -72:].itertuples(index=False, name=None))
+
+
 def timed(task: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """Return the least time that ``task`` takes, in seconds, and its result."""
     times = []

@@ -85,8 +85,7 @@ def large(job: str) -> Callable[[], object]:
     busiest = max(X, key=lambda x: sum(map(len, x)))
     if job == "FrechetMean.predict":
         gapped = metrics.hide_entries(X, fraction=0.09, random_state=0)[0]
-        vertices = sorted({label for x in X for path in x for label in path})
-        return partial(sknetpop.FrechetMean(vertices=vertices).fit(X[:20]).predict, gapped)
+        return partial(sknetpop.FrechetMean().fit(X).predict, gapped)
     if job == "MarkovBaseline.score":
         return partial(sknetpop.MarkovBaseline().fit(X).score, [busiest])
     if job == "CER.score":

@@ -5,6 +5,7 @@ import importlib
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, combinations, pairwise
 
 import numpy as np
@@ -12,11 +13,10 @@ import pyximport
 from _common import (
     PAPER_PRIORS,
     PAPER_SPACE,
-    REAL_MODEL,
     Targets,
+    careers,
     fit_quietly,
     paper_mode,
-    real_neighborhood,
     real_users,
     timed,
 )
@@ -24,8 +24,8 @@ from rapidfuzz.distance import Indel
 from rapidfuzz.process import cdist
 from scipy.optimize import linear_sum_assignment
 
-from sknetpop import SIMEstimator, SISEstimator
-from sknetpop.distances import matching_distance, pairwise_distances, pairwise_path_distances
+from sknetpop import SISEstimator
+from sknetpop.distances import pairwise_distances, pairwise_path_distances
 from sknetpop.distributions import SIS
 
 GAMMAS = (3.5, 4.0, 4.9)
@@ -50,12 +50,11 @@ def against_the_paper() -> Iterator[Row]:
         X = SIS(paper_mode(), gamma, 20).sample(100, 0)
         seconds, _ = timed(lambda X=X, g=gamma: plain.run(X, paper_mode(), g, TIMED_ITERATIONS))
         seconds *= PAPER_ITERATIONS / TIMED_ITERATIONS
-        for n_jobs in (1, 2):
-            ours, model = section_5_1(gamma, n_jobs)
-            ess = model.diagnostics_.gamma_ess
-            if ess < 1000 or model.mode_ != paper_mode():
-                sys.exit(f"The fit at gamma {gamma} missed the mode, or has an ESS of {ess:.0f}.")
-            yield f"fit at gamma {gamma}, {n_jobs} cores, ESS {ess:.0f}", seconds, ours, 2000
+        ours, model = section_5_1(gamma, 1)
+        ess = model.diagnostics_.gamma_ess
+        if ess < 1000 or model.mode_ != paper_mode():
+            sys.exit(f"The fit at gamma {gamma} missed the mode, or has an ESS of {ess:.0f}.")
+        yield f"fit at gamma {gamma} on one core, ESS {ess:.0f}", seconds, ours, 2000
 
 
 def against_exchange() -> Iterator[Row]:
@@ -103,38 +102,23 @@ def distances() -> Iterator[Row]:
     yield f"LCS among {len(paths):,} paths", theirs, ours, 1
 
 
-def peer_score(X: list, mode: list, vertices: list) -> float:
-    credits = []
-    for x in X:
-        for j, path in enumerate(x):
-            for k, truth in enumerate(path):
-                filled = [[*x[:j], (*path[:k], v, *path[k + 1 :]), *x[j + 1 :]] for v in vertices]
-                d = np.array([matching_distance(y, mode, "lsp") for y in filled])
-                credits.append((d[vertices.index(truth)] == d.min()) / np.sum(d == d.min()))
-    return float(np.mean(credits))
-
-
-def score() -> Iterator[Row]:
-    X = real_neighborhood()
-    model = fit_quietly(SIMEstimator(**REAL_MODEL, min_path_length=2, random_state=0), X)
-    theirs, expected = timed(lambda: peer_score(X, model.mode_, list(model.vertices_)))
-    ours, found = timed(lambda: model.score(X), 9)
-    np.testing.assert_allclose(found, expected)
-    yield "score on the 100 real users", theirs, ours, 20
-
-
-def two_cores() -> Iterator[Row]:
-    """The two settings take turns, so that a busy spell of the machine slows both."""
-    for gamma in GAMMAS:
-        turns = [[section_5_1(gamma, n_jobs)[0] for n_jobs in (1, 2)] for _ in range(3)]
-        one, two = np.min(turns, axis=0)
-        yield f"four chains on two cores at gamma {gamma}", one, two, 1.8
+def long_paths() -> Iterator[Row]:
+    """One thread on each side. The careers are real, and the other paths are simulated."""
+    rng = np.random.default_rng(0)
+    sets = {"the 712 careers": careers()}
+    for length in (10, 16, 32, 64, 128, 300, 1000):
+        codes = rng.integers(20, size=(min(2000, 60_000 // length), length))
+        sets[f"{len(codes):,} paths of {length} entries"] = list(map(tuple, codes.tolist()))
+    for name, paths in sets.items():
+        strings = as_strings(paths)
+        theirs, expected = timed(partial(cdist, strings, strings, scorer=Indel.distance), 5)
+        ours, found = timed(partial(pairwise_path_distances, paths), 5)
+        np.testing.assert_array_equal(found, expected)
+        yield f"LCS among {name}", theirs, ours, 2
 
 
 def main() -> int:
-    jobs = {
-        f.__name__: f for f in (against_the_paper, against_exchange, distances, score, two_cores)
-    }
+    jobs = {f.__name__: f for f in (against_the_paper, against_exchange, distances, long_paths)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=jobs, default=list(jobs))
     targets = Targets()

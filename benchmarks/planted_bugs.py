@@ -29,6 +29,13 @@ BUGS = [
         "collapsed_moves",
     ),
     (
+        "no correction for the screen on a subsample",
+        "spherical/_chain.pyx",
+        "log_ratio -= verdict * log(SECOND_CHANCE)",
+        "pass",
+        "screen_that_refuses",
+    ),
+    (
         "the choice of how many entries to delete left out of the proposal ratio",
         "distributions/_moves.pyx",
         "log((min(n_edits, path.length) + 1.0) / (min(n_edits, length) + 1))",
@@ -55,15 +62,8 @@ BUGS = [
 def run_tests(folder: Path, selection: str) -> int:
     build = [sys.executable, "setup.py", "build_ext", "--inplace"]
     subprocess.run(build, cwd=folder, check=True, capture_output=True)
-    tests = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-x",
-        "tests/spherical/test_invariance.py",
-        "-k",
-        selection,
-    ]
+    files = [f"tests/spherical/test_{name}.py" for name in ("invariance", "shortcuts")]
+    tests = [sys.executable, "-m", "pytest", "-x", *files, "-k", selection]
     return subprocess.run(tests, cwd=folder, capture_output=True).returncode
 
 

@@ -201,7 +201,7 @@ def test_gap_probabilities_are_calibrated_on_the_models_own_draws(fitted):
     if not hasattr(fitted, "sample") or get_tags(fitted).model_tags.sample_space == "graphs":
         pytest.skip("the model draws no paths")
     rng, gapped, truths = np.random.default_rng(0), [], []
-    for draw in fitted.sample(1500, random_state=0):
+    for draw in fitted.sample(4000, random_state=0):
         j = rng.integers(len(draw))
         places = rng.integers(len(draw[j]), size=2)
         path = tuple(None if k in places else label for k, label in enumerate(draw[j]))

@@ -22,6 +22,8 @@ cdef enum:
 
 # The error that log Z may leave in gamma, as a share of its posterior standard deviation.
 cdef double GAMMA_TOLERANCE = 0.03
+# A drawn mode gets its exact constant if that takes under this much work, or a few milliseconds.
+cdef double CHEAP_AND_EXACT = 4e6
 # This share of the proposals that the screen refuses goes on, which keeps the chain exact.
 cdef double SECOND_CHANCE = 0.02
 
@@ -196,6 +198,7 @@ cdef class ModeChain:
         levels.push_back(0.002)
         self.posterior.settle(candidate)
         cdef Curve* curve = &candidate.shared.curve
+        self.posterior.partition.try_exact(curve, min(self.posterior.allowance, CHEAP_AND_EXACT))
         while not curve.is_exact and self.posterior.allowance > 0:
             self.posterior.integrator.set_mode(curve, candidate.total_distance)
             self.posterior.integrator.integrate(&candidate.peak, 0.3)
