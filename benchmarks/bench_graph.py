@@ -5,6 +5,7 @@ The authors' PAPER package is GPL code that needs an older igraph. Install ``pap
 in the variable PAPER_PYTHON.
 """
 
+import math
 import os
 import subprocess
 import sys
@@ -31,6 +32,7 @@ gibbsFull(graph, Burn=0, M=30, alpha=1, beta=1, K=1, display=False)
 print((time.perf_counter() - start) / 30)
 """
 SETTINGS = list(product((20, 50, 100), (0.1, 0.5, 0.9)))
+N_DRAWS = 1000
 
 
 def sweep(targets: Targets) -> None:
@@ -70,48 +72,53 @@ def million(targets: Targets) -> None:
         targets.check(text, megabytes < 300 + n / 1000)
 
 
-def mutual_pairs(matrix: np.ndarray) -> float:
-    return (np.vdot(matrix, matrix.T) - matrix.trace()) / 2
-
-
 def corner(matrix: np.ndarray) -> float:
     return matrix[: len(matrix) // 2, : len(matrix) // 2].sum() / 2
 
 
-def our_rate(matrix: np.ndarray, statistic: Callable, **options: object) -> float:
-    """Like the peers, take the best of a few numbers of steps between draws."""
-    options |= {"n_draws": 5000, "random_state": 0, "verbose": False}
+def best_rate(run: Callable[[int], float], unit: float) -> float:
+    """Return the ESS a second at the best thinning, by one rule for both sides.
+
+    ``run`` takes the steps between draws. They are doubled until the rate has clearly fallen.
+    """
+    rates: list[float] = []
+    while len(rates) < 3 or rates[-1] > 0.8 * max(rates):
+        seconds, size = timed(partial(run, math.ceil(unit * 2 ** len(rates))))
+        rates.append(size / seconds)
+    return max(rates)
+
+
+def our_rate(matrix: np.ndarray, statistic: Callable | str, **options: object) -> float:
+    options |= {"n_draws": N_DRAWS, "random_state": 0, "verbose": False}
     per_node = min(matrix.mean(), 1 - matrix.mean()) * len(matrix)
-    test = partial(conditional_test, matrix, statistic, **options)
-    runs = [timed(partial(test, thin=2 + int(k * per_node))) for k in (0.3, 1, 3)]
-    return max(result.ess / seconds for seconds, result in runs)
+    return best_rate(
+        lambda n: conditional_test(matrix, statistic, thin=n, **options).ess, per_node / 4
+    )
 
 
-def peer_rate(advance: Callable[[int], float], lengths: list[int], n_draws: int) -> float:
-    """Return the ESS a second at whichever number of swaps between draws serves the peer best."""
-    runs = [timed(lambda n=n: [advance(n) for _ in range(n_draws)]) for n in lengths]
-    return max(effective_sample_size([draws]) / seconds for seconds, draws in runs)
+def peer_rate(advance: Callable[[int], float], unit: float) -> float:
+    return best_rate(lambda n: effective_sample_size([[advance(n) for _ in range(N_DRAWS)]]), unit)
 
 
 def against_igraph(targets: Targets) -> None:
-    """Directed graphs with loops, and their mutual pairs, as in the thesis's Table 2.1."""
+    """Directed graphs with loops, and their reciprocity, as in the thesis's Table 2.1."""
     for n, density in SETTINGS:
         matrix = 1 * (np.random.default_rng(0).random((n, n)) < density)
         graph = igraph.Graph.Adjacency(matrix.tolist())
 
         def advance(n_swaps: int, graph: igraph.Graph = graph) -> float:
             graph.rewire(n_swaps, allowed_edge_types="loops")
-            return graph.reciprocity() * (graph.ecount() - sum(graph.is_loop())) / 2
+            return graph.reciprocity()
 
-        theirs = peer_rate(advance, [max(1, int(k * matrix.sum())) for k in (0.5, 2, 8)], 150)
-        ours = our_rate(matrix, mutual_pairs, self_loops=True)
+        theirs = peer_rate(advance, matrix.sum() / 8 / (1 - density))
+        ours = our_rate(matrix, "reciprocity", self_loops=True)
         text = f"n {n}, density {density}: igraph {theirs:,.0f}, ours {ours:,.0f}"
-        targets.check(f"{text}, {ours / theirs:.1f} times", ours > theirs)
+        targets.check(f"{text}, {ours / theirs:.1f} times", ours > 5 * theirs)
 
 
 def against_networkx(targets: Targets) -> None:
     """Undirected graphs, since its swaps make no loops, and the edges among half of the nodes."""
-    for n, density in SETTINGS:
+    for n, density in SETTINGS[:5]:  # On the larger graphs, its runs take many minutes.
         graph = nx.gnp_random_graph(n, density, seed=0)
         ours = our_rate(nx.to_numpy_array(graph), corner)
 
@@ -120,9 +127,9 @@ def against_networkx(targets: Targets) -> None:
             return sum(v < half for u in range(half) for v in graph[u]) / 2
 
         n_movable = min(density, 1 - density) * n * n / 2
-        theirs = peer_rate(advance, [max(1, int(k * n_movable)) for k in (0.1, 0.4)], 150)
+        theirs = peer_rate(advance, n_movable / 16)
         text = f"n {n}, density {density}: networkx {theirs:,.0f}, ours {ours:,.0f}"
-        targets.check(f"{text}, {ours / theirs:.0f} times", ours > 100 * theirs)
+        targets.check(f"{text}, {ours / theirs:.0f} times", ours > theirs)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from _common import (
     real_users,
     timed,
 )
-from rapidfuzz.distance import Indel
+from rapidfuzz.distance import Indel, Levenshtein
 from rapidfuzz.process import cdist
 from scipy.optimize import linear_sum_assignment
 
@@ -109,12 +109,13 @@ def long_paths() -> Iterator[Row]:
     for length in (10, 16, 32, 64, 128, 300, 1000):
         codes = rng.integers(20, size=(min(2000, 60_000 // length), length))
         sets[f"{len(codes):,} paths of {length} entries"] = list(map(tuple, codes.tolist()))
-    for name, paths in sets.items():
-        strings = as_strings(paths)
-        theirs, expected = timed(partial(cdist, strings, strings, scorer=Indel.distance), 5)
-        ours, found = timed(partial(pairwise_path_distances, paths), 5)
-        np.testing.assert_array_equal(found, expected)
-        yield f"LCS among {name}", theirs, ours, 2
+    for metric, peer, least in [("lcs", Indel, 2), ("levenshtein", Levenshtein, 1)]:
+        for name, paths in sets.items():
+            strings = as_strings(paths)
+            theirs, expected = timed(partial(cdist, strings, strings, scorer=peer.distance), 5)
+            ours, found = timed(partial(pairwise_path_distances, paths, None, metric), 5)
+            np.testing.assert_array_equal(found, expected)
+            yield f"{metric} among {name}", theirs, ours, least
 
 
 def main() -> int:

@@ -59,5 +59,28 @@ def table_4(targets: Targets) -> None:
         study(targets, f"sequential, deletion {deletion}", make, options, 200)
 
 
+def held(make: Callable, options: dict, seed: int) -> float:
+    """Return what a second, independent fit says that the first fit's 99% set holds."""
+    graph = make(random_state=seed)[0]
+    first, second = (
+        fit_quietly(PAPER(**options, random_state=2 * seed + k), graph) for k in (0, 1)
+    )
+    return second.root_proba_[first.confidence_set(0.99)].sum()
+
+
+def default_sets(targets: Targets) -> None:
+    """A set's true posterior probability is its coverage, and varies far less than a hit does."""
+    cases = {
+        "uniform noise": (partial(make_paper_graph, 1000, 2500), {}),
+        "sequential noise": (partial(make_sequential_graph, 200, 1.5), {"noise": "sequential"}),
+    }
+    for name, case in cases.items():
+        shares = Parallel(-1)(delayed(held)(*case, seed) for seed in range(6))
+        text = (
+            f"{name}: the default 99% sets hold {np.round(shares, 4)}, mean {np.mean(shares):.4f}"
+        )
+        targets.check(text, np.mean(shares) > 0.9875)
+
+
 if __name__ == "__main__":
-    sys.exit(run_jobs(__doc__, table_2, table_5, table_3, table_4))
+    sys.exit(run_jobs(__doc__, default_sets, table_2, table_5, table_3, table_4))

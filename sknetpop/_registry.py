@@ -4,7 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sknetpop import baselines, cluster, consensus, graph, impute, preprocessing, spherical
+from sknetpop import (
+    baselines,
+    cluster,
+    consensus,
+    epidemic,
+    graph,
+    impute,
+    preprocessing,
+    spherical,
+)
 from sknetpop._core.base import PathEstimator
 
 
@@ -49,6 +58,7 @@ REGISTRY = (
     Registration("PathTopicModel", cluster.PathTopicModel, in_comparison=_SHORT_CHAINS),
     Registration("NetworkMixture", cluster.NetworkMixture),
     Registration("PAPER", graph.PAPER),
+    Registration("RenewalModel", epidemic.RenewalModel, {"generation": {1: 1.0}}),
     Registration("CategoryMapper", preprocessing.CategoryMapper, {"mapping": {}}),
     Registration("CheckinSequencer", preprocessing.CheckinSequencer),
     Registration("GraphAggregator", preprocessing.GraphAggregator),

@@ -68,6 +68,10 @@ class Estimator(BaseEstimator):
         """Return an array of shape (n_chains, n_draws, ...) for each quantity of a Bayesian fit."""
         raise InputTypeError(f"{type(self).__name__} has no posterior draws.")
 
+    def _sampler_statistics(self) -> dict[str, Any]:
+        """Return what the sampler reports of each draw, under the names that ArviZ uses."""
+        return {}
+
     def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
         """Score each observation under each draw, in the shape (n_chains, n_draws, len(X)).
 

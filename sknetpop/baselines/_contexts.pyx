@@ -201,8 +201,9 @@ cdef class ContextChain(PathFiller):
                         node = self._own_node(path_at(self.x, j), t)
                         for vertex in range(self.n_vertices):
                             entry[0] = vertex
-                            sums[vertex] = sums[vertex - 1] if vertex else 0
-                            sums[vertex] += self._chance(path_at(self.x, j), t, node)
+                            sums[vertex] = self._chance(path_at(self.x, j), t, node)
+                            if vertex:
+                                sums[vertex] += sums[vertex - 1]
                         entry[0] = pick(stream, sums)
                         self._take_in(j, t, t + 1)
             drawn.append(to_coded(self.x))

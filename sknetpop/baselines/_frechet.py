@@ -12,15 +12,21 @@ from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.parallel import Monitor, run_tasks
 from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs, check_real
 from sknetpop._core.random import spawn_seeds
-from sknetpop._core.storage import checks, private, record, stored
+from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations, observation_names
 from sknetpop._core.weights import apply_weights, fit_doc
 from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
+from sknetpop.baselines._nearest_filling import NearestFilling
+from sknetpop.distances import OptimalMatching
 from sknetpop.distances._api import (
     N_KICKS,
+    CostDistance,
     Geometry,
+    PathDistance,
     distance_matrix,
+    fastest_form,
+    read_costs,
     sample_frechet_mean,
     search_frechet_mean,
 )
@@ -32,6 +38,7 @@ from sknetpop.distributions._api import Bounds, Family, Predictive
     {
         "family": private(record(Family)),
         **VOCABULARY_STATE,
+        "costs": optional(private(record(CostDistance))),
         "mean_": checks.observation,
         "total_distance_": checks.number(0),
         "variance_": checks.number(0),
@@ -44,14 +51,18 @@ from sknetpop.distributions._api import Bounds, Family, Predictive
 class FrechetMean(PathEstimator):
     """The observation with the least total distance, to a power, from the sample.
 
-    It assumes no model. A gap is filled so as to come closest to the mean.
+    It assumes no model. A gap is filled so as to come closest to the mean. Under any distance but
+    "edit" or "matching" with "lcs" or "lsp" and no penalty, each gap is filled alone, while the
+    others match nothing.
 
     Parameters
     ----------
-    metric : {"matching", "edit"}, default="matching"
-        The distance between observations. "edit" keeps the order of the paths.
-    path_metric : {"lcs", "lsp"}, default="lcs"
+    metric : {"matching", "edit", "dtw", "emd"}, default="matching"
+        The distance between observations. See :doc:`/distances`.
+    path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
         The distance between paths.
+    penalty : float, optional
+        The cost of a path that has no partner, in place of its length.
     power : float, default=2
         2 gives the mean, and 1 the median.
     search : bool, default=False
@@ -100,8 +111,9 @@ class FrechetMean(PathEstimator):
     def __init__(
         self,
         metric: str = "matching",
-        path_metric: str = "lcs",
+        path_metric: str | OptimalMatching = "lcs",
         *,
+        penalty: float | None = None,
         power: float = 2,
         search: bool = False,
         n_bootstrap: int = 0,
@@ -112,6 +124,7 @@ class FrechetMean(PathEstimator):
     ) -> None:
         self.metric = metric
         self.path_metric = path_metric
+        self.penalty = penalty
         self.power = power
         self.search = search
         self.n_bootstrap = n_bootstrap
@@ -123,7 +136,6 @@ class FrechetMean(PathEstimator):
     def fit(
         self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> "FrechetMean":
-        geometry = Geometry.from_names(self.metric, self.path_metric)
         power = check_real(self.power, "power", low=0, high=10, strict=True)
         search, n_jobs = check_flag(self.search, "search"), check_n_jobs(self.n_jobs)
         n_bootstrap = check_integer(self.n_bootstrap, "n_bootstrap", low=0, high=10**6)
@@ -132,7 +144,11 @@ class FrechetMean(PathEstimator):
         observations = check_observations(X)
         vocabulary = Vocabulary.for_data(observations, self.vertices, X)
         bounds = Bounds.checked(self.min_path_length, MAX_PATH_LENGTH, MAX_PATHS)
-        family = Family(vocabulary, bounds, geometry)
+        costs = read_costs(self.metric, self.path_metric, self.penalty, vocabulary.labels)
+        geometry = fastest_form(costs)
+        # Under other costs, the family serves only for the labels and the bounds.
+        plain = Geometry(costs.ordered, PathDistance.LCS)
+        family = Family(vocabulary, bounds, geometry if isinstance(geometry, Geometry) else plain)
         for observation, name in zip(observations, observation_names(X), strict=True):
             family.require_member(observation, name)
 
@@ -143,6 +159,9 @@ class FrechetMean(PathEstimator):
             options = weights, geometry, power, bounds.min_path_length
             mean = search_frechet_mean(data, mean, *options, N_KICKS, np.random.default_rng(seed))
         self._family = family
+        self.__dict__.pop("_costs", None)
+        if geometry is costs:
+            self._costs = costs
         self._set_vocabulary(vocabulary)
         self.mean_ = family.decode(mean) if search else list(observations[best])
         distances = distance_matrix(Encoded.from_coded([mean]), data, geometry)[0]
@@ -164,10 +183,18 @@ class FrechetMean(PathEstimator):
     fit.__doc__ = fit_doc("Find the mean.")
 
     def _centre(self) -> Centre:
-        return Centre("mean", self.mean_, self._family.metrics)
+        if not hasattr(self, "_costs"):
+            return Centre("mean", self.mean_, self._family.metrics)
+        costs = self._costs
+        is_named = (
+            costs.gains is None and costs.penalty is None and costs.metric in ("edit", "matching")
+        )
+        return Centre("mean", self.mean_, (costs.metric, costs.path_metric) if is_named else None)
 
-    def _predictive(self) -> Predictive:
+    def _predictive(self) -> Predictive | NearestFilling:
         mean = self._vocabulary.code(self.mean_)
+        if hasattr(self, "_costs"):
+            return NearestFilling(self._vocabulary, self._costs, mean, self.sharpness_)
         return Predictive(self._family, [mean], [np.array([self.sharpness_])], is_law=False)
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
@@ -183,7 +210,7 @@ class FrechetMean(PathEstimator):
 def _resampled_mean(
     data: Encoded,
     weights: FloatArray,
-    geometry: Geometry,
+    geometry: Geometry | CostDistance,
     power: float,
     min_path_length: int,
     search: bool,

@@ -9,7 +9,9 @@ from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Corpus, Paths, n_entries, n_paths, path_start, to_coded
-from sknetpop._core.runtime cimport Meter, Stream, below, cumulate, pick, probability_at, spend, uniform
+from sknetpop._core.runtime cimport (
+    Meter, Stream, below, cumulate, pick, probability_at, spend, uniform,
+)
 
 import numpy as np
 

@@ -62,7 +62,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--path-metric",
-        choices=PATH_METRICS,
+        choices=(*PATH_METRICS, "levenshtein"),
         default="lcs",
         help="compare paths by common subsequences (the default), or by common runs",
     )

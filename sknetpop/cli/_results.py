@@ -65,7 +65,7 @@ def write_fit_figure(model: Any, observations: pd.Series, path: str) -> None:
         plotting.plot_components(model, ax=figure.subplots())
     elif isinstance(model, FrechetMean):
         figure = new_figure(13, _height(model.mean_, observations))
-        plotting.plot_alignment(model, observations, ax=figure.subplots())
+        plotting.plot_alignment(model, observations, quantiles=[0.5, 0.9], ax=figure.subplots())
     else:
         figure = _draw_with_checks(model, observations)
     write_figure(figure, path)
@@ -85,7 +85,7 @@ def _draw_with_checks(model: Any, observations: pd.Series) -> Any:
     if is_consensus:
         plotting.plot_consensus(model, observations, n_copies=2, ax=top.subplots())
     else:
-        plotting.plot_alignment(model, observations, ax=top.subplots())
+        plotting.plot_alignment(model, observations, quantiles=[0.5, 0.9], ax=top.subplots())
     if hasattr(model, "mode_draws_"):
         left, bottom = bottom.subfigures(1, 2, width_ratios=[1, 1.8])
         plotting.plot_trace(model, ax=left.subplots())

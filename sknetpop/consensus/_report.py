@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.report import Report, format_observation, paragraph
-from sknetpop.mcmc._api import describe_check, describe_rivals
+from sknetpop.mcmc._api import describe_check, describe_rivals, describe_verdict
 
 _MEANINGS = {
     "lost": "of the entries are lost",
@@ -22,15 +22,15 @@ _MAX_LISTED, _DOUBTFUL = 8, 0.9
 
 
 def summarise(model: Any) -> Report:
-    sections = [_mode(model), _noise(model), _fitting(model), describe_check(model, True)]
+    sections = [_mode(model), describe_check(model, True) + _fitting(model), _noise(model)]
     return Report("\n\n".join("\n".join(lines) for lines in sections))
 
 
 def _mode(model: Any) -> list[str]:
     ordered = model._law.ordered
-    title = "Mode:"
+    title = "The mode, or original:"
     if hasattr(model, "mode_probability_"):
-        title = f"Mode (posterior probability {model.mode_probability_:.2f}):"
+        title = f"The mode, or original (posterior probability {model.mode_probability_:.2f}):"
     entries = sorted(
         (support, j, k)
         for j, supports in enumerate(model.mode_support_)
@@ -71,14 +71,13 @@ def _noise(model: Any) -> list[str]:
 
 def _fitting(model: Any) -> list[str]:
     found = model.diagnostics_
-    problems = [line for problem in found.problems for line in paragraph(f"- {problem}")]
     if not hasattr(model, "rate_draws_"):
-        return ["This is the result of a search. For intervals, use algorithm='auto'.", *problems]
+        advice = "This is the result of a search. For intervals, use algorithm='auto'."
+        return [advice, *describe_verdict(found)[1:]]
     n_chains, n_draws = model.rate_draws_["lost"].shape
     r_hat, size = np.max(list(found.r_hat.values())), np.min(list(found.ess.values()))
     return [
-        f"Diagnostics ({n_chains} x {n_draws:,} draws): largest R-hat {r_hat:.3f}, least ESS "
-        f"{size:,.0f}, {found.n_distinct_modes:,} distinct modes",
-        "The chains have converged." if found.converged else "The chains have NOT converged.",
-        *problems,
+        *describe_verdict(found),
+        f"  {n_chains} x {n_draws:,} draws: largest R-hat {r_hat:.3f}, least ESS {size:,.0f}, "
+        f"{found.n_distinct_modes:,} distinct modes",
     ]

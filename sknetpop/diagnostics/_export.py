@@ -30,7 +30,7 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
     X : sequence of observations or graphs, or whatever the pipeline takes, optional
         The training data, for the group ``log_likelihood`` that ``arviz.loo`` needs. SIS, SIM and
         the consensus model keep theirs, though not in the order of ``X``. Pass ``X`` to compare
-        models observation by observation.
+        models observation by observation. ``RenewalModel`` always uses its own.
     log_likelihood : bool, default=True
         Whether to add that group. It takes 8 bytes for each draw and observation.
 
@@ -63,8 +63,11 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
         attrs={"inference_library": "sknetpop", "inference_library_version": __version__},
     )
     groups = {"posterior": posterior}
+    model, X = unwrap(model, X)
+    if statistics := model._sampler_statistics():
+        columns = {name: (["chain", "draw"], values) for name, values in statistics.items()}
+        groups["sample_stats"] = xarray.Dataset(columns, posterior.coords)
     if check_flag(log_likelihood, "log_likelihood"):
-        model, X = unwrap(model, X)
         if (scores := model._pointwise_log_likelihood(X)) is not None:
             axes = dict(
                 zip(("chain", "draw", "observation"), map(range, scores.shape), strict=True)

@@ -1,14 +1,17 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
+from sknetpop.distances._costs import CostDistance, fastest_form, read_costs, sizes_under
 from sknetpop.distances._custom import CustomDistance, Distance, Metric, PathMetric, make_distance
 from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
 from sknetpop.distances._geometry import PATH_METRICS, Geometry, PathDistance, steinhaus
-from sknetpop.distances._pairwise import distance_matrix
+from sknetpop.distances._groups import read_column
+from sknetpop.distances._pairwise import distance_matrix, read_matrix
 from sknetpop.distances._screen import make_screen
 
 __all__ = [
     "N_KICKS",
     "PATH_METRICS",
+    "CostDistance",
     "CustomDistance",
     "Distance",
     "Geometry",
@@ -16,9 +19,14 @@ __all__ = [
     "PathDistance",
     "PathMetric",
     "distance_matrix",
+    "fastest_form",
     "make_distance",
     "make_screen",
+    "read_column",
+    "read_costs",
+    "read_matrix",
     "sample_frechet_mean",
     "search_frechet_mean",
+    "sizes_under",
     "steinhaus",
 ]

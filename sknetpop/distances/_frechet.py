@@ -8,6 +8,8 @@ from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.parallel import Monitor
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.typing import Coded, FloatArray
+from sknetpop.distances._cost_search import search_by_votes
+from sknetpop.distances._costs import CostDistance
 from sknetpop.distances._custom import CustomDistance, Distance
 from sknetpop.distances._geometry import Geometry
 from sknetpop.distances._median import MedianSearch
@@ -24,7 +26,7 @@ _CELLS_AT_ONCE = 1 << 20
 
 def sample_frechet_mean(
     data: Encoded,
-    geometry: Distance,
+    geometry: Distance | CostDistance,
     *,
     weights: FloatArray | None = None,
     power: float = 2,
@@ -60,7 +62,7 @@ def search_frechet_mean(
     data: Encoded,
     start: Coded,
     weights: FloatArray,
-    geometry: Geometry,
+    geometry: Geometry | CostDistance,
     power: float,
     min_path_length: int,
     n_kicks: int,
@@ -69,6 +71,9 @@ def search_frechet_mean(
     max_work: float = np.inf,
 ) -> Coded:
     """Search all observations from ``start``. Large data get fewer than ``n_kicks`` restarts."""
+    if isinstance(geometry, CostDistance):
+        options = weights, geometry, power, min_path_length, generator, monitor
+        return search_by_votes(data, start, *options)
     bounds = min_path_length, MAX_PATH_LENGTH, MAX_PATHS
     search = MedianSearch(
         Corpus(data), weights, power, geometry, bounds, Stream(generator), Meter(monitor)
@@ -81,7 +86,7 @@ def _totals(
     rows: Encoded,
     columns: Encoded,
     weights: FloatArray,
-    geometry: Distance,
+    geometry: Distance | CostDistance,
     power: float,
     n_jobs: int | None,
 ) -> FloatArray:

@@ -20,6 +20,13 @@ class PathDistance(IntEnum):
 
     @classmethod
     def from_name(cls, path_metric: str) -> "PathDistance":
+        if path_metric == "levenshtein" or type(path_metric).__name__ == "OptimalMatching":
+            raise ValueError(
+                f"path_metric={path_metric!r} allows substitutions, for which the normalising "
+                "constant of SIS and SIM is not known. ConsensusEstimator learns substitutions, "
+                "and FrechetMean takes this distance. SIS and SIM also take a function, such as "
+                "sknetpop.distances.levenshtein_distance, by the slow exchange algorithm."
+            )
         return cls[check_option(path_metric, "path_metric", PATH_METRICS).upper()]
 
 
@@ -47,4 +54,5 @@ class Geometry(NamedTuple):
 
 def steinhaus(distance: Any, size_x: Any, size_y: Any) -> Any:
     """Scale distances to [0, 1]. A size is the distance to the empty observation."""
-    return 2 * distance / np.maximum(size_x + size_y + distance, 1)
+    # Time warping is no metric, and can cost more than both sizes together.
+    return np.minimum(2 * distance / np.maximum(size_x + size_y + distance, 1e-300), 1)

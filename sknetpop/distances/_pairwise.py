@@ -8,19 +8,32 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import NDArray
+from sklearn.utils import check_array
 
 from sknetpop._core.coding import are_plain, code_paths
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
+from sknetpop._core.graphs.space import as_graphs
 from sknetpop._core.limits import MAX_PATH_LENGTH
 from sknetpop._core.parallel import Monitor, run_tasks, shared
-from sknetpop._core.parameters import InputTypeError, check_flag, check_n_jobs
+from sknetpop._core.parameters import InputTypeError, check_flag, check_n_jobs, check_option
 from sknetpop._core.runtime import Cancelled, Meter
 from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, PathLike
 from sknetpop._core.validation import as_sequence, check_observations, check_path, describe
+from sknetpop.distances._costs import (
+    METRICS,
+    PATH_METRIC_DOC,
+    PENALTY_DOC,
+    CostDistance,
+    fastest_form,
+    read_costs,
+    sizes_under,
+)
 from sknetpop.distances._custom import CustomDistance, Distance
-from sknetpop.distances._geometry import Geometry, PathDistance, steinhaus
-from sknetpop.distances._kernels import fill_distances, fill_path_distances, mirror
+from sknetpop.distances._geometry import Geometry, steinhaus
+from sknetpop.distances._graphs import GRAPH_METRICS, graph_distances
+from sknetpop.distances._kernels import fill_distances, mirror
+from sknetpop.distances._optimal_matching import OptimalMatching
 
 _BLOCKS_PER_WORKER = 4
 _ROWS_AT_ONCE = 256
@@ -32,51 +45,29 @@ def pairwise_distances(
     X: Observations,
     Y: Observations = None,
     metric: str = "edit",
-    path_metric: str = "lcs",
+    path_metric: str | OptimalMatching = "lcs",
     normalize: bool = False,
     n_jobs: int | None = None,
+    *,
+    penalty: float | None = None,
 ) -> FloatArray:
-    """Compute the distance between each observation in ``X`` and each in ``Y``.
-
-    The result suits scikit-learn's ``metric="precomputed"``.
-
-    Parameters
-    ----------
-    X : sequence of observations
-        The rows.
-    Y : sequence of observations, optional
-        The columns. By default ``X``, which halves the work.
-    metric : {"edit", "matching"}, default="edit"
-        The distance between observations.
-    path_metric : {"lcs", "lsp"}, default="lcs"
-        The distance between paths.
-    normalize : bool, default=False
-        Apply the Steinhaus transform, which scales distances to lie between 0 and 1.
-    n_jobs : int, optional
-        The number of joblib workers.
-
-    Returns
-    -------
-    ndarray of float, shape (len(X), len(Y))
-        The distances.
-
-    Examples
-    --------
-    >>> from sknetpop.distances import pairwise_distances
-    >>> pairwise_distances([[(0, 1), (2,)], [(0, 1)], [(2,), (0, 1)]], metric="matching")
-    array([[0., 1., 0.],
-           [1., 0., 1.],
-           [0., 1., 0.]])
-    """
-    geometry = Geometry.from_names(metric, path_metric)
+    check_option(metric, "metric", (*METRICS, *GRAPH_METRICS))
     check_flag(normalize, "normalize")
     check_n_jobs(n_jobs)
+    if metric in GRAPH_METRICS:
+        if normalize or penalty is not None or path_metric != "lcs":
+            raise ValueError(f"metric={metric!r} takes no path_metric, normalize or penalty.")
+        return graph_distances(X, Y, metric)
     codes: dict[Hashable, int] = {}
     rows = _encode(check_observations(X), codes)
     columns = rows if Y is None else _encode(check_observations(Y, "Y"), codes)
-    distances = distance_matrix(rows, columns, geometry, n_jobs)
+    distance = fastest_form(read_costs(metric, path_metric, penalty, list(codes)))
+    distances = distance_matrix(rows, columns, distance, n_jobs)
     if normalize:
-        row_sizes, column_sizes = rows.sizes[:, None], columns.sizes
+        row_sizes, column_sizes = (
+            sizes_under(distance, rows)[:, None],
+            sizes_under(distance, columns),
+        )
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             block = slice(start, start + _ROWS_AT_ONCE)
             distances[block] = steinhaus(distances[block], row_sizes[block], column_sizes)
@@ -86,54 +77,48 @@ def pairwise_distances(
 def pairwise_path_distances(
     X: Sequence[PathLike],
     Y: Sequence[PathLike] | None = None,
-    path_metric: str = "lcs",
+    path_metric: str | OptimalMatching = "lcs",
     n_jobs: int | None = None,
-) -> NDArray[np.int32]:
-    """Compute the distance between each path in ``X`` and each in ``Y``.
-
-    Parameters
-    ----------
-    X : sequence of paths
-        The rows.
-    Y : sequence of paths, optional
-        The columns. By default ``X``.
-    path_metric : {"lcs", "lsp"}, default="lcs"
-        The distance between paths.
-    n_jobs : int, optional
-        The number of joblib workers.
-
-    Returns
-    -------
-    ndarray of int32, shape (len(X), len(Y))
-        The distances.
-
-    Examples
-    --------
-    >>> from sknetpop.distances import pairwise_path_distances
-    >>> pairwise_path_distances([(0, 1, 2)], [(0, 2), (1, 2), (3,)], path_metric="lsp").tolist()
-    [[3, 1, 4]]
-    """
-    path_distance = PathDistance.from_name(path_metric)
+) -> NDArray[Any]:
     check_n_jobs(n_jobs)
     rows = _check_paths(X, "X")
     columns = rows if Y is None else _check_paths(Y, "Y")
     codes: dict[Hashable, int] = {}
     texts = Corpus(_encode([rows], codes))
     patterns = texts if Y is None else Corpus(_encode([columns], codes))
-    kernel = partial(_path_block, texts, patterns, len(columns), path_distance)
-    return _stack_blocks(kernel, len(rows), n_jobs)
+    distance = read_costs("edit", path_metric, None, list(codes))
+    return _stack_blocks(
+        partial(_path_block, texts, patterns, len(columns), distance), len(rows), n_jobs
+    )
+
+
+def read_matrix(X: Any, arguments: dict[str, Any]) -> FloatArray:
+    """Return the distances among ``X``, which with ``metric="precomputed"`` are ``X`` itself."""
+    if arguments.get("metric") != "precomputed":
+        default: dict[str, Any] = {} if as_graphs(X) is None else {"metric": "hamming"}
+        return pairwise_distances(X, None, **default | arguments)
+    if len(arguments) > 1:
+        raise ValueError("metric='precomputed' takes no other argument of a distance.")
+    matrix = check_array(X, dtype=float, input_name="X")
+    is_square = matrix.shape[0] == matrix.shape[1]
+    if not is_square or (matrix < 0).any() or not np.allclose(matrix, matrix.T) or matrix.trace():
+        raise ValueError("X must be a symmetric matrix of distances, with 0 on its diagonal.")
+    return matrix
 
 
 def distance_matrix(
-    rows: Encoded, columns: Encoded, geometry: Distance, n_jobs: int | None = None
+    rows: Encoded, columns: Encoded, geometry: Distance | CostDistance, n_jobs: int | None = None
 ) -> FloatArray:
     """Compute distances between encoded observations, using symmetry if both are one object."""
     symmetric = rows is columns
     if isinstance(geometry, CustomDistance):
         kernel = partial(_custom_block, rows.to_coded(), columns.to_coded(), symmetric, geometry)
     else:
-        X = Corpus(rows)
-        kernel = partial(_block, X, X if symmetric else Corpus(columns), symmetric, geometry)
+        if isinstance(geometry, CostDistance):
+            kernel = partial(_cost_block, rows, columns, geometry)
+        else:
+            X = Corpus(rows)
+            kernel = partial(_block, X, X if symmetric else Corpus(columns), symmetric, geometry)
         if len(rows.entries) * len(columns.entries) < _LEAST_PARALLEL_WORK:
             n_jobs = 1
     distances = _stack_blocks(kernel, len(rows), n_jobs)
@@ -191,20 +176,22 @@ def _custom_block(
     return out
 
 
+def _cost_block(
+    rows: Encoded, columns: Encoded, distance: CostDistance, start: int, stop: int, monitor: Monitor
+) -> FloatArray:
+    return distance.block(rows, columns, start, stop, Meter(monitor))
+
+
 def _path_block(
     X: Corpus,
     Y: Corpus,
     n_columns: int,
-    path_distance: PathDistance,
+    distance: CostDistance,
     start: int,
     stop: int,
     monitor: Monitor,
-) -> NDArray[np.int32]:
-    out = np.empty((stop - start, n_columns), dtype=np.int32)
-    fill_path_distances(
-        X, Y, start, X is Y and len(out) == n_columns, path_distance, out, Meter(monitor)
-    )
-    return out
+) -> NDArray[Any]:
+    return distance.path_block(X, Y, start, (stop - start, n_columns), Meter(monitor))
 
 
 def _stack_blocks(
@@ -228,3 +215,62 @@ def _stack_blocks(
 
 def _call(kernel: Callable[..., Any], *arguments: Any) -> Any:
     return kernel(*arguments)
+
+
+pairwise_distances.__doc__ = f"""Compute the distance between each observation in X and each in Y.
+
+    The result suits scikit-learn's ``metric="precomputed"``.
+
+    Parameters
+    ----------
+    X : sequence of observations or graphs
+        The rows.
+    Y : sequence of observations or graphs, optional
+        The columns. By default ``X``, which halves the work.
+    metric : {{"edit", "matching", "dtw", "emd", "hamming", "jaccard", "l2"}}, default="edit"
+        The distance between observations. The last three compare graphs, or the graphs that count
+        the observations' steps. See :doc:`/distances`.
+    {PATH_METRIC_DOC}
+    normalize : bool, default=False
+        Apply the Steinhaus transform, which scales distances to lie between 0 and 1.
+    n_jobs : int, optional
+        The number of joblib workers.
+    {PENALTY_DOC}
+
+    Returns
+    -------
+    ndarray of float, shape (len(X), len(Y))
+        The distances.
+
+    Examples
+    --------
+    >>> from sknetpop.distances import pairwise_distances
+    >>> pairwise_distances([[(0, 1), (2,)], [(0, 1)], [(2,), (0, 1)]], metric="matching")
+    array([[0., 1., 0.],
+           [1., 0., 1.],
+           [0., 1., 0.]])
+    """
+
+pairwise_path_distances.__doc__ = f"""Compute the distance between each path in X and each in Y.
+
+    Parameters
+    ----------
+    X : sequence of paths
+        The rows.
+    Y : sequence of paths, optional
+        The columns. By default ``X``.
+    {PATH_METRIC_DOC}
+    n_jobs : int, optional
+        The number of joblib workers.
+
+    Returns
+    -------
+    ndarray of shape (len(X), len(Y))
+        The distances, as int32, or as floats for optimal matching.
+
+    Examples
+    --------
+    >>> from sknetpop.distances import pairwise_path_distances
+    >>> pairwise_path_distances([(0, 1, 2)], [(0, 2), (1, 2), (3,)], path_metric="lsp").tolist()
+    [[3, 1, 4]]
+    """

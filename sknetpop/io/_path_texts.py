@@ -57,8 +57,10 @@ def split_path(cell: Any, separator: str | None) -> Sequence[Any]:
 
 def check_entry_count(texts: Iterable[Any], separator: str | None) -> None:
     """Refuse too many entries at the speed of a search, before any text is split."""
+    if separator is None or separator == " ":
+        return
     count = 0
-    for text in texts if separator not in (None, " ") else ():
+    for text in texts:
         count += text.count(separator) if isinstance(text, str) else 0
         check_row_count(count, _EACH_ENTRY)
 

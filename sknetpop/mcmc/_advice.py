@@ -82,6 +82,12 @@ def describe_check(
     return lines
 
 
+def describe_verdict(found: Any) -> list[str]:
+    """Return the lines that say whether the chains of a ``diagnostics_`` have converged."""
+    verdict = "The chains have converged." if found.converged else "The chains have NOT converged."
+    return [verdict, *(line for problem in found.problems for line in paragraph(f"- {problem}"))]
+
+
 def _cause(check: PredictiveCheck) -> str:
     table = check.table.loc[list(_CAUSES)]
     gaps = (table.observed - table.expected).abs() / (table.high - table.low + 1e-12)

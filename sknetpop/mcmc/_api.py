@@ -1,6 +1,6 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
-from sknetpop.mcmc._advice import describe_check, has_own_habits
+from sknetpop.mcmc._advice import describe_check, describe_verdict, has_own_habits
 from sknetpop.mcmc._convergence import (
     MIN_DRAWS,
     add_problem,
@@ -38,6 +38,7 @@ __all__ = [
     "commonest",
     "describe_check",
     "describe_rivals",
+    "describe_verdict",
     "effective_sample_size",
     "has_own_habits",
     "judge",

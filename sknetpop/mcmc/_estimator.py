@@ -60,8 +60,7 @@ class ChainEstimator(Estimator):
 
     def _run_chains(self, sampler: ResumableSampler, data: Any, pool: Any = None) -> list[Chain]:
         """Run or continue the chains. ``data`` is what they are fitted to, in any stored form."""
-        settings = {k: v for k, v in self.get_params(deep=False).items() if k not in _FREE}
-        settings |= {"the data": data, "the estimator": type(self).__name__}
+        settings = self._settings() | {"the data": data, "the estimator": type(self).__name__}
         if isinstance(self.random_state, Integral):
             settings["random_state"] = int(self.random_state)
         fingerprints = {name: fingerprint(value) for name, value in settings.items()}
@@ -84,6 +83,22 @@ class ChainEstimator(Estimator):
         )
         self._run = Run(chains, fingerprints)
         return chains
+
+    def _settings(self) -> dict[str, Any]:
+        return {k: v for k, v in self.get_params(deep=False).items() if k not in _FREE}
+
+    def _chains_for(self, sampler: ResumableSampler) -> list[Chain]:
+        """Return the chains of the fit, for a sampler that was made from the parameters anew."""
+        known = self._run.fingerprints
+        if changed := [
+            k for k, v in self._settings().items() if known.get(k) not in (None, fingerprint(v))
+        ]:
+            raise ValueError(f"{', '.join(changed)} changed after the fit. Fit again.")
+        try:
+            stored_run(type(sampler))(self._run, "run", sampler.sizes())
+        except DAMAGE as error:
+            raise ValueError(f"The chains do not suit this model ({error}). Fit again.") from error
+        return self._run.chains
 
     def _starting_chains(
         self, sampler: ResumableSampler, fingerprints: dict[str, str]

@@ -80,6 +80,9 @@ class PredictiveCheck:
     def __repr__(self) -> str:
         return f"{self.table.round(4).to_string()}\n{self.verdict}"
 
+    def _repr_html_(self) -> str:
+        return f"<p>{self.verdict}</p>{self.table.round(4).to_html()}"
+
 
 def predictive_check(
     model: Any,

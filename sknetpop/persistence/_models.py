@@ -10,6 +10,7 @@ from sknetpop import _registry  # noqa: F401  Its imports declare every stored c
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.storage import read_archive, write_archive
 from sknetpop._core.storage.records import check_model
+from sknetpop._core.storage.values import RECIPES
 
 
 def _check(model: Any) -> None:
@@ -45,7 +46,10 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     check_is_fitted(model)
     functions: dict[str, Callable[..., Any]] = {}
     for name, value in model.get_params().items():
-        if callable(value) and not any(value is known for known in functions.values()):
+        is_function = callable(value) and not any(
+            isinstance(value, x.kind) for x in RECIPES.values()
+        )
+        if is_function and not any(value is known for known in functions.values()):
             functions[name] = value
     write_archive(path, "model", model, _check, functions)
 

@@ -2,6 +2,7 @@
 
 from sknetpop.plotting._components import plot_components
 from sknetpop.plotting._consensus import plot_consensus
+from sknetpop.plotting._epidemic import plot_epidemic
 from sknetpop.plotting._fit import (
     plot_comparison,
     plot_distance_by_gamma,
@@ -9,6 +10,7 @@ from sknetpop.plotting._fit import (
     plot_trace,
 )
 from sknetpop.plotting._graphs import plot_graphs
+from sknetpop.plotting._map import plot_map
 from sknetpop.plotting._network import plot_null_distribution, plot_roots
 from sknetpop.plotting._paths import plot_alignment, plot_observation
 
@@ -18,7 +20,9 @@ __all__ = [
     "plot_components",
     "plot_consensus",
     "plot_distance_by_gamma",
+    "plot_epidemic",
     "plot_graphs",
+    "plot_map",
     "plot_null_distribution",
     "plot_observation",
     "plot_predictive_check",

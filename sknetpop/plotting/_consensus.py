@@ -1,7 +1,6 @@
 """A consensus above some of its copies, entry under entry."""
 
-from collections.abc import Hashable, Iterator
-from itertools import pairwise, zip_longest
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,22 @@ from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.parameters import InputTypeError, check_integer
-from sknetpop._core.typing import Observation, Observations, Path
+from sknetpop._core.typing import Observation, Observations
 from sknetpop._core.unwrap import unwrap
 from sknetpop._core.validation import check_observations
 from sknetpop.consensus import ConsensusEstimator
 from sknetpop.distances import align
-from sknetpop.plotting._paths import DIFFERENT, SHARED, Row, draw_columns, label_width, lines_of
-from sknetpop.plotting._style import BLUE, GREY, ORANGE
-
-_LOOKS: dict[str, dict[str, Any]] = {
-    "kept": SHARED,
-    "replaced": {"facecolor": to_rgba(ORANGE, 0.45), "edgecolor": ORANGE},
-    "added": DIFFERENT,
-    "lost": {"facecolor": "0.92", "edgecolor": GREY, "linestyle": ":", "hatch": "////"},
-}
-# A longer line, in characters, goes on below.
-_LINE_WIDTH = 150
+from sknetpop.plotting._paths import (
+    LOOKS,
+    PAGE_WIDTH,
+    Row,
+    draw_columns,
+    edits,
+    label_width,
+    legend_of_edits,
+    lines_of,
+)
+from sknetpop.plotting._style import BLUE
 
 #: A column is a line from ``lines_of``, an entry of the mode's path there, and 0. An added entry
 #: has the entry before which it stands, and a negative number.
@@ -78,9 +77,7 @@ def plot_consensus(model: Any, X: Observations, *, n_copies: int = 3, ax: Any = 
         for k in chosen
     ]
     ax = draw_columns([("", list(_rows(lines)))], ax)
-    handles = [Patch(label="mode, with support", **_support_look(1))]
-    handles += [Patch(label=name, **look) for name, look in _LOOKS.items()]
-    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, 0), ncols=5, frameon=False)
+    legend_of_edits(ax, Patch(label="mode, with support", **_support_look(1)))
     return ax
 
 
@@ -94,21 +91,8 @@ def _cells(mode: Observation, copy: Observation, alignment: Any) -> Iterator[tup
         lines_of(alignment), alignment.pairs, alignment.shared, strict=True
     ):
         source, path = () if i is None else mode[i], () if j is None else copy[j]
-        for place, label, kind in _edits(source, path, shared):
-            yield (line, *place), (label, _LOOKS[kind], "")
-
-
-def _edits(
-    source: Path, path: Path, shared: list[tuple[int, int]]
-) -> Iterator[tuple[tuple[int, int], Hashable, str]]:
-    for (k, t), (next_k, next_t) in pairwise([(-1, -1), *shared, (len(source), len(path))]):
-        for old, new in zip_longest(range(k + 1, next_k), range(t + 1, next_t)):
-            if old is None:
-                yield (next_k, new - next_t), path[new], "added"
-            else:
-                yield (old, 0), *((" ", "lost") if new is None else (path[new], "replaced"))
-        if next_k < len(source):
-            yield (next_k, 0), path[next_t], "kept"
+        for place, label, kind in edits(source, path, shared):
+            yield (line, *place), (label, LOOKS[kind], "")
 
 
 def _rows(lines: list[tuple[str, dict[Column, Any]]]) -> Iterator[Row]:
@@ -119,12 +103,14 @@ def _rows(lines: list[tuple[str, dict[Column, Any]]]) -> Iterator[Row]:
     blocks: list[list[tuple[Column, float]]] = []
     x = 0.0
     for column in sorted(widths):
-        if not blocks or column[0] != blocks[-1][0][0][0] or x + widths[column] > _LINE_WIDTH:
+        if not blocks or column[0] != blocks[-1][0][0][0] or x + widths[column] > PAGE_WIDTH - 15:
             blocks, x = [*blocks, []], 0
         blocks[-1].append((column, x + widths[column] / 2))
         x += widths[column] + 2.5
     for block in blocks:
+        if block is not blocks[0]:
+            yield Row()
         for name, cells in lines:
             if shown := [(*cells[column], centre) for column, centre in block if column in cells]:
                 labels, looks, captions, centres = zip(*shown, strict=True)
-                yield Row(labels, (), name, dict(enumerate(looks)), captions, centres)
+                yield Row(labels, name, dict(enumerate(looks)), captions, centres)

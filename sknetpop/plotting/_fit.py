@@ -145,12 +145,17 @@ def plot_predictive_check(check: PredictiveCheck, *, ax: Any = None) -> Any:
     Returns
     -------
     ndarray of Axes
-        One for each statistic.
+        One for each statistic. Those of statistics that cannot vary are invisible.
     """
     if not isinstance(check, PredictiveCheck):
         raise InputTypeError("check must be the result of sknetpop.diagnostics.predictive_check.")
-    axes = many_axes(ax, len(check.table), 2.9, 1.6)
-    for panel, (name, row) in zip(axes, check.table.iterrows(), strict=True):
+    varies = ((check.replicates.round(9).nunique() > 1) | check.table["flagged"]).to_numpy()
+    has_all = np.size(ax) > 1 or not varies.any()
+    panels = list(many_axes(ax, len(varies) if has_all else varies.sum(), 2.9, 1.6))
+    panels += [panels[0].inset_axes((0, 0, 1, 1)) for _ in range(len(varies) - len(panels))]
+    axes = np.array(panels)[np.argsort(np.argsort(~varies, kind="stable"))]
+    for panel, is_shown, (name, row) in zip(axes, varies, check.table.iterrows(), strict=True):
+        panel.set_visible(is_shown)
         values = check.replicates[name].round(9)
         span = None if values.nunique() > 1 else (values[0] - 0.005, values[0] + 0.005)
         panel.hist(values, bins=min(21, values.nunique() + 10), range=span, color="#9CC7E4")

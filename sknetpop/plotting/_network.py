@@ -12,12 +12,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.report import printable
+from sknetpop.distances import GroupTestResult
 from sknetpop.graph import PAPER, ConditionalTestResult
 from sknetpop.graph._api import fitted_graph
 from sknetpop.plotting._style import COLORS, GREY, MARKERS, RED, as_text, one_axes, tidy
 
 
-def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any = None) -> Any:
+def plot_roots(
+    model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, parents: Any = None, ax: Any = None
+) -> Any:
     """Draw the likeliest roots and their edges. Area shows probability, and colour community.
 
     Parameters
@@ -28,6 +31,8 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
         How many nodes to draw.
     n_labels : int, default=6
         How many to mark with a letter, and to name in the legend with their probabilities.
+    parents : array-like of shape (n_nodes,), optional
+        One forest from ``sample_histories``, whose edges are drawn as arrows from parent to child.
     ax : matplotlib Axes, optional
         Where to draw.
 
@@ -51,6 +56,8 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
     ax = one_axes(ax, 7, 4.8)
     edges = np.stack([points[ends] for ends in np.triu(graph.toarray()).nonzero()], axis=1)
     ax.add_collection(LineCollection(list(edges), color="0.8", linewidths=0.6, zorder=1))
+    if parents is not None:
+        _draw_forest(ax, points, top, parents, len(model.nodes_))
     for group in np.unique(groups):
         chosen, has_colour = groups == group, 0 <= group < len(COLORS)
         look = {"color": COLORS[group], "marker": MARKERS[group]} if has_colour else {"color": GREY}
@@ -59,12 +66,23 @@ def plot_roots(model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, ax: Any =
     lines = []
     for k, letter in enumerate(ascii_uppercase[: min(n_labels, len(top))]):
         box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
-        ax.annotate(letter, points[k], (5, 5), textcoords="offset points", bbox=box)
+        shift = 1.5 + 0.4 * np.sqrt(14 + 500 * proba[k] / proba.max())
+        ax.annotate(letter, points[k], (shift, shift), textcoords="offset points", bbox=box)
         lines.append(f"{letter}: {printable(model.nodes_[top[k]])} ({proba[k]:.2f})")
     text = "\n".join(["Root probability", *lines] if lines else [])
     ax.text(1.02, 0.98, text, transform=ax.transAxes, va="top", fontsize=9, **as_text(text))
     ax.set_axis_off()
     return ax
+
+
+def _draw_forest(ax: Any, points: Any, shown: Any, parents: Any, n_nodes: int) -> None:
+    if np.shape(parents) != (n_nodes,):
+        raise ValueError("parents must be one row of sample_histories().parents.")
+    places = dict(zip(shown.tolist(), points, strict=True))
+    look = {"arrowstyle": "-|>", "color": "0.2", "linewidth": 0.9, "shrinkA": 3, "shrinkB": 3}
+    for child, point in places.items():
+        if (start := places.get(parents[child])) is not None:
+            ax.annotate("", point, start, arrowprops=look, zorder=1)
 
 
 def _layout(graph: Any) -> Any:
@@ -80,13 +98,16 @@ def _layout(graph: Any) -> Any:
     return points
 
 
-def plot_null_distribution(result: ConditionalTestResult, *, ax: Any = None) -> Any:
+def plot_null_distribution(
+    result: ConditionalTestResult | GroupTestResult, *, ax: Any = None
+) -> Any:
     """Draw the observed statistic, as a line, against its values in the null draws.
 
     Parameters
     ----------
-    result : ConditionalTestResult
-        The result of :func:`~sknetpop.graph.conditional_test`.
+    result : ConditionalTestResult or GroupTestResult
+        The result of :func:`~sknetpop.graph.conditional_test` or
+        :func:`~sknetpop.distances.group_test`.
     ax : matplotlib Axes, optional
         Where to draw.
 
@@ -95,14 +116,16 @@ def plot_null_distribution(result: ConditionalTestResult, *, ax: Any = None) -> 
     Axes
         The axes.
     """
-    if not isinstance(result, ConditionalTestResult):
-        raise InputTypeError("result must come from sknetpop.graph.conditional_test.")
+    if not isinstance(result, ConditionalTestResult | GroupTestResult):
+        raise InputTypeError("result must come from conditional_test or group_test.")
     ax, draws = one_axes(ax, 5.5, 3), result.null_distribution
     bins: Any = 40
     if np.ptp(draws) <= 80 and not (draws % 1).any():
         bins = np.arange(draws.min() - 0.5, draws.max() + 1)
     ax.hist(draws, bins, color="#9CC7E4", label="null draws")
-    label = f"observed: p = {result.pvalue:.2g} ± {result.stderr:.1g}"
+    label = f"observed: p = {result.pvalue:.2g}"
+    if isinstance(result, ConditionalTestResult):
+        label += f" ± {result.stderr:.1g}"
     ax.axvline(result.statistic, color=RED, linestyle="--", linewidth=2, label=label)
     ax.set(xlabel="Statistic", ylabel="Draws")
     ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)

@@ -2,47 +2,53 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import PathEstimator
-from sknetpop._core.parameters import InputTypeError, check_integer
+from sknetpop._core.parameters import InputTypeError, check_integer, check_real
 from sknetpop._core.report import printable
 from sknetpop._core.typing import ObservationLike, Observations, Path
 from sknetpop._core.unwrap import unwrap
 from sknetpop._core.validation import check_observation, check_observations
 from sknetpop.distances import Alignment, align, pairwise_distances
-from sknetpop.plotting._style import BLUE, GREY, PALE_BLUE, RED, as_text, one_axes
+from sknetpop.plotting._style import BLUE, GREY, ORANGE, PALE_BLUE, RED, as_text, one_axes
 
 _FONT_SIZE, _LINE_WIDTH, _LONGEST_WORD = 9, 12, 20
-_MAX_ROWS, _MAX_BOXES = 40, 20
+_MAX_ROWS, _MAX_BOXES = 40, 30
 _ARROW, _MARGIN = 4.5, 5
+#: A figure of this many characters across can still be read at the width of a page.
+PAGE_WIDTH = 135
 SHARED: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE}
 DIFFERENT: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "linestyle": "--"}
+REPLACED: dict[str, Any] = {"facecolor": to_rgba(ORANGE, 0.45), "edgecolor": ORANGE}
+LOST: dict[str, Any] = {"facecolor": "0.9", "edgecolor": GREY, "linestyle": ":"}
+LOOKS = {"kept": SHARED, "replaced": REPLACED, "added": DIFFERENT, "lost": LOST}
 
 
 @dataclass(frozen=True)
 class Row:
-    """A path, the positions in it to mark as different, and a note to its left.
+    """A path and a note to its left, or else a heading.
 
     ``looks`` overrides the box at some positions, and ``captions`` go under the labels.
     With ``centres``, the boxes stand at those places and have no arrows between them.
     """
 
     path: Path = ()
-    different: Collection[int] = ()
     note: str = ""
     looks: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
     captions: Sequence[str] = ()
     centres: Sequence[float] = ()
+    heading: str = ""
 
     @property
     def texts(self) -> list[str]:
@@ -53,7 +59,7 @@ class Row:
     def width(self) -> float:
         if self.centres:
             return self.centres[-1] + _width(self.texts[-1]) / 2 + 1
-        return sum(_width(text) + _ARROW for text in self.texts)
+        return len(self.heading) + sum(_width(text) + _ARROW for text in self.texts)
 
 
 class _Fitter(Artist):
@@ -93,15 +99,18 @@ def label_width(label: Any) -> float:
 
 
 def _shortened(rows: Sequence[Row]) -> list[Row]:
-    """Say how much is left out, where all of it would be too small to read."""
+    """Carry long paths on below, and say how much is left out where there is too much to read."""
     shown = []
     for row in rows[:_MAX_ROWS]:
         if (n_more := len(row.path) - _MAX_BOXES) > 1 and not row.centres:
-            path, looks = (
-                (*row.path[:_MAX_BOXES], f"{n_more:,} more"),
-                {_MAX_BOXES: {"visible": False}},
-            )
-            row = replace(row, path=path, looks={**row.looks, **looks})
+            path = (*row.path[:_MAX_BOXES], f"{n_more:,} more")
+            row = replace(row, path=path, looks={**row.looks, _MAX_BOXES: {"visible": False}})
+        while row.width > PAGE_WIDTH and not row.centres and len(row.path) > 1:
+            ends = np.cumsum([_width(text) + _ARROW for text in row.texts])
+            count = max(1, int(np.searchsorted(ends, PAGE_WIDTH)))
+            shown.append(replace(row, path=row.path[:count]))
+            looks = {k - count + 1: look for k, look in row.looks.items() if k >= count}
+            row = Row(("…", *row.path[count:]), looks=looks | {0: {"visible": False}})
         shown.append(row)
     if n_more := sum(bool(row.path) for row in rows[_MAX_ROWS:]):
         shown.append(Row((f"{n_more:,} more",), looks={0: {"visible": False}}))
@@ -141,14 +150,18 @@ def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
 
 def _draw_row(ax: Any, row: Row, x: float, y: int) -> list[Any]:
     left, texts, centred = x, [], {"ha": "center", "va": "center"}
+    if heading := printable(row.heading):
+        texts.append(ax.text(x, y, heading, weight="bold", va="center", **as_text(heading)))
     for k, (label, text) in enumerate(zip(row.path, row.texts, strict=True)):
-        look = DIFFERENT if k in row.different or label is None else SHARED
+        look = DIFFERENT if label is None else SHARED
         box = {"boxstyle": "round,pad=0.3", **row.looks.get(k, look)}
         if row.centres:
             x = left + row.centres[k] - _width(text) / 2
         elif k:
             texts.append(ax.text(x - _ARROW / 2, y, "→", color=GREY, **centred, **as_text("→")))
         texts.append(ax.text(x + _width(text) / 2, y, text, bbox=box, **centred, **as_text(text)))
+        if row.looks.get(k) is LOST:
+            texts[-1].set(color=GREY, style="italic")
         x += _width(text) + _ARROW
     return texts
 
@@ -159,7 +172,7 @@ def plot_observation(observation: ObservationLike, *, ax: Any = None) -> Any:
     Parameters
     ----------
     observation : sequence of paths
-        A gap is drawn as a question mark. Beyond 40 paths or 20 entries, the rest are only counted.
+        A gap is drawn as a question mark. Beyond 40 paths or 30 entries, the rest are only counted.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure of a size to suit.
 
@@ -180,8 +193,38 @@ def lines_of(alignment: Alignment) -> list[tuple[int, int]]:
     return lines[1:]
 
 
-def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any = None) -> Any:
-    """Draw the typical observation beside its nearest ones, with matched paths in one row.
+def edits(
+    source: Path, path: Path, shared: list[tuple[int, int]]
+) -> Iterator[tuple[tuple[int, int], Hashable, str]]:
+    """Yield each entry's place, label and fate. Between shared entries, the others pair off.
+
+    A place is an entry of the source and 0. An added entry has the next one and a negative number.
+    """
+    for (k, t), (next_k, next_t) in pairwise([(-1, -1), *shared, (len(source), len(path))]):
+        for old, new in zip_longest(range(k + 1, next_k), range(t + 1, next_t)):
+            if old is None:
+                yield (next_k, new - next_t), path[new], "added"
+            else:
+                yield (old, 0), *((source[old], "lost") if new is None else (path[new], "replaced"))
+        if next_k < len(source):
+            yield (next_k, 0), path[next_t], "kept"
+
+
+def legend_of_edits(ax: Any, *first: Patch) -> None:
+    handles = [*first, *(Patch(label=name, **look) for name, look in LOOKS.items())]
+    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": len(handles)}
+    ax.legend(handles=handles, frameon=False, fontsize=_FONT_SIZE, **place)
+
+
+def plot_alignment(
+    model: Any,
+    X: Observations,
+    *,
+    n_nearest: int = 2,
+    quantiles: Sequence[float] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the typical observation beside some others, and mark what they lost, added or replaced.
 
     Parameters
     ----------
@@ -189,9 +232,12 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
         It gives the typical observation and the distance. For a ``ConsensusEstimator``,
         :func:`plot_consensus` shows more.
     X : sequence of observations
-        Where to look for the nearest.
+        The observations to choose from.
     n_nearest : int, default=2
-        How many to show.
+        How many of the nearest to show, unless ``quantiles`` is given.
+    quantiles : sequence of floats, optional
+        Show the observations at these quantiles of the distance. ``[0.5, 0.9]`` gives a typical one
+        and a far one.
     ax : matplotlib Axes, optional
         Where to draw. By default a new figure of a size to suit.
 
@@ -212,19 +258,36 @@ def plot_alignment(model: Any, X: Observations, *, n_nearest: int = 2, ax: Any =
     names = X.index if isinstance(X, pd.Series) else range(len(X))
     distances = pairwise_distances([centre], observations, *metrics)[0]
 
+    ranking = np.argsort(distances, kind="stable")
+    chosen = ranking[: check_integer(n_nearest, "n_nearest")]
+    if quantiles is not None:
+        levels = [check_real(x, "Each of quantiles", low=0, high=1) for x in quantiles]
+        chosen = ranking[[round(level * (len(ranking) - 1)) for level in levels]]
     placed = [(f"The {kind}", {(i, 0): Row(path) for i, path in enumerate(centre)})]
-    for k in np.argsort(distances, kind="stable")[: check_integer(n_nearest, "n_nearest")]:
+    for k in chosen:
         alignment, rows = align(centre, observations[k], *metrics), {}
-        for line, (_, j), shared in zip(
+        for line, (i, j), shared in zip(
             lines_of(alignment), alignment.pairs, alignment.shared, strict=True
         ):
-            if j is not None:
-                path = observations[k][j]
-                rows[line] = Row(path, set(range(len(path))) - {position for _, position in shared})
+            source, path = () if i is None else centre[i], () if j is None else observations[k][j]
+            _, labels, fates = zip(*edits(source, path, shared), strict=True)
+            rows[line] = Row(labels, looks=dict(enumerate(map(LOOKS.__getitem__, fates))))
         placed.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
     lines = sorted({line for _, rows in placed for line in rows})
     columns = [(title, [rows.get(line, Row()) for line in lines]) for title, rows in placed]
+    if sum(max(row.width for row in rows) for _, rows in columns) > PAGE_WIDTH:
+        # Side by side they would be too small to read, so they go one below the other.
+        columns = [
+            (
+                "",
+                [
+                    row
+                    for title, rows in columns
+                    for row in (Row(heading=title), *rows)
+                    if row.path or row.heading
+                ],
+            )
+        ]
     ax = draw_columns(columns, ax)
-    handles = [Patch(label=f"in the {kind}", **SHARED), Patch(label="added", **DIFFERENT)]
-    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
+    legend_of_edits(ax)
     return ax

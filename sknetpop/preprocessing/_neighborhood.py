@@ -1,5 +1,6 @@
 """Select the observations that lie closest together."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,19 @@ from sknetpop._core.parameters import check_flag, check_integer, check_n_jobs
 from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._core.validation import check_observations
-from sknetpop.distances._api import Geometry, distance_matrix, steinhaus
+from sknetpop.distances import OptimalMatching
+from sknetpop.distances._api import (
+    distance_matrix,
+    fastest_form,
+    read_costs,
+    sizes_under,
+    steinhaus,
+)
 from sknetpop.io._api import observation_series
 from sknetpop.preprocessing._base import RaggedTransformer
 
 _DISTANCES_AT_ONCE = 1 << 20
+Measure = Callable[[Encoded, Encoded], FloatArray]
 
 
 @stored(
@@ -46,10 +55,12 @@ class NeighborhoodSelector(RaggedTransformer):
     ----------
     n_samples : int, default=100
         The size of the neighbourhood. With fewer observations, all are kept, with a warning.
-    metric : {"matching", "edit"}, default="matching"
-        The distance between observations.
-    path_metric : {"lcs", "lsp"}, default="lcs"
+    metric : {"matching", "edit", "dtw", "emd"}, default="matching"
+        The distance between observations. See :doc:`/distances`.
+    path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
         The distance between paths.
+    penalty : float, optional
+        The cost of a path that has no partner, in place of its length.
     normalize : bool, default=True
         Apply the Steinhaus transform. Without it, small observations look close to one another
         even if they share nothing.
@@ -87,7 +98,8 @@ class NeighborhoodSelector(RaggedTransformer):
         n_samples: int = 100,
         *,
         metric: str = "matching",
-        path_metric: str = "lcs",
+        path_metric: str | OptimalMatching = "lcs",
+        penalty: float | None = None,
         normalize: bool = True,
         n_jobs: int | None = None,
         training_only: bool | None = None,
@@ -95,6 +107,7 @@ class NeighborhoodSelector(RaggedTransformer):
         self.n_samples = n_samples
         self.metric = metric
         self.path_metric = path_metric
+        self.penalty = penalty
         self.normalize = normalize
         self.n_jobs = n_jobs
         self.training_only = training_only
@@ -116,9 +129,10 @@ class NeighborhoodSelector(RaggedTransformer):
                 f"n_samples={self.n_samples}, but X has only {counted(size, 'observation')}, so "
                 "all were kept. Lower n_samples to leave out outliers."
             )
-        encoded = Vocabulary.learn(observations).encode(observations)
-        center = self._find_center(encoded, size)
-        distances = self._distances(encoded.take([center]), encoded)[0]
+        vocabulary = Vocabulary.learn(observations)
+        encoded, measure = vocabulary.encode(observations), self._measure(vocabulary, False)
+        center = _find_center(encoded, size, measure)
+        distances = measure(encoded.take([center]), encoded)[0]
         self.center_, self.center_index_ = observations[center], center
         self.support_ = np.sort(np.argsort(distances, kind="stable")[:size])
         self.radius_ = float(distances[self.support_].max())
@@ -141,11 +155,9 @@ class NeighborhoodSelector(RaggedTransformer):
         observations = check_observations(X, allow_missing=True)
         if self.training_only:
             return _take(observations, np.arange(len(observations)), X)
-        vocabulary = Vocabulary.learn([self.center_])
-        stranger = object()
-        filled = [[tuple(stranger if v is None else v for v in p) for p in o] for o in observations]
-        distances = self._distances(vocabulary.encode(filled), vocabulary.encode([self.center_]))
-        inside = np.flatnonzero(distances[:, 0] <= self.radius_)
+        vocabulary = Vocabulary.learn([self.center_, *observations])
+        pair = vocabulary.encode([self.center_]), vocabulary.encode(observations)
+        inside = np.flatnonzero(self._measure(vocabulary, True)(*pair)[0] <= self.radius_)
         if len(inside) == 0:
             warn(
                 f"No observation lies within {self.radius_:.3g} of the fitted centre, so the "
@@ -159,21 +171,28 @@ class NeighborhoodSelector(RaggedTransformer):
             )
         return _take(observations, inside, X)
 
-    def _find_center(self, encoded: Encoded, size: int) -> int:
-        totals = np.empty(len(encoded))
-        n_rows = max(1, _DISTANCES_AT_ONCE // len(encoded))
-        for start in range(0, len(encoded), n_rows):
-            block = slice(start, start + n_rows)
-            nearest = np.partition(self._distances(encoded.take(block), encoded), size - 1)
-            # Summing in sorted order gives equal totals to equal sets of distances.
-            totals[block] = np.sort(nearest[:, :size]).sum(axis=1)
-        return int(totals.argmin())
+    def _measure(self, vocabulary: Vocabulary, allow_unknown: bool) -> Measure:
+        choice = self.metric, self.path_metric, self.penalty
+        distance = fastest_form(read_costs(*choice, vocabulary.labels, allow_unknown))
+        normalize, n_jobs = check_flag(self.normalize, "normalize"), check_n_jobs(self.n_jobs)
 
-    def _distances(self, rows: Encoded, columns: Encoded) -> FloatArray:
-        geometry = Geometry.from_names(self.metric, self.path_metric)
-        normalize = check_flag(self.normalize, "normalize")
-        distances = distance_matrix(rows, columns, geometry, check_n_jobs(self.n_jobs))
-        return steinhaus(distances, rows.sizes[:, None], columns.sizes) if normalize else distances
+        def measure(rows: Encoded, columns: Encoded) -> FloatArray:
+            found = distance_matrix(rows, columns, distance, n_jobs)
+            sizes = sizes_under(distance, rows)[:, None], sizes_under(distance, columns)
+            return steinhaus(found, *sizes) if normalize else found
+
+        return measure
+
+
+def _find_center(encoded: Encoded, size: int, measure: Measure) -> int:
+    totals = np.empty(len(encoded))
+    n_rows = max(1, _DISTANCES_AT_ONCE // len(encoded))
+    for start in range(0, len(encoded), n_rows):
+        block = slice(start, start + n_rows)
+        nearest = np.partition(measure(encoded.take(block), encoded), size - 1)
+        # Summing in sorted order gives equal totals to equal sets of distances.
+        totals[block] = np.sort(nearest[:, :size]).sum(axis=1)
+    return int(totals.argmin())
 
 
 def _take(observations: list[Observation], positions: IntArray, X: Observations) -> Observations:

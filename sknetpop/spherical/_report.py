@@ -14,7 +14,7 @@ from sknetpop.distances._api import (
     search_frechet_mean,
 )
 from sknetpop.distributions._api import Sampler
-from sknetpop.mcmc._api import N_SAMPLES, describe_check, describe_rivals
+from sknetpop.mcmc._api import N_SAMPLES, describe_check, describe_rivals, describe_verdict
 
 # The work, in the meter's units of about a nanosecond, for each search and for the check's draws.
 _MEDIAN_WORK, _CHECK_WORK = 3e8, 1e9
@@ -23,20 +23,28 @@ _JUDGES_ENTRIES, _LEAST_JUDGES = 20_000, 100
 
 
 def summarise(model: Any) -> Report:
-    """Return the whole report on a fitted estimator."""
+    """Lead with the answer and the verdict, and end with the details of the chains."""
     family = model._family
     if family.is_custom:
-        unchecked = "The fit was not checked, which is slow for a callable. Use predictive_check."
-        sections = [describe_fit(model, "user's"), describe_convergence(model), [unchecked]]
+        check = ["The fit was not checked, which is slow for a callable. Use predictive_check."]
+        name, meaning, median = "user's", [], []
     else:
-        path_metric = family.distance.path_distance.name
-        sections = [
-            describe_fit(model, f"{'edit' if family.ordered else 'matching'}/{path_metric}"),
-            describe_median(model),
-            describe_convergence(model),
-            describe_check(model, learns_noise=False, draws=_affordable_draws(model)),
-        ]
-    return Report("\n\n".join("\n".join(lines) for lines in sections))
+        draws = _affordable_draws(model)
+        name = f"{'edit' if family.ordered else 'matching'}/{family.distance.path_distance.name}"
+        check, meaning = describe_check(model, False, draws), _explain_gamma(model, draws)
+        median = describe_median(model)
+    sections = [
+        _describe_mode(model),
+        [*check, *describe_verdict(model.diagnostics_)],
+        [
+            _describe_gamma(model),
+            *meaning,
+            *(x for c in model._caveats() for x in paragraph(f"- {c}")),
+        ],
+        median,
+        _describe_details(model, name),
+    ]
+    return Report("\n\n".join("\n".join(lines) for lines in sections if lines))
 
 
 def _affordable_draws(model: Any) -> list[Observation]:
@@ -48,7 +56,7 @@ def _affordable_draws(model: Any) -> list[Observation]:
 
 
 def describe_median(model: Any) -> list[str]:
-    """Return the lines on the Fréchet median, which assumes no model."""
+    """Return the lines on the Fréchet median, if it is nearer to the data than the mode is."""
     family, data, counts = model._family, model._data, model._counts
     mode = family.vocabulary.code(model.mode_)
     # Large data are searched on a sample, and the results are then compared on all of them.
@@ -68,7 +76,7 @@ def describe_median(model: Any) -> list[str]:
     means = distance_matrix(Encoded.from_coded(candidates), data, family.distance) @ counts
     means /= counts.sum()
     if means.argmin() == 0:
-        return [f"Fréchet median: the same as the mode (mean distance to the data {means[0]:.2f})"]
+        return []
     return [
         f"Fréchet median (mean distance to the data {means.min():.2f}, and the mode's "
         f"{means[0]:.2f}):",
@@ -76,46 +84,54 @@ def describe_median(model: Any) -> list[str]:
     ]
 
 
-def describe_fit(model: Any, distance_name: str) -> list[str]:
-    """Return the lines on the posterior of a fitted estimator."""
+def _describe_mode(model: Any) -> list[str]:
     ordered = model._family.ordered
-    draws = model.gamma_draws_
-    low, high = np.quantile(draws, [0.025, 0.975])
-    gamma = f"gamma: {model.gamma_:.3f}"
-    if np.ptp(draws):
-        gamma += f" (sd {draws.std():.3f}, 95% interval {low:.3f} to {high:.3f})"
-    else:
-        gamma += " (the same in every draw)"
     return [
         f"{'SIS' if ordered else 'SIM'} model of {model.n_observations_:,} observations on "
-        f"{len(model.vertices_):,} vertices, with the {distance_name} distance",
-        f"Sample space: up to {model.max_paths_} paths of {model.min_path_length} to "
-        f"{model.max_path_length_} entries",
+        f"{len(model.vertices_):,} vertices",
         "",
-        f"Mode (posterior probability {model.mode_probability_:.2f}):",
+        f"The mode, or typical observation (posterior probability {model.mode_probability_:.2f}):",
         *format_observation(model.mode_, ordered),
         *describe_rivals(model, model.mode_, ordered),
-        "",
-        gamma,
-        *(line for caveat in model._caveats() for line in paragraph(f"- {caveat}")),
     ]
 
 
-def describe_convergence(model: Any) -> list[str]:
-    """Return the lines on the chains of a fitted estimator."""
-    found = model.diagnostics_
-    n_chains, n_draws = model.gamma_draws_.shape
-    rates = ", ".join(f"{move} {rate:.1%}" for move, rate in found.acceptance_rates.items())
-    lines = [
-        f"Diagnostics ({n_chains} x {n_draws:,} draws):",
-        f"  gamma: R-hat {found.gamma_r_hat:.3f}, ESS {found.gamma_ess:,.0f}",
-        f"  mode: R-hat {found.mode_r_hat:.3f}, ESS {found.mode_ess:,.0f}, agreement between "
-        f"chains {found.mode_agreement:.2f}, {found.n_distinct_modes:,} distinct",
-        *paragraph(f"  acceptance: {rates or 'no move was possible'}"),
-    ]
-    if not np.isnan(found.log_partition_error):
-        lines.append(f"  standard error of log Z: {found.log_partition_error:.2g}")
-    lines.append(
-        "The chains have converged." if found.converged else "The chains have NOT converged."
+def _describe_gamma(model: Any) -> str:
+    draws = model.gamma_draws_
+    if not np.ptp(draws):
+        return f"gamma: {model.gamma_:.3f} (the same in every draw)"
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return f"gamma: {model.gamma_:.3f} (sd {draws.std():.3f}, 95% interval {low:.3f} to {high:.3f})"
+
+
+def _explain_gamma(model: Any, draws: list[Observation]) -> list[str]:
+    family = model._family
+    mode = Encoded.from_coded([family.vocabulary.code(model.mode_)])
+    seen = np.average(distance_matrix(mode, model._data, family.distance)[0], weights=model._counts)
+    text = (
+        "A higher gamma means that observations keep closer to the mode. On average, these differ "
+        f"by {seen:.1f} lost or added entries from the mode's {len(mode.entries):,}."
     )
-    return lines + [line for problem in found.problems for line in paragraph(f"- {problem}")]
+    if draws:
+        text += f" At this gamma the model expects {model._distances_to_centre(draws).mean():.1f}."
+    return paragraph(text)
+
+
+def _describe_details(model: Any, distance_name: str) -> list[str]:
+    found, (n_chains, n_draws) = model.diagnostics_, model.gamma_draws_.shape
+    mode = "every draw is the same"
+    if found.n_distinct_modes > 1:
+        mode = (
+            f"R-hat {found.mode_r_hat:.3f}, ESS {found.mode_ess:,.0f}, agreement between chains "
+            f"{found.mode_agreement:.2f}, {found.n_distinct_modes:,} distinct"
+        )
+    lines = [
+        f"Details ({n_chains} x {n_draws:,} draws, with the {distance_name} distance):",
+        f"  sample space: up to {model.max_paths_} paths of {model.min_path_length} to "
+        f"{model.max_path_length_} entries",
+        f"  gamma: R-hat {found.gamma_r_hat:.3f}, ESS {found.gamma_ess:,.0f}",
+        f"  mode: {mode}",
+    ]
+    if found.log_partition_error > 0:
+        lines.append(f"  standard error of log Z: {found.log_partition_error:.2g}")
+    return lines

@@ -18,6 +18,7 @@ from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parallel import Monitor
 from sknetpop.cluster import NetworkMixture, _labels
+from sknetpop.cluster._networks._evidence import log_evidence
 from sknetpop.cluster._networks._sampler import (
     NetworkSampler,
     NetworkSettings,
@@ -25,6 +26,7 @@ from sknetpop.cluster._networks._sampler import (
     pack,
     unpack,
 )
+from sknetpop.datasets import make_networks
 from sknetpop.testing import sequential_test, two_sample_test
 
 QUICK = {"n_chains": 2, "n_draws": 200, "random_state": 0}
@@ -143,7 +145,7 @@ def test_partitions_and_predictions_against_enumeration():
 
 def is_invariant(directed, self_loops, shared, sparse_prior, **wrong):
     space = GraphSpace(Vocabulary(range(4)), directed, self_loops, True)
-    settings = NetworkSettings(2, 2, shared, (1.0, 3.0), (0.5, 1.0), 1.0, 0.7, sparse_prior)
+    settings = NetworkSettings(2, 2, shared, ((1.0, 3.0),) * 2, (0.5, 1.0), 1.0, 0.7, sparse_prior)
     tails, heads = np.divmod(space.cells, 4)
     count = 1 if shared else 2
     rows = sparse.csr_array(np.ones((4, len(tails))))
@@ -194,7 +196,7 @@ def test_sweep_leaves_the_posterior_invariant(kind):
 
 
 def test_invariance_test_catches_a_wrong_prior():
-    assert not is_invariant(False, False, False, None, error_prior=(1.0, 1.0))
+    assert not is_invariant(False, False, False, None, error_priors=((1.0, 3.0), (1.0, 1.0)))
 
 
 def test_chains_that_disagree_warn():
@@ -247,7 +249,7 @@ def test_pairs_that_no_graph_has_are_drawn_at_their_own_chances(directed):
     space = NetworkMixture(1, directed=directed, n_draws=1, n_warmup=0, n_chains=1)
     with pytest.warns(ConvergenceWarning):
         space = space.fit(X)._space
-    settings = NetworkSettings(1, 2, False, (1, 1), (1, 1), 1, 1, None)
+    settings = NetworkSettings(1, 2, False, ((1, 1),) * 2, (1, 1), 1, 1, None)
     sampler = NetworkSampler(space, sparse.csr_array(X.reshape(3, -1)[:, space.cells]), settings)
     blocks, densities = np.arange(30) % 2, np.array([[0.6, 0.05], [0.05, 0.2]])
     rates = np.array([[0.1, 0.45]])
@@ -264,3 +266,38 @@ def test_pairs_that_no_graph_has_are_drawn_at_their_own_chances(directed):
         chosen = (prior == value) & (tails + heads != 1)
         expected = 300 * chance[chosen].sum()
         assert abs(counts[chosen].sum() - expected) < 4.5 * np.sqrt(expected)
+
+
+def test_the_simulator_the_blocks_and_their_number():
+    """The tolerances for the simulated rates are over four standard errors."""
+    densities = [0.08 + 0.8 * np.eye(3), 0.88 - 0.8 * np.eye(3)]
+    X, truth = make_networks(
+        60, densities, [12, 10, 8], false_negative_rates=[0.1, 0.3], random_state=0
+    )
+    assert (X.swapaxes(1, 2) == X).all()
+    for k, rate in enumerate([0.1, 0.3]):
+        kept = X[truth.labels == k][:, truth.representatives[k] == 1].mean()
+        assert kept == pytest.approx(1 - rate, abs=0.03)
+    fits = [NetworkMixture(2, k, n_chains=2, random_state=0).fit(X) for k in (1, 2, 3, 4)]
+    best = max(fits, key=lambda model: model.block_icl().sum())
+    assert best.n_blocks == 3
+    assert best.block_proba_.shape == (2, 30, 3)
+    assert (best.block_proba_[:, np.arange(30), truth.block_labels[0]] > 0.95).all()
+    np.testing.assert_array_equal(best.n_clusters_draws_, np.full((2, 500), 2))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_evidence_of_blocks_sums_to_one_over_graphs_and_partitions(directed):
+    space = GraphSpace(Vocabulary(range(3)), directed, False, True)
+    graphs = space.to_matrix(np.array(list(product((0, 1), repeat=len(space.cells)))))
+    partitions = [np.array([0, *rest]) for rest in product((0, 1), repeat=2)]
+    logs = [log_evidence(space, g, b, 2, (0.5, 2), 0.7) for g in graphs for b in partitions]
+    assert np.exp(logs).sum() == pytest.approx(1)
+
+
+def test_each_error_rate_takes_its_own_prior():
+    X = make_networks(6, [np.full((6, 6), 0.5)], random_state=0)[0]
+    priors = {"false_positive_prior": (500, 9500), "false_negative_prior": (4000, 6000)}
+    model = NetworkMixture(1, 1, **priors, random_state=0).fit(X)
+    rates = [*model.false_positive_rates_, *model.false_negative_rates_]
+    assert rates == pytest.approx([0.05, 0.4], abs=0.01)

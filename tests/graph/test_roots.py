@@ -292,3 +292,61 @@ def test_chains_must_agree_to_a_tenth_in_total_variation():
 def test_the_tags_tell_scikit_learn_what_to_pass(check):
     model = PAPER("auto", n_chains=1, n_draws=10, n_warmup=2, n_sweeps=1)
     assert getattr(estimator_checks, check)("PAPER", model) is None
+
+
+def exact_arrivals(alpha, n_roots, root_weight=0.0):
+    """Return each node's mean place in the order, and the chance that 2 is the parent of 3."""
+    linked, orders = (
+        nx.to_numpy_array(nx.Graph(EDGES), range(6)) > 0,
+        np.array([*permutations(range(6))]),
+    )
+    totals = np.zeros(8)
+    for parents, chance in forests(6, alpha, n_roots, root_weight):
+        children = [t for t in range(6) if parents[t] >= 0]
+        late, early = orders[:, children], orders[:, [parents[t] for t in children]]
+        fits = linked[late, early].all(axis=1)
+        if fits.any():
+            weight = chance / comb(15 - len(children), len(EDGES) - len(children))
+            n_edges = ((late == 3) & (early == 2))[fits].sum()
+            totals += weight * np.array([*orders[fits].argsort().sum(axis=0), n_edges, fits.sum()])
+    return totals[:-1] / totals[-1]
+
+
+@pytest.mark.parametrize("n_roots", [1, 2, "auto"])
+def test_histories_against_enumeration(n_roots):
+    """Draws are 20 sweeps apart. False alarms are below 1e-3. Planted bug: uniform attachment."""
+    model = PAPER(n_roots, alpha=0, root_weight=2.0, random_state=0).fit(EDGES)
+    found = model.sample_histories(2000, 0)
+    draws = np.column_stack([found.arrivals, found.parents[:, 3] == 2])
+    options = (None, 2.0) if n_roots == "auto" else (n_roots,)
+    right, wrong = (
+        np.abs(draws.mean(axis=0) - exact_arrivals(alpha, *options)) / draws.std(axis=0) * 2000**0.5
+        for alpha in (0, inf)
+    )
+    assert right.max() < 4 < wrong.max()
+    earlier = np.take_along_axis(found.arrivals, found.parents, axis=1)
+    assert ((earlier < found.arrivals) | (found.parents < 0)).all()
+    assert model.arrival_times(n_samples=50)["mean"].idxmin() == 2
+    with pytest.raises(ValueError, match="alpha changed after the fit"):
+        model.set_params(alpha=1).sample_histories()
+
+
+@pytest.mark.parametrize("n_roots", [2, "auto"])
+def test_each_community_has_its_own_roots(n_roots):
+    stars = nx.disjoint_union(nx.star_graph(150), nx.star_graph(100))
+    stars.add_edges_from([(1, 2), (152, 153)])
+    model = PAPER(n_roots, alpha=0, n_draws=200, random_state=0).fit(stars)
+    assert model.community_root_proba_.argmax(axis=0).tolist() == [0, 151]
+    np.testing.assert_allclose(model.community_root_proba_.sum(axis=0), 1)
+    assert model.community_root_proba_[151:, 0].sum() < 1e-3
+    assert model.n_large_trees_proba_.argmax() == 2
+    if n_roots == 2:
+        assert model.noise_probability_ == pytest.approx(2 / (comb(252, 2) - 250))
+
+
+def test_sweeps_are_doubled_while_the_chains_disagree(monkeypatch):
+    verdicts = iter([False, False, True])
+    monkeypatch.setattr("sknetpop.graph._roots._samplers._agree", lambda sums: next(verdicts))
+    model = PAPER(alpha=1, random_state=0).fit(EDGES)
+    assert {chain.state.effort for chain in model._run.chains} == {4}
+    assert largest_error(model, np.divide(*exact_roots(EDGES, 6, 1, 1))) < 4

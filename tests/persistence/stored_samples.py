@@ -4,6 +4,7 @@ Run this to write the samples that the current format lacks. It never replaces o
 for the files that users hold.
 """
 
+import importlib.util
 import json
 import warnings
 from pathlib import Path
@@ -14,10 +15,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 import sknetpop
-from sknetpop import cluster, impute, preprocessing
+from sknetpop import cluster, epidemic, impute, preprocessing
 from sknetpop._core.storage.records import LAYOUTS
 from sknetpop._core.storage.upgrades import FORMAT_VERSION
-from sknetpop.distances import lcs_distance
+from sknetpop.distances import OptimalMatching, lcs_distance
 from sknetpop.graph import PAPER
 from sknetpop.persistence import save_model
 
@@ -46,8 +47,35 @@ CHAINS = {"n_chains": 2, "n_draws": 10, "n_warmup": 10, "random_state": 0, "warm
 EXCHANGE = {"algorithm": "exchange", "exchange_params": {"aux_burn_in": 5, "aux_lag": 2}}
 
 
+CASES = pd.DataFrame({"date": range(9), "cases": 5, "a": 1, "b": 2, "x": np.arange(9) % 2})
+
+
+def can_open(path):
+    return path.stem != "renewal" or importlib.util.find_spec("numpyro") is not None
+
+
+def renewal_model():
+    def with_prior(prior):
+        return epidemic.Regression("x", coefficient_prior=prior)
+
+    reproduction = epidemic.Regression(
+        "x + (1 | x) + rw()",
+        intercept_prior=epidemic.shifted_gamma(1, 1, 0.5),
+        coefficient_prior=epidemic.Horseshoe(),
+        covariance_prior=epidemic.CovariancePrior(),
+    )
+    observed = [
+        epidemic.Observed("a", ascertainment=with_prior(epidemic.Lasso())),
+        epidemic.Observed("b", ascertainment=with_prior(epidemic.ProductNormal())),
+    ]
+    return epidemic.RenewalModel(
+        {1: 1}, reproduction, observed, algorithm="prior", n_chains=1, n_draws=5, random_state=0
+    )
+
+
 def unfitted_samples():
     return {
+        "renewal": renewal_model(),
         "sis": sknetpop.SISEstimator(**CHAINS),
         "sim": sknetpop.SIMEstimator("lsp", **CHAINS),
         "sim_exchange": sknetpop.SIMEstimator(lcs_distance, **CHAINS, **EXCHANGE),
@@ -55,6 +83,7 @@ def unfitted_samples():
         "consensus_map": sknetpop.ConsensusEstimator(ordered=False, algorithm="map"),
         "imputer": impute.CheckinImputer(preprocessing.CheckinSequencer(), random_state=0),
         "frechet": sknetpop.FrechetMean(search=True, n_bootstrap=3, random_state=0),
+        "frechet_costs": sknetpop.FrechetMean("dtw", OptimalMatching.from_transitions(X)),
         "majority": sknetpop.MajorityVote(),
         "rounded": sknetpop.RoundedMean(),
         "cer": sknetpop.CER(n_draws=10, random_state=0),
@@ -83,6 +112,8 @@ def checkpointed(path):
 
 
 def training_data(name):
+    if name == "renewal":
+        return CASES
     return EDGES if name.startswith("roots") else LOG if name in ("pipeline", "imputer") else X
 
 
@@ -94,6 +125,8 @@ def answers(name, model):
         return np.array([model.score(LOG)])
     if name == "imputer":
         return model.predict_proba(LOG.assign(vertex=LOG["vertex"].mask(LOG.index % 9 == 0)))
+    if name == "renewal":
+        return model.infections().to_numpy()
     if name == "aggregator":
         return model.transform(X[:2])
     return model.predict_proba(X[:2] if name == "network_mixture" else GAPPED)

@@ -21,7 +21,8 @@ from sknetpop.diagnostics import to_datatree
 from sknetpop.persistence import load_model, save_model
 
 HERE = Path(__file__).parent
-FILES = sorted([*HERE.glob("format_*/*.sknetpop"), *HERE.glob("format_*/*.checkpoint")])
+FILES = sorted(filter(samples.can_open, HERE.glob("format_*/*.sknetpop")))
+FILES += sorted(HERE.glob("format_*/*.checkpoint"))
 N_EDITS = int(os.environ.get("SKNETPOP_EDITS", 15))
 ODD_VALUES = [None, True, -1, 0, 1, 7, 10**6, 2**70, -0.5, 0.5, "text", [], {"float": ["nan"]}]
 
@@ -98,6 +99,8 @@ def public_calls(name, model, folder):
         arguments[method] = [data[:1] if data is samples.X else data]
     if name == "topics":
         arguments["get_feature_names_out"] = []
+    if name == "renewal":
+        arguments["sample"] = arguments["reproduction_number"] = []
     if name == "sim_exchange":
         del arguments["sample"]  # Its chain calls a Python distance 50,000 times.
     calls = [

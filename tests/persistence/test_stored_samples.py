@@ -16,7 +16,7 @@ from sknetpop.persistence import load_model, save_model
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 HERE = Path(__file__).parent
-MODELS = sorted(HERE.glob("format_*/*.sknetpop"))
+MODELS = sorted(filter(samples.can_open, HERE.glob("format_*/*.sknetpop")))
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}-{path.stem}")

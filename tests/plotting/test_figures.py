@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot as plt
 from matplotlib.text import Text
+from scipy.spatial.distance import pdist, squareform
 
 from sknetpop import (
     CER,
@@ -57,6 +58,7 @@ FIGURES = {
     "null": lambda m, ax: plotting.plot_null_distribution(
         conditional_test(np.eye(4, 5), np.trace, n_draws=99, random_state=0), ax=ax
     ),
+    "map": lambda m, ax: plotting.plot_map(X[:28], LABELS * 7, ax=ax),
     "trace": lambda m, ax: plotting.plot_trace(m, ax=ax),
     "gamma": lambda m, ax: plotting.plot_distance_by_gamma(m, n_samples=20, random_state=0, ax=ax),
     "check": lambda m, ax: plotting.plot_predictive_check(
@@ -120,3 +122,27 @@ def test_the_paths_of_a_sequence_keep_their_order(model, plot):
     ax = plot(model, [[("first",), ("a", "b", "second"), ("third",), ("c", "d", "fourth")]])
     heights = {text.get_text(): text.get_position()[1] for text in ax.texts}
     assert heights["first"] < heights["second"] < heights["third"] < heights["fourth"]
+
+
+def test_alignment_shows_lost_entries_and_far_observations():
+    mean = FrechetMean().fit([[("a", "b"), ("c",)]])
+    X = [[("a", "b"), ("c",)], [("a", "b", "x"), ("c",)], [("b",)]]
+    ax = plotting.plot_alignment(mean, X, quantiles=[1])
+    boxes = [x for x in ax.texts if x.get_bbox_patch()]
+    lost = [x.get_text() for x in boxes if x.get_bbox_patch().get_linestyle() in (":", "dotted")]
+    assert lost == ["a", "c"]
+
+
+def test_a_map_of_points_in_a_plane_keeps_their_distances():
+    points = np.random.default_rng(0).normal(size=(12, 2))
+    ax = plotting.plot_map(squareform(pdist(points)), points[:, 0], metric="precomputed")
+    np.testing.assert_allclose(pdist(ax.collections[0].get_offsets()), pdist(points))
+
+
+def test_checks_that_cannot_vary_are_left_out():
+    X = [[path] for x in SIM([(0, 1, 2)], 3.0, 3, max_paths=1).sample(30, 0) for path in x]
+    check = predictive_check(SIMEstimator(max_paths=1, random_state=0).fit(X), random_state=0)
+    shown = [ax.get_title() for ax in plotting.plot_predictive_check(check) if ax.get_visible()]
+    assert "path length" in shown
+    assert "number of paths" not in shown
+    assert "<table" in check._repr_html_()

@@ -57,6 +57,8 @@ def _from_format_1(old: Record) -> Any:
         fields["lows"] = np.zeros(len(fields["offsets"]) - 1, dtype=np.int64)
     elif old.tag == "CollapsedState":
         fields["is_borrowed"] = False
+    elif old.tag == "RootState":
+        fields["effort"] = 1
     elif old.tag == "Chain":
         fields["blocks"] = tuple(map(_block_from_format_1, fields["blocks"]))
         fields["before_last_block"] = None

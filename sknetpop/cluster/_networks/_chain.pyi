@@ -12,7 +12,7 @@ class NetworkChain:
         graphs: IntArray,
         blocks: BlockSampler,
         shared: bool,
-        error_prior: tuple[float, float],
+        error_priors: tuple[tuple[float, float], ...],
         sparse_prior: tuple[float, float] | None,
         meter: Meter,
         labels: IntArray,

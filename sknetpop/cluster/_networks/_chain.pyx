@@ -78,7 +78,8 @@ cdef class NetworkChain:
     cdef Meter meter
     cdef bint shared
     cdef bint is_sparse
-    cdef double error_shapes[2]
+    # The shapes of the prior for the false-positive rate, and for the false-negative rate.
+    cdef double error_shapes[2][2]
     cdef double sparse_prior[2]
     cdef vector[Cluster] clusters
     cdef vector[Representative] representatives
@@ -94,7 +95,7 @@ cdef class NetworkChain:
         graphs,
         BlockSampler blocks not None,
         bint shared,
-        error_prior,
+        error_priors,
         sparse_prior,
         Meter meter not None,
         labels,
@@ -116,7 +117,7 @@ cdef class NetworkChain:
             or int(graphs[:, self.pairs.n_words - 1].max()) >> ((self.pairs.size - 1) % 64) > 1
         ):
             raise ValueError("The state does not match the graphs.")
-        self.error_shapes[0], self.error_shapes[1] = error_prior
+        self.error_shapes = error_priors
         self.is_sparse, self.concentration = sparse_prior is not None, concentration
         self.sparse_prior[0], self.sparse_prior[1] = sparse_prior or (0, 0)
         self.labels = labels.tolist()
@@ -385,14 +386,14 @@ cdef class NetworkChain:
             cluster = &self.clusters[c]
             n_true = <double> cluster.size * self.representatives[0 if self.shared else c].n_edges
             n_false = <double> cluster.size * self.pairs.size - n_true
-            positive = self._draw_rate(cluster.rates[0], extras[c], n_false - extras[c])
-            negative = self._draw_rate(cluster.rates[1], n_true - hits[c], hits[c])
+            positive = self._draw_rate(0, cluster.rates[0], extras[c], n_false - extras[c])
+            negative = self._draw_rate(1, cluster.rates[1], n_true - hits[c], hits[c])
             set_rates(cluster[0], positive, negative)
         return 0
 
-    cdef double _draw_rate(self, double rate, double n_wrong, double n_right) noexcept nogil:
+    cdef double _draw_rate(self, int k, double rate, double n_wrong, double n_right) noexcept nogil:
         """Draw from a beta law cut at a half: by rejection, or if that fails by a slice step."""
-        cdef double a = self.error_shapes[0] + n_wrong, b = self.error_shapes[1] + n_right
+        cdef double a = self.error_shapes[k][0] + n_wrong, b = self.error_shapes[k][1] + n_right
         cdef double low = 0, high = 0.5, level, trial
         for _ in range(4):
             trial = draw_beta(self.stream, a, b)

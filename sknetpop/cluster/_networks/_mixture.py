@@ -20,6 +20,7 @@ from sknetpop._core.typing import FloatArray, IntArray, Seed
 from sknetpop._core.weights import apply_weights
 from sknetpop.cluster import _labels
 from sknetpop.cluster._networks._chain import common_edges
+from sknetpop.cluster._networks._evidence import log_evidence
 from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
 from sknetpop.cluster._networks._state import IS_BINARY, STATE
 from sknetpop.mcmc._api import (
@@ -57,6 +58,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     {SPACE_DOC}
     error_prior : pair of floats, default=(0.5, 0.5)
         The shapes of the beta prior for both rates, which is cut at a half.
+    false_positive_prior, false_negative_prior : pair of floats, optional
+        The shapes for one rate, in place of ``error_prior``.
     edge_prior : pair of floats, default=(0.5, 0.5)
         The shapes of the beta prior for the density between two blocks.
     weight_concentration : float, default=1.0
@@ -79,6 +82,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         ``n_components``, or with ``sparse`` the likeliest number of clusters that have members.
     n_clusters_proba_ : ndarray of shape (n_components + 1,)
         The posterior probability of each such number.
+    n_clusters_draws_ : ndarray of shape (n_chains, n_draws)
+        That number in each draw. ``plot_trace(model, "n_clusters")`` shows it.
     labels_ : ndarray of shape (n_graphs,)
         The likeliest cluster of each graph. The largest cluster is 0.
     membership_ : ndarray of shape (n_graphs, n_clusters)
@@ -93,6 +98,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         Those probabilities.
     block_labels_ : ndarray of shape (n_clusters, n_vertices)
         The likeliest block of each vertex.
+    block_proba_ : ndarray of shape (n_clusters, n_vertices, n_blocks)
+        The probability of each.
     block_densities_ : ndarray of shape (n_clusters, n_blocks, n_blocks)
         The chance of an edge between two blocks.
     vertices_ : ndarray
@@ -125,6 +132,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         directed: bool | str = "auto",
         self_loops: bool | str = "auto",
         error_prior: tuple[float, float] = (0.5, 0.5),
+        false_positive_prior: tuple[float, float] | None = None,
+        false_negative_prior: tuple[float, float] | None = None,
         edge_prior: tuple[float, float] = (0.5, 0.5),
         weight_concentration: float = 1.0,
         block_concentration: float = 1.0,
@@ -146,6 +155,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         self.directed = directed
         self.self_loops = self_loops
         self.error_prior = error_prior
+        self.false_positive_prior = false_positive_prior
+        self.false_negative_prior = false_negative_prior
         self.edge_prior = edge_prior
         self.weight_concentration = weight_concentration
         self.block_concentration = block_concentration
@@ -175,7 +186,7 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
                 self.n_blocks, len(space.vocabulary), "vertices", "n_blocks"
             ),
             check_flag(self.shared_representative, "shared_representative"),
-            check_pair(self.error_prior, "error_prior"),
+            tuple(map(self._error_prior, ("false_positive_prior", "false_negative_prior"))),
             check_pair(self.edge_prior, "edge_prior"),
             check_real(self.weight_concentration, "weight_concentration", low=1e-9, high=1e9),
             check_real(self.block_concentration, "block_concentration", low=1e-9, high=1e9),
@@ -194,11 +205,15 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
 
     fit.__doc__ = FIT_DOC
 
+    def _error_prior(self, name: str) -> tuple[float, float]:
+        name = "error_prior" if getattr(self, name) is None else name
+        return check_pair(getattr(self, name), name)
+
     def _set_results(self, chains: list[Chain], settings: NetworkSettings) -> None:
         names = "labels", "rates", "weights", "log_likelihood", "is_thinned"
         draws = {name: stack(chains, name) for name in names}
         size, labels = settings.n_components, draws["labels"]
-        n_used = sum((labels == k).any(axis=2) for k in range(size))
+        n_used = self.n_clusters_draws_
         self.n_clusters_proba_ = (
             np.bincount(np.ravel(n_used), minlength=size + 1) / labels[..., 0].size
         )
@@ -257,8 +272,36 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
             orders = _labels.match_labels(blocks[:, k], _labels.by_size(blocks[-1, k], size), size)
             shares = _labels.membership(_labels.renumber(blocks[:, k], orders), size)
             table = _labels.reorder(_labels.reorder(densities[:, k], orders).swapaxes(1, 2), orders)
-            found.append((shares.argmax(axis=1), table.mean(axis=0).T))
-        self.block_labels_, self.block_densities_ = map(np.array, zip(*found, strict=True))
+            found.append((shares, table.mean(axis=0).T))
+        self.block_proba_, self.block_densities_ = map(np.array, zip(*found, strict=True))
+        self.block_labels_ = self.block_proba_.argmax(axis=2)
+
+    @property
+    def n_clusters_draws_(self) -> IntArray:
+        """The number of clusters that have members, in each draw."""
+        labels = np.sort(stack(self._run.chains, "labels"), axis=2)
+        return 1 + np.count_nonzero(np.diff(labels), axis=2)
+
+    def block_icl(self) -> FloatArray:
+        """Score each representative's blocks, in order to choose ``n_blocks``. Higher is better.
+
+        Fit with several values of ``n_blocks``, and compare the sums. The score is the exact
+        integrated complete-data likelihood of Côme and Latouche. Held-out graphs cannot make this
+        choice, since they depend on the blocks only through the representatives.
+
+        Returns
+        -------
+        ndarray of shape (n_clusters,)
+            The log probability of ``representatives_`` together with ``block_labels_``, in any
+            numbering of the blocks.
+        """
+        check_is_fitted(self)
+        priors = check_pair(self.edge_prior, "edge_prior"), self.block_concentration
+        size, pairs = (
+            self.block_densities_.shape[1],
+            zip(self.representatives_, self.block_labels_, strict=True),
+        )
+        return np.array([log_evidence(self._space, *pair, size, *priors) for pair in pairs])
 
     def _posterior_draws(self) -> dict[str, Any]:
         return {
@@ -266,6 +309,7 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
             "false_negative_rate": self.false_negative_draws_,
             "weight": self._weight_draws,
             "log_likelihood": self._log_likelihoods,
+            "n_clusters": self.n_clusters_draws_,
         }
 
     def _log_joint(self, X: Any) -> FloatArray:

@@ -40,7 +40,8 @@ class NetworkSettings:
     n_components: int
     n_blocks: int
     shared: bool
-    error_prior: tuple[float, float]
+    #: For the false-positive rate, and for the false-negative rate.
+    error_priors: tuple[tuple[float, float], ...]
     edge_prior: tuple[float, float]
     concentration: float
     block_concentration: float
@@ -131,7 +132,7 @@ class NetworkSampler:
         blocks = BlockSampler(
             pairs, given.n_blocks, given.edge_prior, given.block_concentration, Stream(generator)
         )
-        priors = given.error_prior, given.sparse_prior
+        priors = given.error_priors, given.sparse_prior
         return NetworkChain(
             self._graphs, blocks, given.shared, *priors, Meter(monitor), *vars(state).values()
         )

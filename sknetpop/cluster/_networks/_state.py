@@ -2,7 +2,7 @@
 
 from sknetpop._core.encoding import VERTICES
 from sknetpop._core.graphs.space import GraphSpace
-from sknetpop._core.storage import checks, private, record
+from sknetpop._core.storage import checks, optional, private, record
 from sknetpop.cluster._networks._sampler import (
     NetworkSampler,
     stored_rates,
@@ -32,6 +32,7 @@ STATE = {
     "representatives_": checks.integers("clusters", "vertices", "vertices", below=2),
     "block_densities_": checks.probabilities("clusters", "blocks", "blocks"),
     "block_labels_": checks.integers("clusters", "vertices", below="blocks"),
+    "block_proba_": optional(checks.probabilities("clusters", "vertices", "blocks")),
     "diagnostics_": stored_diagnostics(label_agreement=checks.FIGURE),
 }
 IS_BINARY = checks.holds(lambda model, _: model._space.binary, "have binary edges")

@@ -21,7 +21,9 @@ from sknetpop._core.parameters import (
 from sknetpop._core.random import make_generator
 from sknetpop._core.runtime import Cancelled
 from sknetpop._core.typing import FloatArray, Seed
+from sknetpop.graph._nulls._degrees import DegreeChain
 from sknetpop.graph._nulls._model import Cells, NullModel
+from sknetpop.graph._nulls._statistics import NAMES
 from sknetpop.mcmc._api import (
     MIN_DRAWS,
     check_verbose,
@@ -97,12 +99,15 @@ class ConditionalTestResult:
 
 
 class _Walk:
-    """Chain ``k`` starts at the observed graph, and reports ``quotas[k]`` draws."""
+    """Chain ``k`` starts at the observed graph, and reports ``quotas[k]`` draws.
+
+    ``report`` is a function of a graph, or the name of a compiled statistic.
+    """
 
     block_size = 2000
 
     def __init__(
-        self, null: NullModel, thin: Any, report: Callable[[Any], Any], quotas: list[int]
+        self, null: NullModel, thin: Any, report: Callable[[Any], Any] | str, quotas: list[int]
     ) -> None:
         self._null, self._report, self._quotas = null, report, quotas
         self._thin = (
@@ -122,12 +127,22 @@ class _Walk:
     ) -> tuple[tuple[Cells, int], list[Any]]:
         (cells, quota), reports = state, []
         chain = self._null.make_chain(cells, generator, monitor)
-        for _ in range(min(n_draws, quota)):
+        count, measure = min(n_draws, quota), self.make_measure()
+        if isinstance(self._report, str) and isinstance(chain, DegreeChain):
+            reports = chain.trace(measure, count, self._thin)
+            monitor.advance(count)
+        for _ in range(count - len(reports)):
             chain.advance(self._thin)
-            reports.append(self._report(self._null.like_input(chain.cells())))
+            reports.append(measure(chain.cells()))
             if monitor.should_stop(n_steps=1):
                 raise Cancelled
-        return (chain.cells(), quota - len(reports)), reports
+        return (chain.cells(), quota - count), reports
+
+    def make_measure(self) -> Any:
+        """Return a function of the moving cells, for one thread alone."""
+        if isinstance(report := self._report, str):
+            return self._null.make_statistic(report)
+        return lambda cells: report(self._null.like_input(cells))
 
 
 @dataclass(frozen=True)
@@ -141,6 +156,14 @@ class _Checked:
         if not isinstance(value, _NUMBERS) or not math.isfinite(value):
             raise ValueError(f"statistic returned {value!r}, but one finite number is due.")
         return float(value)
+
+
+def _read_name(statistic: Any) -> str:
+    if not isinstance(statistic, str):
+        raise InputTypeError(
+            f"statistic must be a function of a graph or a name, got {statistic!r}."
+        )
+    return check_option(statistic.replace("isation", "ization"), "statistic", NAMES)
 
 
 def _read(graph: Any, directed: Any, bipartite: Any, weight: Hashable) -> Network:
@@ -189,7 +212,7 @@ def sample_conditional(
 
 def conditional_test(
     graph: Any,
-    statistic: Callable[[Any], float],
+    statistic: Callable[[Any], float] | str,
     *,
     alternative: str = "greater",
     n_draws: int = 9999,
@@ -206,16 +229,15 @@ def conditional_test(
     n_jobs: int | None = None,
     verbose: bool | str = "auto",
 ) -> ConditionalTestResult:
-    if not callable(statistic):
-        raise InputTypeError(f"statistic must be a function of a graph, got {statistic!r}.")
+    report: Any = _Checked(statistic) if callable(statistic) else _read_name(statistic)
     check_option(alternative, "alternative", ("greater", "less", "two-sided"))
     n_draws = check_integer(n_draws, "n_draws", low=MIN_DRAWS)
     check_verbose(verbose)
     network = _read(graph, directed, bipartite, weight)
     null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
-    observed = _Checked(statistic)(null.like_input(null.start))
-    if lost := _lost_attributes(network):
-        whole = _Checked(statistic)(graph.copy())
+    observed = _Walk(null, thin, report, []).make_measure()(null.start)
+    if callable(report) and (lost := _lost_attributes(network)):
+        whole = report(graph.copy())
         if not math.isclose(whole, observed, abs_tol=1e-12):
             raise ValueError(
                 f"The statistic is {whole:.4g} on the graph, but {observed:.4g} without its edge "
@@ -226,7 +248,7 @@ def conditional_test(
     generator = make_generator(random_state)
     n_before = int(generator.integers(n_draws + 1))
     quotas = [n_before, n_draws - n_before]
-    walk, chains = _Walk(null, thin, _Checked(statistic), quotas), new_chains(2, generator)
+    walk, chains = _Walk(null, thin, report, quotas), new_chains(2, generator)
     chains = run_chains(walk, chains, 0, max(quotas), n_jobs=check_n_jobs(n_jobs), verbose=verbose)
     before, after = ([x for block in chain.blocks for x in block] for chain in chains)
     draws = np.array(before[::-1] + after)
@@ -284,8 +306,9 @@ conditional_test.__doc__ = f"""Test whether a pattern is surprising, given degre
     Parameters
     ----------
     {_GRAPH_DOC}
-    statistic : callable
-        It gets a graph in the form of ``graph``, and returns a number. Arrays are the fastest form.
+    statistic : {{"reciprocity", "triangles", "compartmentalization", "nestedness"}} or callable
+        The named ones are compiled, and :doc:`/conditional_tests` defines them. A function gets a
+        graph in the form of ``graph``, and returns a number. Arrays are the fastest form.
     alternative : {{"greater", "less", "two-sided"}}, default="greater"
         Which values count as extreme.
     n_draws : int, default=9999
@@ -308,7 +331,7 @@ conditional_test.__doc__ = f"""Test whether a pattern is surprising, given degre
     >>> import numpy as np
     >>> from sknetpop.graph import conditional_test
     >>> graph = np.kron(np.eye(6, dtype=int), [[0, 1], [1, 0]])
-    >>> result = conditional_test(graph, lambda a: (a * a.T).sum(), directed=True, random_state=0)
+    >>> result = conditional_test(graph, "reciprocity", directed=True, random_state=0)
     >>> result.pvalue < 0.01
     True
     """

@@ -2,6 +2,7 @@ from typing import Any
 
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.typing import IntArray
+from sknetpop.graph._nulls._statistics import Statistic
 
 class DegreeChain:
     def __init__(
@@ -15,4 +16,5 @@ class DegreeChain:
         meter: Meter,
     ) -> None: ...
     def cells(self) -> tuple[Any, ...]: ...
+    def trace(self, statistic: Statistic, n_draws: int, thin: int) -> list[float]: ...
     def advance(self, n_steps: int) -> None: ...

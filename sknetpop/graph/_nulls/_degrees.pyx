@@ -7,6 +7,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Meter, Stream, below, spend, uniform
 from sknetpop.graph._nulls._cells cimport CellSet, check_cells, flip_cell, has_cell, open_cells
+from sknetpop.graph._nulls._statistics cimport Edge, Statistic
 
 import numpy as np
 
@@ -99,11 +100,34 @@ cdef class DegreeChain:
         return places[0], places[1], self.weights
 
     def advance(self, int64_t n_steps):
-        cdef int64_t _step
         with nogil:
-            for _step in range(0 if self.starts.empty() else n_steps):
-                if uniform(self.stream) >= LAZINESS:
-                    self._walk()
+            self._advance(n_steps)
+
+    def trace(self, Statistic statistic not None, int n_draws, int64_t thin):
+        """Return the statistic after each ``thin`` steps. No draw passes through Python."""
+        cdef vector[double] values
+        cdef int row, column
+        if statistic.n_rows != <int> self.row_groups.size() or (
+            statistic.n_columns != <int> self.rows_of_column.size()
+        ):
+            raise ValueError("The statistic does not match the graph.")
+        with nogil:
+            for _ in range(n_draws):
+                self._advance(thin)
+                statistic.edges.resize(statistic.n_held)
+                for column in self.starts:
+                    for row in self.rows_of_column[column]:
+                        statistic.edges.push_back(Edge(row, column, 1))
+                values.push_back(statistic.evaluate())
+                spend(self.meter, 50 + 20.0 * statistic.edges.size())
+        return values
+
+    cdef int _advance(self, int64_t n_steps) except -1 nogil:
+        cdef int64_t _step
+        for _step in range(0 if self.starts.empty() else n_steps):
+            if uniform(self.stream) >= LAZINESS:
+                self._walk()
+        return 0
 
     cdef int _walk(self) except -1 nogil:
         """Pass a spare edge from column to column, until it is back at the first.

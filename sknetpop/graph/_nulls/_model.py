@@ -16,6 +16,7 @@ from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.typing import IntArray
 from sknetpop.graph._nulls._cycles import CycleChain
 from sknetpop.graph._nulls._degrees import DegreeChain
+from sknetpop.graph._nulls._statistics import Statistic
 from sknetpop.graph._nulls._strengths import StrengthChain
 from sknetpop.graph._nulls._units import UnitChain
 from sknetpop.graph._nulls._weighted import Table
@@ -220,6 +221,14 @@ class NullModel:
         n_cells = np.count_nonzero(degrees[0]) * np.count_nonzero(degrees[1])
         scale = weights.sum() / max(len(weights), 1) ** 2 / (1 - len(weights) / (n_cells + 1))
         return [odds[0] * scale, odds[1]]
+
+    def make_statistic(self, name: str) -> Statistic:
+        network = self._network
+        if network.bipartite and name in ("reciprocity", "triangles"):
+            raise ValueError(f"{name} has no meaning for a bipartite graph or a table.")
+        if name == "reciprocity" and not network.directed:
+            raise ValueError("reciprocity needs a directed graph. Pass directed=True if it is one.")
+        return Statistic(name, network.matrix.shape, self._held)
 
     def like_input(self, cells: Cells) -> Any:
         if self._held_array is not None:

@@ -93,6 +93,11 @@ cdef class ForestChain:
         """Return the root of each node's tree."""
         return np.array(<int[:self.n]> self.root_of.data(), dtype=np.int32)
 
+    def arrival_times(self):
+        """Draw an order of arrival given the forest. Fixed roots all have the time 0."""
+        self._draw_arrival_times()
+        return np.array(<double[:self.n]> self.values.data())
+
     def advance(self, int n_sweeps, bint collapsed, double[::1] root_sums):
         """Add each sweep's root probabilities to ``root_sums``, and describe the last forest.
 

@@ -1,25 +1,34 @@
 """PAPER."""
 
 from collections.abc import Hashable
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 from sklearn.base import ClusterMixin
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.graphs.network import read_network
 from sknetpop._core.notices import warn
+from sknetpop._core.parallel import Monitor
 from sknetpop._core.parameters import check_integer, check_option, check_real, is_auto
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import Seed
 from sknetpop.graph._roots._attachment import estimate_alpha
-from sknetpop.graph._roots._communities import find_communities
+from sknetpop.graph._roots._communities import count_large_trees, find_communities
 from sknetpop.graph._roots._generators import MAX_NODES, check_alpha
-from sknetpop.graph._roots._samplers import PARAMETERS, ForestSampler, SequentialSampler
+from sknetpop.graph._roots._samplers import (
+    PARAMETERS,
+    ForestSampler,
+    SequentialSampler,
+    raise_effort,
+)
 from sknetpop.graph._roots._state import HAS_TRACES, STATE
 from sknetpop.mcmc._api import (
     RUN_DOC,
@@ -36,6 +45,11 @@ from sknetpop.mcmc._api import (
 _EDGES_PER_DRAW, _MOST_SWEEPS = 40_000, 20
 # Crane and Xu run their chains until they are within 0.1 in total variation.
 _MIN_AGREEMENT = 0.9
+# A shorter warm-up leaves too few draws for trial runs.
+_LEAST_WARMUP = 100
+# More sweeps are added only while a draw visits fewer edges than this, to bound a fit's time.
+# A visit takes about twenty times as long with sequential noise.
+_MOST_EDGES_PER_DRAW, _SEQUENTIAL_COST = 700_000, 20
 _MAX_MEMBERSHIP_CELLS = 200_000_000
 
 
@@ -66,7 +80,8 @@ class PAPER(ClusterMixin, ChainEstimator):
     root_weight : float or "auto", default="auto"
         With ``n_roots="auto"``: the weight of starting a new tree.
     n_sweeps : int or "auto", default="auto"
-        The sweeps from one draw to the next. "auto" gives up to 20 on a small graph.
+        The sweeps from one draw to the next. "auto" starts with up to 20 on a small graph, and
+        doubles them up to four times, until trial runs of the chains agree on the roots.
     n_chains : int, default=4
         The number of chains.
     n_draws : int, default=500
@@ -90,8 +105,14 @@ class PAPER(ClusterMixin, ChainEstimator):
         The likeliest community of each node, or -1 if it was in none.
     community_frequencies_ : ndarray of shape (n_communities,)
         The share of draws that have each community.
+    community_root_proba_ : ndarray of shape (n_nodes, n_communities)
+        The probability that each node is the root of each community, given that it exists.
     n_roots_proba_ : ndarray
         The probability of each number of roots, from 0 up.
+    n_large_trees_proba_ : ndarray
+        The same for the trees that hold at least 1% of the nodes.
+    noise_probability_ : float
+        The share of the pairs outside the forest that have an edge, which is the paper's θ.
     alpha_ : float
         The value that was used, or the mean of its draws.
     noise_rate_, noise_alpha_ : float
@@ -164,6 +185,28 @@ class PAPER(ClusterMixin, ChainEstimator):
         """
         self._check_schedule()
         graph, nodes = _simple_graph(X)
+        sampler, alpha, n_roots, n_sweeps = self._make_sampler(graph)
+        cost = (
+            n_sweeps
+            * (graph.nnz // 2 + 1)
+            * (_SEQUENTIAL_COST if self.noise == "sequential" else 1)
+        )
+        trials = self.n_warmup // 2, _MOST_EDGES_PER_DRAW // cost, self.n_jobs, self.verbose
+        is_open = is_auto(self.n_sweeps) and self.n_chains > 1 and self.n_warmup >= _LEAST_WARMUP
+        data = graph.indptr.astype(int), graph.indices.astype(int)
+        chains = self._run_chains(
+            sampler, data, partial(raise_effort, sampler, *trials) if is_open else None
+        )
+        for name in ("noise_rate_", "noise_alpha_"):
+            self.__dict__.pop(name, None)
+        self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
+        self.n_features_in_ = len(nodes)
+        self._set_results(chains, n_sweeps * chains[0].state.effort, n_roots)
+        warn_of(self.diagnostics_.problems)
+        return self
+
+    def _make_sampler(self, graph: Any) -> tuple[Any, float | None, int | None, int]:
+        """Check the parameters. Return the sampler with its alpha, roots and sweeps."""
         n_sweeps = int(np.clip(_EDGES_PER_DRAW // (graph.nnz // 2 + 1), 1, _MOST_SWEEPS))
         is_sequential = check_option(self.noise, "noise", ("uniform", "sequential")) == "sequential"
         if not is_auto(self.n_sweeps):
@@ -192,14 +235,7 @@ class PAPER(ClusterMixin, ChainEstimator):
             alpha = estimate_alpha(np.diff(graph.indptr), n_roots or 1) if alpha is None else alpha
             weight = self._positive("root_weight")
             sampler = ForestSampler(graph, alpha, n_roots, weight, collapsed, n_sweeps)
-        chains = self._run_chains(sampler, (graph.indptr.astype(int), graph.indices.astype(int)))
-        for name in ("noise_rate_", "noise_alpha_"):
-            self.__dict__.pop(name, None)
-        self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
-        self.n_features_in_ = len(nodes)
-        self._set_results(chains, n_sweeps, n_roots)
-        warn_of(self.diagnostics_.problems)
-        return self
+        return sampler, alpha, n_roots, n_sweeps
 
     def _positive(self, name: str) -> float | None:
         value = getattr(self, name)
@@ -221,15 +257,26 @@ class PAPER(ClusterMixin, ChainEstimator):
             if name in ("root_degree", "n_leaves") or (values != values[0, 0]).any()
         }
         if n_roots == 1:
-            self.membership_, self.community_frequencies_ = (
-                np.ones((len(self.nodes_), 1)),
+            shares, frequencies, n_large = (
+                np.ones((2, len(self.nodes_), 1)),
                 np.ones(1),
+                np.ones(1, int),
             )
+            n_kept = 1
         else:
             trees = pool(chains, "trees")
-            self.membership_, self.community_frequencies_ = find_communities(
-                trees, self.root_proba_, n_roots is None
-            )
+            shares, frequencies = find_communities(trees, self.root_proba_, n_roots is None)
+            n_large, n_kept = count_large_trees(trees), len(trees)
+        self.membership_, self.community_frequencies_ = shares[0], frequencies
+        self.n_large_trees_proba_ = np.bincount(n_large) / len(n_large)
+        # The draws say only which community a root starts. root_proba_ rests on far more sweeps.
+        n_starts = (
+            1 if n_roots == 1 else np.mean(trees == np.arange(len(self.nodes_)), axis=0)[:, None]
+        )
+        joint = (
+            self.root_proba_[:, None] * (n_kept * shares[1] + shares[0]) / (n_kept * n_starts + 1)
+        )
+        self.community_root_proba_ = joint / np.maximum(joint.sum(axis=0), 1e-300)
         self.labels_ = np.where(self.membership_.any(axis=1), self.membership_.argmax(axis=1), -1)
 
         self.diagnostics_ = found = judge(self._traces)
@@ -245,6 +292,65 @@ class PAPER(ClusterMixin, ChainEstimator):
 
     def _posterior_draws(self) -> dict[str, Any]:
         return self._traces
+
+    @property
+    def noise_probability_(self) -> float:
+        """The share of the pairs outside the forest that have an edge."""
+        n = len(self.nodes_)
+        in_forest = n - self.n_roots_proba_ @ np.arange(len(self.n_roots_proba_))
+        return float(max(self._graph.nnz / 2 - in_forest, 0) / max(n * (n - 1) / 2 - in_forest, 1))
+
+    def sample_histories(self, n_samples: int = 1, random_state: Seed = None) -> Bunch:
+        """Draw hidden forests and orders of arrival, by running the chains of the fit further.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many to draw. They come from the chains in turn.
+        random_state : int, RandomState or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Bunch
+            ``parents`` gives the position in ``nodes_`` of each node's parent, or -1 for a root.
+            ``arrivals`` gives how many nodes came before it. Both have a row for each draw.
+        """
+        check_is_fitted(self)
+        n_samples, generator = check_integer(n_samples, "n_samples"), make_generator(random_state)
+        sampler = self._make_sampler(self._graph)[0]
+        states = [chain.state for chain in self._chains_for(sampler)]
+        parents, arrivals = np.empty((2, n_samples, len(self.nodes_)), np.int32)
+        for k in range(n_samples):
+            turn = k % len(states)
+            states[turn] = state = sampler.sample(states[turn], 1, generator, Monitor())[0]
+            parents[k], arrivals[k] = state.parents, np.argsort(sampler.history(state, generator))
+        return Bunch(parents=parents, arrivals=arrivals)
+
+    def arrival_times(
+        self, level: float = 0.9, n_samples: int = 400, random_state: Seed = 0
+    ) -> pd.DataFrame:
+        """Estimate how many nodes came before each, from :meth:`sample_histories`.
+
+        Parameters
+        ----------
+        level : float, default=0.9
+            The probability of the central interval.
+        n_samples : int, default=400
+            The number of histories.
+        random_state : int, RandomState or Generator, default=0
+            The seed.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``mean``, ``lower`` and ``upper``, indexed by the nodes.
+        """
+        tail = (1 - check_real(level, "level", low=0, high=1, strict=True)) / 2
+        arrivals = self.sample_histories(n_samples, random_state).arrivals
+        lower, upper = np.quantile(arrivals, [tail, 1 - tail], axis=0, method="inverted_cdf")
+        columns = {"mean": arrivals.mean(axis=0), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, pd.Index(self.nodes_, tupleize_cols=False))
 
     def confidence_set(self, level: float = 0.95, random_state: Seed = 0) -> list[Hashable]:
         """Return a set of nodes that holds every root with at least the given probability.

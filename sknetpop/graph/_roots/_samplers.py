@@ -1,6 +1,7 @@
 """The PAPER models' starts, warm-ups and blocks of draws."""
 
 import math
+import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from sknetpop._core.parallel import Monitor
+from sknetpop._core.parallel import Monitor, progress_bar, run_tasks
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import FloatArray, IntArray
@@ -19,6 +20,11 @@ TRACES = ("n_roots", "n_leaves", "root_degree")
 PARAMETERS = ("alpha", "noise_rate", "noise_alpha")
 # Each block keeps the trees of as many draws as fit in this many nodes, and at least of one.
 _NODES_KEPT = 200_000
+_MOST_EFFORT = 16
+# In the trial runs, each chain's root probabilities must be this near to the others' in total
+# variation, and put no more than the second share outside the others' 99% set. The draws are
+# several times longer than a trial, and are pooled.
+_TRIAL_DISTANCE, _TRIAL_OUTSIDE = 0.15, 0.02
 
 
 @stored(
@@ -28,6 +34,7 @@ _NODES_KEPT = 200_000
         "root_sums": checks.floats("nodes", low=0),
         "parameters": checks.items(checks.number(0, infinite=True)),
         "order": checks.nullable(checks.integers("nodes", below="nodes")),
+        "effort": checks.integer(1, _MOST_EFFORT),
     },
 )
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,8 @@ class RootState:
     root_sums: FloatArray
     parameters: list[float]
     order: IntArray | None = None
+    #: The sweeps between two draws, as a multiple of the sampler's own number.
+    effort: int = 1
 
 
 def _is_forest(state: RootState, sizes: checks.Sizes) -> bool:
@@ -150,8 +159,8 @@ class ForestSampler:
         thin = max(1 if self._n_roots else 5, self.block_size * len(sums) // _NODES_KEPT)
         # A small graph has room for the trees between draws too, which sharpen the memberships.
         room = _NODES_KEPT // (self.block_size * len(sums)) if (self._n_roots or 1) > 1 else 1
-        n_pieces = np.clip(room, 1, self._n_sweeps)
-        pieces = np.diff(np.arange(n_pieces + 1) * self._n_sweeps // n_pieces).tolist()
+        n_pieces, total = np.clip(room, 1, self._n_sweeps), self._n_sweeps * state.effort
+        pieces = np.diff(np.arange(n_pieces + 1) * total // n_pieces).tolist()
         for t in range(n_draws):
             for n_sweeps in pieces:
                 summary = chain.advance(n_sweeps, self._collapsed, sums)
@@ -162,7 +171,12 @@ class ForestSampler:
         block = dict(zip((*TRACES, "root_weight"), traces, strict=True)) | {
             "trees": np.array(trees, dtype=np.min_scalar_type(len(sums)))
         }
-        return RootState(chain.parents, sums, [chain.root_weight]), block
+        return RootState(chain.parents, sums, [chain.root_weight], None, state.effort), block
+
+    def history(self, state: RootState, generator: np.random.Generator) -> IntArray:
+        """Draw the order of arrival, given the state. Fixed roots come first, in any order."""
+        times = self._make_chain(state, generator, Monitor()).arrival_times()
+        return np.lexsort((generator.random(len(times)), times))
 
 
 class SequentialSampler:
@@ -217,10 +231,49 @@ class SequentialSampler:
         )
         sums, traces = state.root_sums.copy(), np.empty((6, n_draws))
         for t in range(n_draws):
-            traces[:, t] = *chain.advance(self._n_sweeps, sums), *chain.parameters
+            traces[:, t] = *chain.advance(self._n_sweeps * state.effort, sums), *chain.parameters
             monitor.advance(1)
-        state = RootState(np.array(chain.parent), sums, chain.parameters, np.array(chain.order))
-        return state, dict(zip((*TRACES, *PARAMETERS), traces, strict=True))
+        history = np.array(chain.parent), sums, chain.parameters, np.array(chain.order)
+        block = dict(zip((*TRACES, *PARAMETERS), traces, strict=True))
+        return RootState(*history, state.effort), block
+
+    def history(self, state: RootState, generator: np.random.Generator) -> IntArray:
+        return np.asarray(state.order)
+
+
+def raise_effort(
+    sampler: ForestSampler | SequentialSampler,
+    n_draws: int,
+    most: int,
+    n_jobs: int | None,
+    verbose: Any,
+    states: list[RootState],
+) -> list[RootState]:
+    """Double the sweeps between draws until trial runs of the chains agree on the roots."""
+    blank, effort = np.zeros(len(states[0].parents)), 1
+    # The states already hold the randomness of the fit.
+    seeds = np.random.SeedSequence([zlib.crc32(x.parents.astype("<i4").tobytes()) for x in states])
+    while 2 * effort <= min(most, _MOST_EFFORT):
+        generators = map(np.random.default_rng, seeds.spawn(len(states)))
+        tasks = [(x, n_draws, rng) for x, rng in zip(states, generators, strict=True)]
+        with progress_bar("Comparing the chains", n_draws * len(states), verbose, False) as bar:
+            states = [x for x, _ in run_tasks(sampler.sample, tasks, n_jobs, Monitor(bar.update))]
+        has_agreed = _agree(np.array([x.root_sums for x in states]))
+        effort *= 1 if has_agreed else 2
+        states = [replace(x, root_sums=blank, effort=effort) for x in states]
+        if has_agreed:
+            break
+    return states
+
+
+def _agree(sums: FloatArray) -> bool:
+    distances, outside = [], []
+    for own in sums / sums.sum(axis=1, keepdims=True):
+        others = np.maximum(sums.sum(axis=0) / sums.sum() * len(sums) - own, 0) / (len(sums) - 1)
+        ranking = np.argsort(others, kind="stable")
+        outside.append(own[ranking[others[ranking].cumsum() < 0.01]].sum())
+        distances.append(np.abs(own - others).sum() / 2)
+    return bool(max(distances) <= _TRIAL_DISTANCE and np.mean(outside) <= _TRIAL_OUTSIDE)
 
 
 def _uniform_history(parents: IntArray, generator: np.random.Generator) -> IntArray:

@@ -25,6 +25,8 @@ STATE = {
     "n_roots_proba_": checks.probabilities(None),
     "membership_": checks.probabilities("nodes", "communities", empty=True),
     "community_frequencies_": checks.probabilities("communities", empty=True),
+    "community_root_proba_": optional(checks.probabilities("nodes", "communities", empty=True)),
+    "n_large_trees_proba_": optional(checks.probabilities(None)),
     "labels_": checks.integers("nodes", low=-1, below="communities"),
     "alpha_": _PARAMETER,
     "noise_rate_": optional(_PARAMETER),

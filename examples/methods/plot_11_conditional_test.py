@@ -17,7 +17,7 @@ from sknetpop.plotting import plot_null_distribution
 # Does Zachary's karate club have more triangles than its members' degrees explain?
 
 club = nx.to_numpy_array(nx.karate_club_graph(), weight=None)
-triangles = conditional_test(club, lambda a: np.trace(a @ a @ a) / 6, random_state=0)
+triangles = conditional_test(club, "triangles", random_state=0)
 print(triangles)
 
 # %%
@@ -34,7 +34,7 @@ trips[0, 1] = trips[1, 0] = 0
 
 returns = conditional_test(
     trips,
-    lambda a: np.minimum(a, a.T).sum() / 2,
+    "reciprocity",
     keep="independence",
     forbidden=[(0, 1), (1, 0)],
     random_state=0,
@@ -43,5 +43,5 @@ print(returns)
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 3), layout="constrained")
 plot_null_distribution(triangles, ax=left).set_xlabel("Triangles in the club")
-plot_null_distribution(returns, ax=right).set_xlabel("Trips that are returned")
+plot_null_distribution(returns, ax=right).set_xlabel("Share of the trips that are returned")
 plt.show()

@@ -19,15 +19,17 @@ models = {
     "CER": CER(random_state=0),
     "Rounded mean": RoundedMean(),
     "SNF": SNF(random_state=0),
-    "The SIM mode, aggregated": SIMEstimator(random_state=0),
+    "SIM": SIMEstimator(random_state=0),
 }
-plot_graphs({title: model.fit(X) for title, model in models.items()})
+for model in models.values():
+    model.fit(X)
+plot_graphs({"One observation": X[0], "The typical graph, by SNF": models["SNF"]})
 
 # %%
-# The graphs agree. But none can say where someone goes who came to Food from the park. The mode
-# can, and so it predicts better.
+# All five find these edges. But no graph can say where someone goes who came to Food from the park.
+# The mode can, and so it predicts better.
 
-plot_observation(models["The SIM mode, aggregated"].mode_)
+plot_observation(models["SIM"].mode_)
 held_out = SIM(days, 3.4, models["CER"].vertices_).sample(80, random_state=1)
 for title, model in models.items():
     print(f"{model.score(held_out):.2f} {title}")

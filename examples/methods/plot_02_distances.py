@@ -7,10 +7,10 @@ The distance decides what "typical" means. There are two choices to make.
 
 import matplotlib.pyplot as plt
 import numpy as np
-from sklearn.cluster import AgglomerativeClustering
 
 from sknetpop import distances
 from sknetpop.distributions import SIM
+from sknetpop.plotting import plot_map
 
 # %%
 # Between paths, LCS forgives a stop on the way. LSP counts only an unbroken run as shared.
@@ -30,20 +30,19 @@ print(distances.align(ann, bob, metric="matching").pairs)
 
 # %%
 # Take two simulated groups, whose days come in random order. Only the matching distance separates
-# them well. Either matrix suits scikit-learn's ``metric="precomputed"``.
+# them well. A permutation test says how much of the variation the groups explain.
 
 rng = np.random.default_rng(0)
 shared = [(0, 1, 2, 0), (3, 3, 4), (5, 6, 7, 5)]
 X = [
     [x[k] for k in rng.permutation(len(x))]
     for own in [(1, 4, 6), (7, 2, 2)]
-    for x in SIM([*shared, own], 4.6, 8).sample(20, rng)
+    for x in SIM([*shared, own], 3.7, 8).sample(40, rng)
 ]
-figure, axes = plt.subplots(1, 2, figsize=(8, 3.5), layout="constrained")
+groups = np.repeat(["first group", "second group"], 40)
+_, axes = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
 for ax, metric in zip(axes, ["edit", "matching"], strict=True):
-    matrix = distances.pairwise_distances(X, metric=metric, normalize=True)
-    image = ax.imshow(matrix, vmin=0, vmax=0.8, cmap="cividis")
-    ax.set(title=metric, xlabel="Observation")
-    clustering = AgglomerativeClustering(2, metric="precomputed", linkage="average")
-    print(f"{metric:>8}:", "".join(map(str, clustering.fit_predict(matrix))))
-figure.colorbar(image, label="Normalised distance")
+    result = distances.group_test(X, groups, metric=metric, random_state=0)
+    plot_map(X, groups, metric=metric, ax=ax)
+    ax.set_title(f"{metric}: the groups explain {result.explained:.0%}")
+axes[0].get_legend().remove()

@@ -24,14 +24,19 @@ for level in (0.8, 0.95):
 
 # %%
 # Zachary's karate club split in two, round its instructor (0) and its president (33). With two
-# roots, each tree is a community.
+# roots, each tree is a community. The arrows show one draw of the hidden forest.
 
 club = nx.Graph(nx.karate_club_graph().edges)
 model = PAPER(n_roots=2, n_jobs=2, random_state=0).fit(club)
-plot_roots(model)
+plot_roots(model, parents=model.sample_histories(random_state=0).parents[0])
 
 # %%
 # Some members could be on either side.
 
 for k in np.argsort(model.membership_.max(axis=1))[:3]:
     print(f"Member {model.nodes_[k]}: {model.membership_[k].round(2)}")
+
+# %%
+# Who joined first? These are the members with the fewest others before them.
+
+model.arrival_times().nsmallest(5, "mean").round(1)

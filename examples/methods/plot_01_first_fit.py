@@ -11,7 +11,7 @@ from sknetpop.plotting import plot_alignment, plot_observation
 
 places = ["Food", "Gym", "Home", "Park", "Shop", "Work"]
 week = [("Home", "Work", "Gym", "Home"), ("Home", "Work", "Food"), ("Park", "Shop")]
-X = SIS(week, gamma=3.0, vertices=places).sample(80, random_state=0)
+X = SIS(week, gamma=2.7, vertices=places).sample(80, random_state=0)
 
 plot_observation(X[0]).set_title("One observation")
 
@@ -23,9 +23,10 @@ model = SISEstimator(random_state=0).fit(X)
 print(model.summary())
 
 # %%
-# Each observation is the mode with some entries lost and others added.
+# Each observation is the mode with some entries lost and others added. Here are a typical one and
+# a far one.
 
-plot_alignment(model, X[:3])
+plot_alignment(model, X, quantiles=[0.5, 0.95])
 
 # %%
 # None marks a missing entry.

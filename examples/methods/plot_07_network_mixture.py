@@ -6,20 +6,16 @@ Three simulated networks are each observed many times with errors. The sparse mi
 there are, what they look like, and how noisy the observations are.
 """
 
-import networkx as nx
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 from sknetpop.cluster import NetworkMixture
+from sknetpop.datasets import make_networks
 from sknetpop.plotting import plot_components
 
-rng = np.random.default_rng(0)
-densities = [[0.8, 0.1], [0.1, 0.7]]
-truth = [nx.stochastic_block_model([size, 20 - size], densities, seed=size) for size in (5, 10, 14)]
-groups = rng.choice(3, size=120, p=[0.5, 0.3, 0.2])
-clean = np.array([nx.to_numpy_array(graph) for graph in truth])[groups]
-noisy = np.triu(rng.random(clean.shape) < np.where(clean, 0.75, 0.1), 1)
-X = noisy | noisy.swapaxes(1, 2)
+densities, sizes = [[[0.8, 0.1], [0.1, 0.7]]] * 3, [[5, 15], [10, 10], [14, 6]]
+X, truth = make_networks(120, densities, sizes, weights=[5, 3, 2], random_state=0)
+groups = truth.labels
 
 model = NetworkMixture(n_components=8, n_blocks=2, sparse=True, random_state=0).fit(X)
 print(
@@ -28,11 +24,18 @@ print(
 plot_components(model)
 
 # %%
+# The number of blocks in the representatives has a score of its own, which is highest at two.
+
+for n_blocks in (1, 2, 3):
+    fit = NetworkMixture(3, n_blocks, random_state=0).fit(X)
+    print(f"n_blocks={n_blocks}: {fit.block_icl().sum():.0f}")
+
+# %%
 # With a shared representative, clusters differ only in their noise. That finds the bad scans among
 # copies of one network.
 
 copies = X[groups == 0].copy()
-spurious = np.triu(rng.random((5, 20, 20)) < 0.3, 1)
+spurious = np.triu(np.random.default_rng(0).random((5, 20, 20)) < 0.3, 1)
 copies[:5] |= spurious | spurious.swapaxes(1, 2)
 outliers = NetworkMixture(2, shared_representative=True, random_state=0).fit(copies)
 print(np.flatnonzero(outliers.labels_ == 1), outliers.false_positive_rates_.round(2))

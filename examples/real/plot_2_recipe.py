@@ -1,0 +1,45 @@
+"""
+A recipe from its recordings
+============================
+
+People were filmed while they cooked, and many of them skipped or swapped steps on purpose. Can the
+recipe be read back from what they did? The data are CaptainCook4D, by Peddi and others.
+"""
+
+import sys
+import textwrap
+
+import matplotlib.pyplot as plt
+
+from sknetpop import ConsensusEstimator
+from sknetpop.datasets import fetch_captaincook
+from sknetpop.plotting import plot_consensus
+
+try:
+    kitchen = fetch_captaincook()
+except OSError as error:
+    sys.exit(f"This example is skipped. {error}")
+
+# %%
+# Each recording is one path, whose entries are the numbers of the steps.
+
+recordings = kitchen.data.loc["Microwave Egg Sandwich"]
+model = ConsensusEstimator(n_draws=1500, n_jobs=2, random_state=0).fit(recordings)
+print(f"The recipe, from {len(recordings)} recordings:")
+for step in model.mode_[0]:
+    print(f"{step:>3}  {textwrap.shorten(kitchen.steps[step], 80, placeholder=' ...')}")
+
+# %%
+# These recordings run from the nearest to the recipe towards the furthest. A step that was moved
+# shows as lost in one place and added in another.
+
+plot_consensus(model, recordings, n_copies=6)
+plt.show()
+
+# %%
+# The model also gives each recording a level of noise. It is higher in those where the publishers
+# marked an error, although many such errors, like a wrong amount, leave the steps as they are.
+
+has_errors = kitchen.has_errors.loc["Microwave Egg Sandwich"][recordings.index]
+print(f"With marked errors: {model.noise_[has_errors].mean():.2f}")
+print(f"Without: {model.noise_[~has_errors].mean():.2f}")

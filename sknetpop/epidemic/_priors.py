@@ -1,0 +1,197 @@
+"""The priors that NumPyro lacks, and the way in which files hold NumPyro's own."""
+
+import inspect
+from abc import ABC
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from sknetpop._core.parameters import check_flag, check_integer, check_real
+from sknetpop._core.storage import checks, stored
+from sknetpop._core.storage.values import RECIPES, Recipe
+from sknetpop.epidemic._extra import load
+
+
+def _check_positive(prior: Any, *names: str) -> None:
+    for name in names or [field.name for field in fields(prior)]:
+        check_real(getattr(prior, name), name, low=0, strict=True)
+
+
+def stored_settings(tag: str) -> Any:
+    """Let files hold a dataclass whose values are checked when it is made or used."""
+    return lambda kind: stored(tag, {x.name: checks.ANYTHING for x in fields(kind)})(kind)
+
+
+def shifted_gamma(shape: float, scale: float = 1.0, shift: float = 0.0) -> Any:
+    """Return the law of ``shift`` less a gamma variable, for effects that can hardly be positive.
+
+    Parameters
+    ----------
+    shape, scale : float
+        The parameters of the gamma variable.
+    shift : float, default=0.0
+        The largest possible effect.
+
+    Returns
+    -------
+    NumPyro distribution
+        The prior.
+    """
+    laws = load("numpyro.distributions")
+    shape = check_real(shape, "shape", low=0, strict=True)
+    rate = 1 / check_real(scale, "scale", low=0, strict=True)
+    flip = laws.transforms.AffineTransform(
+        check_real(shift, "shift"), -1.0, laws.constraints.positive
+    )
+    return laws.TransformedDistribution(laws.Gamma(shape, rate), flip)
+
+
+@stored_settings("horseshoe")
+@dataclass(frozen=True)
+class Horseshoe:
+    """The regularised horseshoe of Piironen and Vehtari, for coefficients of which few matter.
+
+    Parameters
+    ----------
+    global_scale : float, default=0.01
+        The scale of the half-Cauchy factor that all coefficients share.
+    df : float, default=1.0
+        The degrees of freedom of each coefficient's own half-t factor.
+    slab_scale : float, default=2.5
+        The scale of the t law that large coefficients follow.
+    slab_df : float, default=4.0
+        Its degrees of freedom.
+    plus : bool, default=False
+        Give each coefficient a second factor, as in the horseshoe+.
+    """
+
+    global_scale: float = 0.01
+    df: float = 1.0
+    slab_scale: float = 2.5
+    slab_df: float = 4.0
+    plus: bool = False
+
+    def __post_init__(self) -> None:
+        _check_positive(self, "global_scale", "df", "slab_scale", "slab_df")
+        check_flag(self.plus, "plus")
+
+
+@stored_settings("lasso")
+@dataclass(frozen=True)
+class Lasso:
+    """Laplace priors for coefficients, whose shared scale is ``scale`` times a chi-square variable.
+
+    Parameters
+    ----------
+    scale : float, default=0.5
+        The fixed part of the scale.
+    df : float, default=1.0
+        The degrees of freedom of the chi-square variable.
+    """
+
+    scale: float = 0.5
+    df: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check_positive(self)
+
+
+@stored_settings("product_normal")
+@dataclass(frozen=True)
+class ProductNormal:
+    """A prior under which each coefficient is ``scale`` times a product of standard normals.
+
+    Parameters
+    ----------
+    scale : float, default=0.5
+        The standard deviation.
+    n_factors : int, default=2
+        The number of normals. More put more weight near 0.
+    """
+
+    scale: float = 0.5
+    n_factors: int = 2
+
+    def __post_init__(self) -> None:
+        _check_positive(self, "scale")
+        check_integer(self.n_factors, "n_factors", low=2, high=20)
+
+
+@stored_settings("covariance_prior")
+@dataclass(frozen=True)
+class CovariancePrior:
+    """The prior for the spread of effects between the levels of a factor.
+
+    The variances of p correlated effects sum to ``p * size**2``, where the size has a gamma law.
+    Each independent effect has a size of its own, which is its standard deviation.
+
+    Parameters
+    ----------
+    shape : float or sequence of floats, default=1.0
+        The shape of that gamma law, or one for each independent effect of a term.
+    scale : float or sequence of floats, default=0.5
+        Its scale, or one for each independent effect of a term.
+    concentration : float, default=1.0
+        The parameter of the Dirichlet law for the shares of the variances.
+    regularization : float, default=1.0
+        The parameter of the LKJ law for the correlations. Larger values favour weak correlations.
+    """
+
+    shape: Any = 1.0
+    scale: Any = 0.5
+    concentration: float = 1.0
+    regularization: float = 1.0
+
+    def __post_init__(self) -> None:
+        _check_positive(self, "concentration", "regularization")
+        for name in ("shape", "scale"):
+            given = getattr(self, name)
+            values = [check_real(x, name, low=0, strict=True) for x in np.ravel(given).tolist()]
+            object.__setattr__(self, name, tuple(values) if np.ndim(given) else values[0])
+
+
+SHRINKAGE = (Horseshoe, Lasso, ProductNormal)
+
+
+class _FromNumPyro(ABC):  # noqa: B024
+    """Recognises NumPyro's distributions, transforms and constraints without importing it."""
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        return other.__module__.startswith("numpyro.distributions.")
+
+
+def _split(prior: Any) -> list[Any]:
+    laws, kind = load("numpyro.distributions"), type(prior)
+    for name in ("real", "positive", "nonnegative", "unit_interval"):
+        if kind is type(getattr(laws.constraints, name)):
+            return [name, None]
+    arguments = {}
+    for name in inspect.signature(kind.__init__).parameters.keys() - {"self", "validate_args"}:
+        attribute = "base_dist" if name == "base_distribution" else name
+        if not hasattr(prior, attribute):
+            raise TypeError(f"its argument {name} is not kept")
+        value = getattr(prior, attribute)
+        arguments[name] = np.asarray(value) if hasattr(value, "dtype") else value
+    if kind is laws.MultivariateNormal:
+        arguments = {name: arguments[name] for name in ("loc", "scale_tril")}
+    _find_class(kind.__name__)
+    return [kind.__name__, dict(sorted(arguments.items()))]
+
+
+def _find_class(name: str) -> Any:
+    laws = load("numpyro.distributions")
+    kind = getattr(laws, name, None) or getattr(laws.transforms, name, None)
+    if not isinstance(kind, type) or not issubclass(kind, _FromNumPyro):
+        raise TypeError(f"{name!r} is not a distribution or transform of NumPyro")
+    return kind
+
+
+def _join(name: str, arguments: dict[str, Any] | None) -> Any:
+    if arguments is None:
+        return getattr(load("numpyro.distributions.constraints"), name)
+    return _find_class(name)(**arguments)
+
+
+RECIPES["numpyro"] = Recipe(_FromNumPyro, _split, _join)

@@ -1,0 +1,91 @@
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from sknetpop.distances import group_test
+from sknetpop.distributions import SIS
+
+EUCLIDEAN = {"metric": "precomputed", "power": 2, "random_state": 0}
+
+
+def on_a_line(values):
+    return cdist(values[:, None], values[:, None])
+
+
+def test_squared_euclidean_distances_give_the_classical_statistics():
+    rng = np.random.default_rng(0)
+    y, x, groups = rng.normal(size=30), rng.normal(size=30), np.arange(30) % 3
+    found, parts = group_test(on_a_line(y), groups, **EUCLIDEAN), y.reshape(10, 3).T
+    assert found.statistic == pytest.approx(stats.f_oneway(*parts).statistic)
+    assert found.spread_statistic == pytest.approx(stats.levene(*parts, center="mean").statistic)
+    np.testing.assert_allclose(found.spreads, parts.var(axis=1))
+    found = group_test(on_a_line(y), covariate=x, **EUCLIDEAN)
+    assert found.explained == pytest.approx(stats.pearsonr(x, y).statistic ** 2)
+    found = group_test(on_a_line(y), covariate=x, strata=groups, **EUCLIDEAN)
+    x, y = (v - v.reshape(10, 3).mean(axis=0)[groups] for v in (x, y))
+    assert found.explained == pytest.approx(stats.pearsonr(x, y).statistic ** 2)
+
+
+def test_the_p_value_against_every_split():
+    """The tolerance is four standard errors."""
+    y = np.array([0.0, 1, 5, 2, 3, 7, 9, 4])
+    gaps = [abs(y[list(split)].mean() - y.mean()) for split in combinations(range(8), 3)]
+    exact = np.mean(np.array(gaps) >= gaps[0] - 1e-9)
+    found = group_test(on_a_line(y), np.arange(8) < 3, **EUCLIDEAN)
+    assert found.pvalue == pytest.approx(exact, abs=4 * np.sqrt(exact * (1 - exact) / 9999))
+
+
+def test_the_level_holds_within_strata():
+    """The false-alarm rate is 1e-4. The planted bug ignores the strata, which predict the group."""
+    rng, strata, rejections = np.random.default_rng(0), np.arange(24) % 2, np.zeros(2, int)
+    for _ in range(150):
+        D = on_a_line(rng.normal(3 * strata))
+        groups, options = (
+            rng.random(24) < 0.25 + strata / 2,
+            {"n_permutations": 99, "random_state": rng},
+        )
+        rejections += [
+            group_test(D, groups, strata=x, metric="precomputed", **options).pvalue <= 0.1
+            for x in (strata, None)
+        ]
+    right, wrong = (stats.binomtest(k, 150, 0.1).pvalue for k in rejections)
+    assert right > 1e-4 > wrong
+
+
+def test_another_mode_and_another_spread_are_found():
+    def sample(mode, gamma, seed):
+        return SIS(mode, gamma, 5).sample(40, seed)
+
+    base, groups = sample([(0, 1, 2, 3)], 3.6, 0), np.repeat(["a", "b"], 40)
+    assert group_test(base + sample([(0, 1, 2, 4)], 3.6, 1), groups, random_state=0).pvalue < 1e-3
+    found = group_test(base + sample([(0, 1, 2, 3)], 2.4, 1), groups, random_state=0)
+    assert found.spread_pvalue < 1e-3
+    assert found.spreads["b"] > found.spreads["a"]
+
+
+def test_series_are_matched_by_their_index():
+    X = pd.Series([[(0, 1)], [(0, 1, 1)], [(2,)], [(2, 2)]], list("wxyz"))
+    groups = pd.Series([0, 1, 0, 1], list("wyxz"))
+    assert group_test(X, groups).statistic == group_test(X, [0, 0, 1, 1]).statistic
+    with pytest.raises(ValueError, match="index of groups does not match"):
+        group_test(X, groups.reset_index(drop=True))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "either groups or covariate"),
+        ({"groups": [0, 1]}, "2 values, but X has 4"),
+        ({"groups": [0, 1, None, 1]}, "missing for observation 2"),
+        ({"groups": [1] * 4}, "Nothing can be compared"),
+        ({"groups": [0, 0, 1, 1], "strata": [0, 0, 1, 1]}, "Nothing can be compared"),
+        ({"covariate": list("abcd")}, "For labels, use groups"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        group_test([[(0, 1)], [(0,)], [(2,)], [(2, 2)]], **arguments)
