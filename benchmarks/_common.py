@@ -50,7 +50,10 @@ def real_file(name: str) -> Path:
 
 def real_log(vertex: str = "top_category") -> pd.DataFrame:
     path = real_file("nyc_checkins.csv.gz")
-    return read_checkins(path, user="user_id", time="local_time", vertex=vertex)
+    with warnings.catch_warnings():
+        # Times are to the minute, so rows repeat. The first release has no argument to say so.
+        warnings.filterwarnings("ignore", "The log has .* of an earlier one")
+        return read_checkins(path, user="user_id", time="local_time", vertex=vertex)
 
 
 def real_sequencer(**window: str) -> CheckinSequencer:

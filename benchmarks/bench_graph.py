@@ -32,6 +32,7 @@ gibbsFull(graph, Burn=0, M=30, alpha=1, beta=1, K=1, display=False)
 print((time.perf_counter() - start) / 30)
 """
 SETTINGS = list(product((20, 50, 100), (0.1, 0.5, 0.9)))
+#: A peer's rate does not depend on this. Ours takes its default, and is timed with its set-up.
 N_DRAWS = 1000
 
 
@@ -89,7 +90,7 @@ def best_rate(run: Callable[[int], float], unit: float) -> float:
 
 
 def our_rate(matrix: np.ndarray, statistic: Callable | str, **options: object) -> float:
-    options |= {"n_draws": N_DRAWS, "random_state": 0, "verbose": False}
+    options |= {"random_state": 0, "verbose": False}
     per_node = min(matrix.mean(), 1 - matrix.mean()) * len(matrix)
     return best_rate(
         lambda n: conditional_test(matrix, statistic, thin=n, **options).ess, per_node / 4

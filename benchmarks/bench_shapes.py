@@ -45,7 +45,9 @@ def measure(python: Path | str, job: str, seconds: float | None = None) -> tuple
     except subprocess.TimeoutExpired:
         return seconds, f"over {seconds:.0f} s"
     if done.returncode:
-        return float("inf"), f"failed with {done.stderr.splitlines()[-1][:80]}"
+        if "MemoryError" not in done.stderr:
+            sys.exit(f"{job} failed:\n{done.stderr}")
+        return float("inf"), "out of memory"
     seconds, megabytes, found = json.loads(done.stdout.splitlines()[-1])
     return seconds, f"{seconds} s, {megabytes} MB {found}".strip()
 

@@ -11,7 +11,7 @@ from sknetpop.plotting import plot_alignment, plot_observation
 
 places = ["Food", "Gym", "Home", "Park", "Shop", "Work"]
 week = [("Home", "Work", "Gym", "Home"), ("Home", "Work", "Food"), ("Park", "Shop")]
-X = SIS(week, gamma=2.7, vertices=places).sample(80, random_state=0)
+X = SIS(week, gamma=3.2, vertices=places).sample(80, random_state=0)
 
 plot_observation(X[0]).set_title("One observation")
 

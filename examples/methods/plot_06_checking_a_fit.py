@@ -13,7 +13,7 @@ from sknetpop.plotting import plot_predictive_check, plot_trace
 from sknetpop.preprocessing import CheckinSequencer
 
 X = CheckinSequencer().fit_transform(make_checkins(60, population="personal", random_state=0))
-model = SIMEstimator(n_jobs=2, random_state=0).fit(X)
+model = SIMEstimator(max_path_length=5, max_paths=14, n_jobs=2, random_state=0).fit(X)
 plot_trace(model)
 
 # %%
@@ -33,4 +33,4 @@ print(model.summary())
 # Data that do come from the model pass.
 
 X = CheckinSequencer().fit_transform(make_checkins(60, random_state=0))
-print(predictive_check(model.fit(X), random_state=0).verdict)
+print(predictive_check(SIMEstimator(random_state=0).fit(X), random_state=0).verdict)

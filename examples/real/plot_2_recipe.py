@@ -24,7 +24,7 @@ except OSError as error:
 # Each recording is one path, whose entries are the numbers of the steps.
 
 recordings = kitchen.data.loc["Microwave Egg Sandwich"]
-model = ConsensusEstimator(n_draws=1500, n_jobs=2, random_state=0).fit(recordings)
+model = ConsensusEstimator(n_draws=8000, n_jobs=2, random_state=0).fit(recordings)
 print(f"The recipe, from {len(recordings)} recordings:")
 for step in model.mode_[0]:
     print(f"{step:>3}  {textwrap.shorten(kitchen.steps[step], 80, placeholder=' ...')}")
@@ -37,9 +37,7 @@ plot_consensus(model, recordings, n_copies=6)
 plt.show()
 
 # %%
-# The model also gives each recording a level of noise. It is higher in those where the publishers
-# marked an error, although many such errors, like a wrong amount, leave the steps as they are.
+# The muffin can be cut at almost any time, so several orders fit nearly as well. The support in the
+# figure says how sure the model is of each step in its place.
 
-has_errors = kitchen.has_errors.loc["Microwave Egg Sandwich"][recordings.index]
-print(f"With marked errors: {model.noise_[has_errors].mean():.2f}")
-print(f"Without: {model.noise_[~has_errors].mean():.2f}")
+print(f"This exact order has the probability {model.mode_probability_:.2f}.")

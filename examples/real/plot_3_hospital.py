@@ -7,6 +7,7 @@ and Blinde.
 """
 
 import sys
+from itertools import groupby
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -23,10 +24,10 @@ except OSError as error:
 
 # %%
 # Each case is one path of activities. Three blood tests are repeated every few days and are logged
-# in no fixed order, so leave them out.
+# in no fixed order, so leave them out. Count moves between wards of one kind as one stay.
 
 tests = {"CRP", "Leucocytes", "LacticAcid"}
-X = cases.data.map(lambda x: [tuple(step for step in x[0] if step not in tests)])
+X = cases.data.map(lambda x: [[step for step, _ in groupby(s for s in x[0] if s not in tests)]])
 model = ConsensusEstimator(n_jobs=2, random_state=0).fit(X)
 print(model.summary())
 
@@ -37,8 +38,7 @@ print(model.summary())
 plot_alignment(model, X, quantiles=[0.5, 0.85, 0.99])
 
 # %%
-# Who departs from it? Younger patients lie further away, because most of them go home from the
-# emergency room.
+# Who departs from it? Younger patients lie further away, and they are admitted less often.
 
 ages = pd.cut(cases.ages, [0, 40, 65, 100], labels=["up to 40", "45 to 65", "70 and over"])
 table = pd.DataFrame(
@@ -51,7 +51,7 @@ table.groupby(ages, observed=True).mean().round(2)
 
 # %%
 # A permutation test shows that this is no accident, although age explains only a small share of the
-# variation. In the map, cases that follow one pathway fall on one point.
+# variation. In the map, a larger marker stands for more cases with one pathway.
 
 result = group_test(X, ages, random_state=0)
 print(f"p = {result.pvalue:.2g}, and age explains {result.explained:.0%} of the variation")

@@ -30,7 +30,7 @@ if not (file := folder / "dataset_TSMC2014_NYC.txt").exists():
 # Keep one month, the twelve commonest kinds of place, and the people with ten days of two or more
 # such check-ins. A path is one day.
 
-log = load_foursquare(file)
+log = load_foursquare(file, drop_duplicates=True)
 log = log[log["vertex"].isin(log["vertex"].value_counts().index[:12])]
 days = CheckinSequencer(start="2012-04-12", end="2012-05-12", min_path_length=2, min_paths=10)
 X = days.fit_transform(log)

@@ -159,7 +159,11 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         self.rate_draws_ = Bunch(**{name: rates[..., k].copy() for k, name in enumerate(RATES)})
         self.rates_ = Bunch(**{name: float(x.mean()) for name, x in self.rate_draws_.items()})
         distances = _posterior.distances_from(mode, modes, indices, geometry)
-        self.diagnostics_ = _posterior.diagnose(self.rate_draws_, distances, support)
+        judged = dict(self.rate_draws_)
+        # A copy is never empty, so if it has no other path, the data cannot show this rate at all.
+        if all(len(x) == 1 for x in (mode, *self._data)):
+            del judged["path_lost"]
+        self.diagnostics_ = _posterior.diagnose(judged, distances, support)
         self.diagnostics_.update(
             n_distinct_modes=len(modes), acceptance_rates=acceptance_rates(chains)
         )

@@ -69,7 +69,7 @@ def distances_from(
     return distance_matrix(*encoded, geometry)[0][indices]
 
 
-def diagnose(rates: Bunch, distances: FloatArray, support: FloatArray) -> Bunch:
+def diagnose(rates: dict[str, FloatArray], distances: FloatArray, support: FloatArray) -> Bunch:
     found = judge({f"the rate {name!r}": x for name, x in rates.items()} | {"the mode": distances})
     found.mode_agreement = float(1 - np.ptp(support, axis=0).max())
     if distances.shape[1] >= MIN_DRAWS and 1 - found.mode_agreement > _MAX_DISAGREEMENT:

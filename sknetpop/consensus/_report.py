@@ -58,7 +58,10 @@ def _mode(model: Any) -> list[str]:
 def _noise(model: Any) -> list[str]:
     has_draws = hasattr(model, "rate_draws_")
     lines = ["Rates, with 90% intervals:" if has_draws else "Rates:"]
+    has_one_path = all(len(x) == 1 for x in (model.mode_, *model._data))
     for name, meaning in _MEANINGS.items():
+        if has_one_path and name.startswith("path_"):
+            continue
         interval = ""
         if has_draws:
             interval = " ({:.3f} to {:.3f})".format(

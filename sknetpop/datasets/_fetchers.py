@@ -114,7 +114,14 @@ def fetch_captaincook(*, data_home: Folder = None, download_if_missing: bool = T
 
 def fetch_sepsis(*, data_home: Folder = None, download_if_missing: bool = True) -> Bunch:
     table = pd.read_csv(_fetch("sepsis.csv", data_home, download_if_missing), sep=";", **_AS_TEXT)
-    log = read_checkins(table, user="Case ID", time="Complete Timestamp", vertex="Activity")
+    log = read_checkins(
+        table,
+        user="Case ID",
+        time="Complete Timestamp",
+        vertex="Activity",
+        na_values=[],
+        drop_duplicates=False,
+    )
     return Bunch(
         data=log.groupby("user")["vertex"].agg(lambda x: [tuple(x)]),
         log=log,

@@ -17,6 +17,7 @@ def load_foursquare(
     city: str = "NYC",
     vertex: str = "category_name",
     keep: str | Sequence[str] = (),
+    drop_duplicates: bool | None = None,
 ) -> pd.DataFrame:
     """Load the New York or Tokyo check-ins of Yang, Zhang, Zheng and Yu (2015).
 
@@ -34,6 +35,8 @@ def load_foursquare(
     keep : str or list of str, optional
         Further columns to return: any of the above, ``"latitude"``, ``"longitude"``,
         ``"utc_offset"`` or ``"utc"``.
+    drop_duplicates : bool, optional
+        Whether to drop a row that repeats an earlier one. The default keeps it, with a warning.
 
     Returns
     -------
@@ -55,5 +58,7 @@ def load_foursquare(
     check_option(city, "city", ("NYC", "TKY"))
     check_option(vertex, "vertex", ("category_name", "category_id", "venue_id"))
     member = f"*{city}*" if zipfile.is_zipfile(Path(path).expanduser()) else None
-    log = read_checkins(path, vertex=vertex, keep=keep, member=member)
+    log = read_checkins(
+        path, vertex=vertex, keep=keep, member=member, drop_duplicates=drop_duplicates
+    )
     return log.astype({name: float for name in ("latitude", "longitude") if name in log})

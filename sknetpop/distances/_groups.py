@@ -1,20 +1,22 @@
 """Do groups differ? A permutation test on distances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import linalg, sparse
 
 from sknetpop._core.parameters import check_integer, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.typing import FloatArray, IntArray, Seed
 from sknetpop.distances._pairwise import read_matrix
 
-# The permuted designs of one batch take 16 MB.
-_CELLS_AT_ONCE = 1 << 21
+# The permuted designs of one batch take 4 MB.
+_CELLS_AT_ONCE = 1 << 19
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,8 @@ class GroupTestResult:
     explained : float
         The share of the variation that the groups or the covariate explain, within the strata.
     spread_statistic, spread_pvalue : float
-        The test of equal spread. If it rejects, ``pvalue`` may reflect the spreads alone.
+        The test of equal spread. If it rejects, ``pvalue`` may reflect the spreads alone. Both are
+        NaN if all members lie equally far from their centres.
     spreads : Series or None
         Each group's variation about its own centre, for one member. It is None for a covariate.
     null_distribution : ndarray of shape (n_permutations,)
@@ -118,38 +121,46 @@ def group_test(
     if not gram.trace() > 1e-12 * costs.max():
         raise ValueError("The observations do not vary, so there is nothing to explain.")
 
-    # Each member's distance from its fitted centre, scaled up for its own pull on that centre.
-    pulled = gram @ basis
-    own = gram.diagonal() - (basis * (2 * pulled - basis @ (basis.T @ pulled))).sum(axis=1)
-    slack = 1 - 1 / np.bincount(layers)[layers] - (basis**2).sum(axis=1)
-    is_free = slack > 1e-9
-    radii = np.sign(own) * np.sqrt(np.abs(own) / np.maximum(slack, 1e-9))
-    generator = make_generator(random_state)
-    between = _permute(basis, layers, n_permutations, generator, lambda x: (x @ gram * x).sum(-1))
-    ratios = _ratios(between, gram.trace(), freedom)
-    spread = _test_spread(
-        radii[is_free], design[is_free], layers[is_free], n_permutations, generator
-    )
+    contrasts = _permuted(basis, layers, n_permutations, make_generator(random_state))
+    explained, uneven = np.hstack([_shares(batch, gram, layers) for batch in contrasts])
+    with np.errstate(divide="ignore"):
+        ratios, spread = (
+            x / np.maximum(1 - x, 0) * freedom[1] / freedom[0] for x in (explained, uneven)
+        )
     spreads = None
     if groups is not None:
         within = (design * (costs @ design)).sum(axis=0) / design.sum(axis=0) ** 2 / 2
         spreads = pd.Series(within, names, name="spread")
-    explained = float(between[0] / gram.trace())
     return GroupTestResult(
-        float(ratios[0]), _pvalue(between), explained, *spread, spreads, ratios[1:]
+        float(ratios[0]),
+        _pvalue(explained),
+        float(explained[0]),
+        float(spread[0]),
+        _pvalue(uneven),
+        spreads,
+        ratios[1:],
     )
 
 
-def _test_spread(
-    radii: FloatArray, design: FloatArray, layers: IntArray, count: int, generator: Any
-) -> tuple[float, float]:
-    layers = np.unique(layers, return_inverse=True)[1]
-    basis, centred = _basis(design, layers), _centred(radii[:, None], layers)[:, 0]
-    freedom = basis.shape[1], len(radii) - layers.max() - 1 - basis.shape[1]
-    if not min(freedom) > 0 or not centred @ centred > 1e-12 * (radii @ radii):
-        return np.nan, np.nan
-    between = _permute(basis, layers, count, generator, lambda x: (x @ centred) ** 2)
-    return float(_ratios(between, float(centred @ centred), freedom)[0]), _pvalue(between)
+def _shares(contrasts: FloatArray, gram: FloatArray, layers: IntArray) -> FloatArray:
+    """Return what each design explains: of the variation, and of the distances to its centres.
+
+    The centres are found anew for each permutation, which keeps the second test's level exact.
+    """
+    n = len(gram)
+    pulled = (contrasts.reshape(-1, n) @ gram).reshape(contrasts.shape)
+    between = pulled @ contrasts.swapaxes(1, 2)
+    squares = gram.diagonal() - (contrasts * (2 * pulled - between @ contrasts)).sum(axis=1)
+    # A member pulls its centre towards itself, and one that is alone in its group shows no spread.
+    slack = 1 - 1 / np.bincount(layers)[layers] - (contrasts**2).sum(axis=1)
+    is_free = slack > _ROUNDING
+    radii = is_free * np.sign(squares) * np.sqrt(np.abs(squares) / np.maximum(slack, _ROUNDING))
+    members = sparse.csr_array((np.ones(n), (np.arange(n), layers)))
+    radii -= is_free * (radii @ members / np.maximum(is_free @ members, 1))[:, layers]
+    totals = (radii**2).sum(axis=1)
+    totals[totals < _ROUNDING * gram.trace()] = np.nan
+    uneven = ((contrasts @ radii[:, :, None]) ** 2).sum(axis=(1, 2)) / totals
+    return np.array([between.trace(axis1=1, axis2=2) / gram.trace(), uneven])
 
 
 def _centred(values: FloatArray, layers: IntArray) -> FloatArray:
@@ -162,26 +173,19 @@ def _basis(design: FloatArray, layers: IntArray) -> FloatArray:
     return vectors[:, sizes > 1e-12 * linalg.norm(design)]
 
 
-def _permute(
-    basis: FloatArray, layers: IntArray, count: int, generator: np.random.Generator, measure: Any
-) -> FloatArray:
-    """Sum ``measure`` over the contrasts: as they are, and then under each permutation."""
-    (n, size), ranks = basis.shape, np.argsort(np.argsort(layers, kind="stable"))
-    totals, step = [measure(basis.T).sum(keepdims=True)], max(1, _CELLS_AT_ONCE // basis.size)
+def _permuted(
+    basis: FloatArray, layers: IntArray, count: int, generator: np.random.Generator
+) -> Iterator[FloatArray]:
+    """Yield batches of contrasts: first as they are, and then permuted within the strata."""
+    ranks, step = np.argsort(np.argsort(layers, kind="stable")), 1 + _CELLS_AT_ONCE // basis.size
+    yield basis.T[None]
     for done in range(0, count, step):
-        orders = np.argsort(layers + generator.random((min(step, count - done), n)) / 2)[:, ranks]
-        contrasts = basis[orders].swapaxes(1, 2).reshape(-1, n)
-        totals.append(measure(contrasts).reshape(-1, size).sum(axis=1))
-    return np.concatenate(totals)
+        keys = layers + generator.random((min(step, count - done), len(layers))) / 2
+        yield basis[np.argsort(keys)[:, ranks]].swapaxes(1, 2)
 
 
-def _ratios(between: FloatArray, total: float, freedom: tuple[int, int]) -> FloatArray:
-    with np.errstate(divide="ignore"):
-        return between / freedom[0] / (np.maximum(total - between, 0) / freedom[1])
-
-
-def _pvalue(between: FloatArray) -> float:
-    return float(np.mean(between >= between[0] - 1e-9 * np.abs(between).max()))
+def _pvalue(shares: FloatArray) -> float:
+    return np.nan if np.isnan(shares[0]) else float(np.mean(shares >= shares[0] - _ROUNDING))
 
 
 def read_column(values: Any, name: str, X: Any, n: int) -> pd.Series:

@@ -15,6 +15,8 @@ from sknetpop.distances._path_distance cimport PathDistance
 cdef enum:
     PATTERNS_AT_ONCE = 1024
     PATTERNS_IN_A_TRIANGLE = 64
+    # With fewer paths than this, such banks would reach too far past the diagonal.
+    MANY_PATHS = 512
     SHORT_PATH = 16
     # A smaller bank of long paths wastes less on the far side of the diagonal.
     ENTRIES_IN_A_BANK = 2000
@@ -161,7 +163,7 @@ def fill_path_distances(
     # For short paths, mirroring a cell costs more than computing it.
     triangle &= n_entries(patterns[0]) > SHORT_PATH * out.shape[1]
     if triangle:
-        at_once = PATTERNS_IN_A_TRIANGLE
+        at_once = PATTERNS_IN_A_TRIANGLE if out.shape[1] >= MANY_PATHS else LANES
     with nogil:
         while start < out.shape[1]:
             count = min(at_once, out.shape[1] - start)

@@ -28,6 +28,8 @@ cdef enum:
     MOST_PATTERNS = 1024
     MOST_ENTRIES = 16_000
     PATTERNS_IN_A_TRIANGLE = 64
+    MANY_PATHS = 512
+    PATTERNS_OF_FEW = 16
     SHORT_PATH = 16
     MOST_PROFILE_CELLS = 4_000_000
 
@@ -82,17 +84,17 @@ def fill_levenshtein(
     cdef vector[int] slot_of, slots
     cdef vector[vertex_t] seen
     cdef vector[pair[int, int]] by_length
-    cdef int i, j, k, start, stop = 0, n_entries, length
+    cdef int i, j, k, start, stop = 0, n_entries, length, at_once = MOST_PATTERNS
     cdef Path path
     check_block(texts, patterns, first_row, out_array, triangle)
     triangle &= <Py_ssize_t> patterns.entries.size() > SHORT_PATH * out.shape[1]
+    if triangle:
+        at_once = PATTERNS_IN_A_TRIANGLE if out.shape[1] >= MANY_PATHS else PATTERNS_OF_FEW
     with nogil:
         while stop < out.shape[1]:
             start, n_entries = stop, 0
             by_length.clear()
-            while stop < out.shape[1] and n_entries < MOST_ENTRIES and (
-                stop - start < (PATTERNS_IN_A_TRIANGLE if triangle else MOST_PATTERNS)
-            ):
+            while stop < out.shape[1] and n_entries < MOST_ENTRIES and stop - start < at_once:
                 path = path_at(patterns[0], stop)
                 for k in range(path.length):
                     if path.entries[k] >= <vertex_t> slot_of.size():

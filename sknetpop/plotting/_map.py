@@ -14,12 +14,15 @@ from sknetpop.plotting._style import BLUE, COLORS, MARKERS, as_text, one_axes, t
 
 # Colours and markers together tell this many groups apart.
 _MAX_GROUPS = len(COLORS) * len(MARKERS)
+# A power below 1 keeps a very common observation from hiding the others.
+_GROWTH = 0.75
 
 
 def plot_map(X: Any, groups: ArrayLike | None = None, *, ax: Any = None, **distance: Any) -> Any:
     """Draw a point for each observation or graph, by classical multidimensional scaling.
 
-    Each axis says how much of the sum of the squared distances it shows.
+    Each axis says how much of the sum of the squared distances it shows. Equal observations of one
+    group share a marker, whose area grows with their number.
 
     Parameters
     ----------
@@ -54,14 +57,19 @@ def plot_map(X: Any, groups: ArrayLike | None = None, *, ax: Any = None, **dista
     signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
     points = vectors * signs * np.sqrt(np.maximum(values, 0))
 
-    ax, look = one_axes(ax, 6, 4.2), {"s": np.clip(6000 / n, 10, 40), "alpha": 0.75, "linewidth": 0}
+    twins = pd.DataFrame({"first": (squares == 0).argmax(axis=1), "group": column.to_numpy()})
+    counts = twins.groupby(["first", "group"])["first"].transform("size").to_numpy()
+    is_shown = ~twins.duplicated().to_numpy()
+    points, column = points[is_shown], column[is_shown]
+    areas = np.clip(6000 / n, 10, 40) * counts[is_shown] ** _GROWTH
+    ax, look = one_axes(ax, 6, 4.2), {"alpha": 0.7, "linewidth": 0}
     if is_numeric:
-        dots = ax.scatter(*points.T, c=column, cmap="cividis", **look)
+        dots = ax.scatter(*points.T, areas, c=column, cmap="cividis", **look)
         ax.figure.colorbar(dots, ax=ax, label=printable(column.name or ""))
     elif groups is None:
-        ax.scatter(*points.T, color=BLUE, **look)
+        ax.scatter(*points.T, areas, color=BLUE, **look)
     else:
-        _draw_groups(ax, points, column, look)
+        _draw_groups(ax, points, areas, column, look)
     shares = np.clip(values / max(gram.trace(), 1e-300), 0, 1)
     ax.set(xlabel=f"First axis ({shares[0]:.0%})", ylabel=f"Second axis ({shares[1]:.0%})")
     ax.set_aspect("equal", "datalim")
@@ -69,11 +77,12 @@ def plot_map(X: Any, groups: ArrayLike | None = None, *, ax: Any = None, **dista
     return ax
 
 
-def _draw_groups(ax: Any, points: Any, column: pd.Series, look: dict[str, Any]) -> None:
+def _draw_groups(ax: Any, points: Any, areas: Any, column: pd.Series, look: dict[str, Any]) -> None:
     codes, names = pd.factorize(column, sort=True)
     handles = [
         ax.scatter(
             *points[codes == k].T,
+            areas[codes == k],
             color=COLORS[k % len(COLORS)],
             marker=MARKERS[(k + k // len(COLORS)) % len(MARKERS)],
             **look,
@@ -83,5 +92,7 @@ def _draw_groups(ax: Any, points: Any, column: pd.Series, look: dict[str, Any]) 
     title = None if column.name is None else printable(column.name)
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(names) // 16}
     legend = ax.legend(handles, list(map(printable, names)), title=title, frameon=False, **place)
+    for handle in legend.legend_handles:
+        handle.set_sizes([40])
     for text in (*legend.get_texts(), legend.get_title()):
         text.set(**as_text(text.get_text()))
