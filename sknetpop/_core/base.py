@@ -138,6 +138,10 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
         """Return the training data, if the model keeps them."""
         return None
 
+    def _limited_draws(self) -> list[Observation] | None:
+        """Return the few draws that a summary can afford, if ``sample`` is too slow for it."""
+        return None
+
     def _batches(
         self, observations: list[Observation], sizes: Iterable[int]
     ) -> Iterator[list[Observation]]:

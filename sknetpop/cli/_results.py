@@ -10,7 +10,7 @@ from sknetpop.baselines import FrechetMean
 from sknetpop.cli._outputs import new_figure, write_figure
 from sknetpop.cluster import PathTopicModel, SphericalMixture
 from sknetpop.consensus import ConsensusEstimator
-from sknetpop.diagnostics import predictive_check
+from sknetpop.mcmc._api import summary_check
 
 
 def describe(model: Any, name: str) -> str:
@@ -89,7 +89,7 @@ def _draw_with_checks(model: Any, observations: pd.Series) -> Any:
     if hasattr(model, "mode_draws_"):
         left, bottom = bottom.subfigures(1, 2, width_ratios=[1, 1.8])
         plotting.plot_trace(model, ax=left.subplots())
-    check = predictive_check(model, random_state=0)
-    plotting.plot_predictive_check(check, ax=bottom.subplots(3, 3))
-    bottom.suptitle("The data (lines) against simulated samples", fontsize="medium")
+    if (check := summary_check(model)) is not None:
+        plotting.plot_predictive_check(check, ax=bottom.subplots(3, 3))
+        bottom.suptitle("The data (lines) against simulated samples", fontsize="medium")
     return figure

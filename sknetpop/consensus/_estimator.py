@@ -111,7 +111,9 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
             mode, support, noise, snapshots = self._search(sampler)
         else:
             chains = self._run_chains(sampler, (vocabulary, coded, weights))
-            mode, support, noise, snapshots = self._pool(chains, vocabulary, ordered)
+            mode, support, noise, snapshots = self._pool(
+                chains, vocabulary, ordered, max(map(len, observations))
+            )
         self._set_vocabulary(vocabulary)
         self._law = sampler.law(snapshots)
         self._data = copies.observations
@@ -145,7 +147,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         return sampler.canonical(paths), support, chain.noise(), [snapshot]
 
     def _pool(
-        self, chains: list[Chain], vocabulary: Vocabulary, ordered: bool
+        self, chains: list[Chain], vocabulary: Vocabulary, ordered: bool, most_paths: int
     ) -> tuple[Coded, FloatArray, Any, list[Any]]:
         geometry = Geometry(ordered, PathDistance.LCS)
         modes, indices = stack_modes(chains)
@@ -161,7 +163,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         distances = _posterior.distances_from(mode, modes, indices, geometry)
         judged = dict(self.rate_draws_)
         # A copy is never empty, so if it has no other path, the data cannot show this rate at all.
-        if all(len(x) == 1 for x in (mode, *self._data)):
+        if len(mode) == most_paths == 1:
             del judged["path_lost"]
         self.diagnostics_ = _posterior.diagnose(judged, distances, support)
         self.diagnostics_.update(

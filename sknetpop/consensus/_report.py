@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.report import Report, format_observation, paragraph
-from sknetpop.mcmc._api import describe_check, describe_rivals, describe_verdict
+from sknetpop.mcmc._api import describe_check, describe_rivals, describe_verdict, summary_check
 
 _MEANINGS = {
     "lost": "of the entries are lost",
@@ -22,7 +22,8 @@ _MAX_LISTED, _DOUBTFUL = 8, 0.9
 
 
 def summarise(model: Any) -> Report:
-    sections = [_mode(model), describe_check(model, True) + _fitting(model), _noise(model)]
+    check = describe_check(model, summary_check(model), True)
+    sections = [_mode(model), check + _fitting(model), _noise(model)]
     return Report("\n\n".join("\n".join(lines) for lines in sections))
 
 

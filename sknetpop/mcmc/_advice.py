@@ -9,7 +9,6 @@ from sknetpop._core.base import model_tags
 from sknetpop._core.encoding import GAP, Encoded
 from sknetpop._core.random import make_generator
 from sknetpop._core.report import paragraph
-from sknetpop._core.typing import Observation
 from sknetpop.mcmc._predictive_check import PredictiveCheck, check_model
 
 # Copies of one mode give about 1 or less, and people's check-ins give 4 or more.
@@ -39,20 +38,24 @@ def has_own_habits(data: Encoded) -> bool:
     return bool(freedom and statistic > _DISPERSION_OF_HABITS * freedom)
 
 
-def describe_check(
-    model: Any, learns_noise: bool, draws: list[Observation] | None = None
-) -> list[str]:
-    """Run the check on the training data with a fixed seed, and return the lines of a summary."""
-    observations = model._training_observations()
+def summary_check(model: Any) -> PredictiveCheck | None:
+    """Run the check of a summary and its figure, with a fixed seed, unless it is too slow."""
+    draws = model._limited_draws()
     if draws is not None and len(draws) < _LEAST_DRAWS:
+        return None
+    return check_model(model, None, make_generator(0), draws=draws)
+
+
+def describe_check(model: Any, check: PredictiveCheck | None, learns_noise: bool) -> list[str]:
+    """Return the lines of a summary on the result of ``summary_check``."""
+    if check is None:
         return paragraph(
             "The fit was not checked, because draws from this model are slow. To wait for them, "
             "call sknetpop.diagnostics.predictive_check(model)."
         )
-    check = check_model(model, observations, make_generator(0), draws=draws)
     if check.passed:
         return paragraph(check.verdict)
-    if has_own_habits(model._vocabulary.encode(observations)):
+    if has_own_habits(model._vocabulary.encode(model._training_observations())):
         text = (
             "The likely cause is that each observation has habits of its own, so that no mode is "
             "typical. To find the routines, or to fill gaps, try:"

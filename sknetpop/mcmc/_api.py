@@ -1,6 +1,6 @@
 """What other subpackages may use, beside the public names. None of it is released."""
 
-from sknetpop.mcmc._advice import describe_check, describe_verdict, has_own_habits
+from sknetpop.mcmc._advice import describe_check, describe_verdict, has_own_habits, summary_check
 from sknetpop.mcmc._convergence import (
     MIN_DRAWS,
     add_problem,
@@ -14,7 +14,6 @@ from sknetpop.mcmc._modes import ModeDrawsMixin, commonest, describe_rivals
 from sknetpop.mcmc._predictive_check import (
     N_SAMPLES,
     PredictiveCheck,
-    check_model,
     predictive_check,
 )
 from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
@@ -33,7 +32,6 @@ __all__ = [
     "PredictiveCheck",
     "acceptance_rates",
     "add_problem",
-    "check_model",
     "check_verbose",
     "commonest",
     "describe_check",
@@ -53,5 +51,6 @@ __all__ = [
     "stack_modes",
     "stored_diagnostics",
     "stored_run",
+    "summary_check",
     "warn_of",
 ]

@@ -22,8 +22,8 @@ cdef enum:
 
 # The error that log Z may leave in gamma, as a share of its posterior standard deviation.
 cdef double GAMMA_TOLERANCE = 0.03
-# A drawn mode gets its exact constant if that takes under this much work, or a few milliseconds.
-cdef double CHEAP_AND_EXACT = 4e6
+# Log Z is evaluated at each draw for this much work, or a few milliseconds, and then interpolated.
+cdef double WORK_AT_DRAWS = 4e6
 # This share of the proposals that the screen refuses goes on, which keeps the chain exact.
 cdef double SECOND_CHANCE = 0.02
 
@@ -198,7 +198,6 @@ cdef class ModeChain:
         levels.push_back(0.002)
         self.posterior.settle(candidate)
         cdef Curve* curve = &candidate.shared.curve
-        self.posterior.partition.try_exact(curve, min(self.posterior.allowance, CHEAP_AND_EXACT))
         while not curve.is_exact and self.posterior.allowance > 0:
             self.posterior.integrator.set_mode(curve, candidate.total_distance)
             self.posterior.integrator.integrate(&candidate.peak, 0.3)
@@ -225,7 +224,10 @@ cdef class ModeChain:
         self.posterior.integrator.set_mode(curve, candidate.total_distance)
         self.posterior.integrator.integrate(&candidate.peak, max(0.1 / sqrt(count), 0.005))
         self.posterior.integrator.quantiles(levels, out)
-        for k in range(count if count <= FEW_DRAWS else 0):
+        cdef double deadline = self.posterior.space.meter.spent + WORK_AT_DRAWS
+        for k in range(count):
+            if count > FEW_DRAWS and self.posterior.space.meter.spent > deadline:
+                break
             out[k].log_partition = self.posterior.partition.value(curve, out[k].gamma)
         return 0
 

@@ -39,7 +39,7 @@ from sknetpop.spherical._convergence import diagnose
 from sknetpop.spherical._docs import ESTIMATOR_DOC
 from sknetpop.spherical._exchange import ExchangeSampler, ExchangeSettings
 from sknetpop.spherical._problem import Problem
-from sknetpop.spherical._report import summarise
+from sknetpop.spherical._report import limited_draws, summarise
 from sknetpop.spherical._settings import breaks_declared_bounds, read_problem, space_for
 from sknetpop.spherical._state import STATE, check_whole
 from sknetpop.spherical._trace import Trace
@@ -233,6 +233,9 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
             trace.modes, trace.mode_indices.ravel()[chosen], trace.gammas.ravel()[chosen]
         )
         return [family.decode(draw) for draw in draws]
+
+    def _limited_draws(self) -> list[Observation] | None:
+        return None if self._family.is_custom else limited_draws(self)
 
     def _centre(self) -> Centre:
         return Centre("mode", self.mode_, self._family.metrics)

@@ -14,10 +14,18 @@ from sknetpop.distances._api import (
     search_frechet_mean,
 )
 from sknetpop.distributions._api import Sampler
-from sknetpop.mcmc._api import N_SAMPLES, describe_check, describe_rivals, describe_verdict
+from sknetpop.mcmc._api import (
+    N_SAMPLES,
+    PredictiveCheck,
+    describe_check,
+    describe_rivals,
+    describe_verdict,
+    summary_check,
+)
 
 # The work, in the meter's units of about a nanosecond, for each search and for the check's draws.
 _MEDIAN_WORK, _CHECK_WORK = 3e8, 1e9
+_TRIAL_SHARE = 0.05
 # The search for the median sees about so many entries, but at least so many observations.
 _JUDGES_ENTRIES, _LEAST_JUDGES = 20_000, 100
 
@@ -29,9 +37,9 @@ def summarise(model: Any) -> Report:
         check = ["The fit was not checked, which is slow for a callable. Use predictive_check."]
         name, meaning, median = "user's", [], []
     else:
-        draws = _affordable_draws(model)
+        found = summary_check(model)
         name = f"{'edit' if family.ordered else 'matching'}/{family.distance.path_distance.name}"
-        check, meaning = describe_check(model, False, draws), _explain_gamma(model, draws)
+        check, meaning = describe_check(model, found, False), _explain_gamma(model, found)
         median = describe_median(model)
     sections = [
         _describe_mode(model),
@@ -47,12 +55,19 @@ def summarise(model: Any) -> Report:
     return Report("\n\n".join("\n".join(lines) for lines in sections if lines))
 
 
-def _affordable_draws(model: Any) -> list[Observation]:
+def limited_draws(model: Any) -> list[Observation] | None:
+    """Return as many draws as the summary can afford, or None if a trial shows that all are."""
+    if len(_draw_within(model, _TRIAL_SHARE)) == int(_TRIAL_SHARE * N_SAMPLES):
+        return None
+    return _draw_within(model, 1)
+
+
+def _draw_within(model: Any, share: float) -> list[Observation]:
     family, trace, generator = model._family, model._trace, np.random.default_rng(0)
-    chosen = generator.integers(trace.gammas.size, size=N_SAMPLES)
+    chosen = generator.integers(trace.gammas.size, size=int(share * N_SAMPLES))
     modes = [trace.modes[k] for k in trace.mode_indices.ravel()[chosen]]
-    draws = Sampler(family, generator).draw_within(modes, trace.gammas.ravel()[chosen], _CHECK_WORK)
-    return list(map(family.decode, draws))
+    gammas, work = trace.gammas.ravel()[chosen], share * _CHECK_WORK
+    return list(map(family.decode, Sampler(family, generator).draw_within(modes, gammas, work)))
 
 
 def describe_median(model: Any) -> list[str]:
@@ -104,7 +119,7 @@ def _describe_gamma(model: Any) -> str:
     return f"gamma: {model.gamma_:.3f} (sd {draws.std():.3f}, 95% interval {low:.3f} to {high:.3f})"
 
 
-def _explain_gamma(model: Any, draws: list[Observation]) -> list[str]:
+def _explain_gamma(model: Any, check: PredictiveCheck | None) -> list[str]:
     family = model._family
     mode = Encoded.from_coded([family.vocabulary.code(model.mode_)])
     seen = np.average(distance_matrix(mode, model._data, family.distance)[0], weights=model._counts)
@@ -112,8 +127,9 @@ def _explain_gamma(model: Any, draws: list[Observation]) -> list[str]:
         "A higher gamma means that observations keep closer to the mode. On average, these differ "
         f"by {seen:.1f} lost or added entries from the mode's {len(mode.entries):,}."
     )
-    if draws:
-        text += f" At this gamma the model expects {model._distances_to_centre(draws).mean():.1f}."
+    if check is not None:
+        expected = check.table["expected"]["distance to the mode"]
+        text += f" At this gamma the model expects {expected:.1f}."
     return paragraph(text)
 
 
