@@ -77,3 +77,5 @@ def mark_skipped(app, name, source):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     app.connect("source-read", mark_skipped)
+    # These are scikit-learn's own, and their text links into its manual.
+    app.connect("autodoc-skip-member", lambda *given: given[2].endswith("_request") or None)

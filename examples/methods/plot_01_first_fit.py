@@ -23,8 +23,8 @@ model = SISEstimator(random_state=0).fit(X)
 print(model.summary())
 
 # %%
-# Each observation is the mode with some entries lost and others added. Here are a typical one and
-# a far one.
+# Here are a typical observation and a far one. Under this model, far more entries are added than
+# lost, because there are so many more ways to add one.
 
 plot_alignment(model, X, quantiles=[0.5, 0.95])
 

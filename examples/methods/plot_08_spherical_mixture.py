@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop.cluster import SphericalMixture
 from sknetpop.distributions import SIM
+from sknetpop.io import DataWarning
 from sknetpop.plotting import plot_components
 
 places = ["Bar", "Food", "Gym", "Home", "School", "Work"]
@@ -19,7 +20,8 @@ student = [("Home", "School", "Bar"), ("School", "Food", "School")]
 X = SIM(commuter, 3.6, places).sample(50, 0) + SIM(student, 3.1, places).sample(30, 1)
 
 with warnings.catch_warnings():
-    # With more components than groups, the chains rightly disagree on how to use the spare one.
+    # With more components than groups, the data say little about the spare one, and the fit warns.
+    warnings.simplefilter("ignore", DataWarning)
     warnings.simplefilter("ignore", ConvergenceWarning)
     options = {"n_chains": 2, "n_draws": 200, "n_warmup": 100, "n_jobs": 2, "random_state": 0}
     fits = [SphericalMixture(size, **options).fit(X) for size in (1, 2, 3)]

@@ -33,7 +33,7 @@ X = [
 # %%
 # The proportions are features for any scikit-learn estimator.
 
-topics = PathTopicModel(n_components=4, n_draws=1000, n_jobs=2, random_state=0)
+topics = PathTopicModel(n_components=4, n_draws=2000, n_jobs=2, random_state=0)
 classifier = make_pipeline(topics, LogisticRegression()).fit(X[:80], is_retired[:80])
 print(f"Retired or not: accuracy {classifier.score(X[80:], is_retired[80:]):.2f}")
 plot_components(topics)

@@ -25,10 +25,11 @@ except OSError as error:
 # %%
 # Each case is one path of activities. Three blood tests are repeated every few days and are logged
 # in no fixed order, so leave them out. Count moves between wards of one kind as one stay.
+# With this many cases the full posterior mixes slowly, so search for the best mode alone.
 
 tests = {"CRP", "Leucocytes", "LacticAcid"}
 X = cases.data.map(lambda x: [[step for step, _ in groupby(s for s in x[0] if s not in tests)]])
-model = ConsensusEstimator(n_jobs=2, random_state=0).fit(X)
+model = ConsensusEstimator(algorithm="map").fit(X)
 print(model.summary())
 
 # %%
