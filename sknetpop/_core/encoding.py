@@ -150,7 +150,7 @@ class Vocabulary:
         items = as_sequence(vertices)
         if items is None:
             raise InputTypeError(
-                f"vertices is {describe(vertices)}, but a list of labels or their number is due."
+                f"vertices is {describe(vertices)}, but a list of labels or their number is needed."
             )
         if len(items) == 0:
             raise ValueError("vertices is empty. At least one vertex is needed.")

@@ -72,9 +72,9 @@ class FrechetMean(PathEstimator):
     n_bootstrap : int, default=0
         The number of resamples behind ``path_support_``.
     min_path_length : int, default=1
-        The fewest entries in a path, of the data and of the mean.
+        Minimum path length, for the data and for the mean.
     vertices : sequence of labels, or int, optional
-        All labels that an entry can take. By default those in the training data.
+        All labels that an entry can take. The default is those in the training data.
     n_jobs : int, optional
         The number of joblib workers. The result does not depend on it.
     random_state : int, RandomState or Generator, optional

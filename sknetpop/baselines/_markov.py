@@ -73,7 +73,7 @@ class MarkovBaseline(PathEstimator):
     smoothing : float, default=0.5
         The count added for each vertex, so that every step is possible.
     vertices : sequence of labels, or int, optional
-        All labels that an entry can take. By default those in the training data.
+        All labels that an entry can take. The default is those in the training data.
 
     Attributes
     ----------

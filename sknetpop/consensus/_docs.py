@@ -12,7 +12,7 @@ ESTIMATOR_DOC = """Find the observation that all others are noisy copies of, and
     ordered : bool, default=True
         Whether the order of an observation's paths matters. The order within a path always does.
     vertices : sequence of labels, or int, optional
-        All labels that an entry can take. By default those in the training data.
+        All labels that an entry can take. The default is those in the training data.
     algorithm : {{"auto", "map"}}, default="auto"
         "auto" draws from the posterior. "map" only searches for the best mode and rates. That is
         hundreds of times faster and a little less accurate, and the settings of the chains do not

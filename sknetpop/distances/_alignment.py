@@ -27,7 +27,7 @@ class Alignment:
     shared : list of list of (int, int)
         For each item of ``pairs``, the positions of the shared entries in the two paths.
     replaced : list of list of (int, int)
-        The same for the entries that are substituted for each other.
+        For each item of ``pairs``, the positions of the entries that replace each other.
     """
 
     distance: float

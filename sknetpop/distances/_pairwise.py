@@ -136,7 +136,7 @@ def _encode(observations: list[Observation], codes: dict[Hashable, int]) -> Enco
 def _check_paths(paths: Sequence[PathLike], name: str) -> Observation:
     items = as_sequence(paths)
     if items is None:
-        raise InputTypeError(f"{name} is {describe(paths)}, but a list of paths is due.")
+        raise InputTypeError(f"{name} is {describe(paths)}, but a list of paths is needed.")
     if len(items) == 0:
         raise ValueError(f"{name} is empty. At least one path is needed.")
     if are_plain(items, 0, MAX_PATH_LENGTH):

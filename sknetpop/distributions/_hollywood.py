@@ -34,9 +34,9 @@ class Hollywood:
     length_rate : float, default=3.0
         Path lengths are Poisson with this rate, truncated to the bounds.
     min_path_length : int, default=1
-        The fewest entries in a path.
+        Minimum path length.
     max_path_length : int, default=10
-        The most entries in a path.
+        Maximum path length.
 
     Examples
     --------

@@ -33,11 +33,11 @@ _DOC = """The spherical interaction {kind} distribution.
         empty for the cost of leaving a path unpaired. A function has no known normalising
         constant, so only ``predict_proba`` and sampling by MCMC work with it.
     min_path_length : int, default=1
-        The fewest entries in a path.
+        Minimum path length.
     max_path_length : int, default=10
-        The most entries in a path.
+        Maximum path length.
     max_paths : int, default=20
-        The most paths in an observation.
+        Maximum number of paths in an observation.
     metric : callable, optional
         A distance between two whole observations, to replace the {metric} distance.
 

@@ -61,7 +61,7 @@ class Horseshoe:
     slab_scale : float, default=2.5
         The scale of the t law that large coefficients follow.
     slab_df : float, default=4.0
-        Its degrees of freedom.
+        The degrees of freedom of that t law.
     plus : bool, default=False
         Give each coefficient a second factor, as in the horseshoe+.
     """
@@ -131,7 +131,7 @@ class CovariancePrior:
     shape : float or sequence of floats, default=1.0
         The shape of that gamma law, or one for each independent effect of a term.
     scale : float or sequence of floats, default=0.5
-        Its scale, or one for each independent effect of a term.
+        The scale of that law, or one for each independent effect of a term.
     concentration : float, default=1.0
         The parameter of the Dirichlet law for the shares of the variances.
     regularization : float, default=1.0

@@ -57,7 +57,7 @@ class Observed:
     Parameters
     ----------
     column : str
-        Its name. Missing values are skipped.
+        The name of the column. Missing values are skipped.
     delay : dict or Series, optional
         The weight of the infections at each lag in days. It need not sum to 1. By default an
         infection is counted on its own day.

@@ -86,7 +86,7 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
     random_state : int, RandomState or Generator, optional
         The seed for the fit.
     vertices : sequence of labels, or int, optional
-        All labels that an entry can take. By default those in the training data.
+        All labels that an entry can take. The default is those in the training data.
 
     Attributes
     ----------

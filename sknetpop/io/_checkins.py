@@ -162,7 +162,9 @@ def _make_schema(
 def name_list(value: Any, argument: str) -> list[Hashable]:
     items = as_sequence(value)
     if items is None or not all(map(pd.api.types.is_hashable, items)):
-        raise InputTypeError(f"{argument} is {describe(value)}, but a list of column names is due.")
+        raise InputTypeError(
+            f"{argument} is {describe(value)}, but a list of column names is needed."
+        )
     return list(items)
 
 

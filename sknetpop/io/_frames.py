@@ -106,7 +106,7 @@ def observations_from_frame(
 def require_columns(frame: Any, columns: Iterable[Hashable], name: str, remedy: str) -> None:
     """Raise unless ``frame`` is a DataFrame with rows, and with each of ``columns`` once."""
     if not isinstance(frame, pd.DataFrame):
-        raise InputTypeError(f"{name} is {describe(frame)}, but a DataFrame is due. {remedy}")
+        raise InputTypeError(f"{name} is {describe(frame)}, but a DataFrame is needed. {remedy}")
     for column in columns:
         if (n := frame.columns.tolist().count(column)) != 1:
             raise ValueError(
@@ -120,7 +120,7 @@ def require_columns(frame: Any, columns: Iterable[Hashable], name: str, remedy: 
 def require_filled(frame: pd.DataFrame, columns: Iterable[Hashable], remedy: str) -> None:
     for column in columns:
         if (empty := frame[column].isna()).any():
-            raise ValueError(f"{first_cell(frame[column], empty)}, but a value is due. {remedy}")
+            raise ValueError(f"{first_cell(frame[column], empty)}, but a value is needed. {remedy}")
 
 
 def _path_keys(column: pd.Series, owners: Any) -> Any:

@@ -55,7 +55,7 @@ def write_observations(X: Observations, path: str | os.PathLike[str]) -> None:
     """
     observations = check_observations(X, allow_missing=True)
     if not isinstance(path, str | os.PathLike):
-        raise InputTypeError(f"path is {describe(path)}, but the path of a file is due.")
+        raise InputTypeError(f"path is {describe(path)}, but the path of a file is needed.")
     compress = os.fspath(path).lower().endswith(".gz")
     with (
         replace_atomically(path) as file,
@@ -169,7 +169,7 @@ def _decode_line(line: str, place: str) -> tuple[Hashable, Observation]:
             f"{place} is not valid JSON ({reason}). Each line should read like {_EXAMPLE}."
         ) from None
     if not pd.api.types.is_hashable(user):
-        raise ValueError(f"{place}: the user is {describe(user)}, but text or a number is due.")
+        raise ValueError(f"{place}: the user is {describe(user)}, but text or a number is needed.")
     return user, check_observation(paths, place, allow_missing=True, hint="")
 
 

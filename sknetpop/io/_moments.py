@@ -215,7 +215,9 @@ class MomentReader:
                 texts.where(texts.str.count(":") != 1, texts + ":00"), errors="coerce"
             )
             if (unread := column.isna() & ~_times.is_blank(texts)).any():
-                raise ValueError(f"{first_cell(texts, unread)}, but a time such as 0:01:30 is due.")
+                raise ValueError(
+                    f"{first_cell(texts, unread)}, but a time such as 0:01:30 is needed."
+                )
         return Times(column.to_numpy().astype("timedelta64[us]"))
 
 

@@ -67,8 +67,8 @@ def from_networkx(graph: Any) -> Observation:
     """
     if not isinstance(graph, import_optional("networkx", "from_networkx").DiGraph):
         raise InputTypeError(
-            f"graph is {describe(graph)}, but a directed networkx graph is due. For an undirected "
-            "one, pass graph.to_directed()."
+            f"graph is {describe(graph)}, but a directed networkx graph is needed. For an "
+            "undirected one, pass graph.to_directed()."
         )
     edges = list(graph.edges(data=True))
     lone = {

@@ -75,7 +75,7 @@ def encode_paths(paths: Iterable[tuple[Any, Sequence[Any]]]) -> tuple[Labels, In
             pending += [seen.setdefault(label, len(seen)) for label in path]
         except TypeError:
             raise ValueError(
-                f"Row {row} holds a list within its path, but labels are due."
+                f"Row {row} holds a list within its path, but labels are needed."
             ) from None
         lengths.append(len(path))
         index.append(row)
@@ -107,7 +107,7 @@ def read_lines(
             if not line.startswith("# ") and (path := split_path(line, separator)):
                 if keep and not re.fullmatch(r"\s*\d+(\.\d*)?\s*", str(path[-1])):
                     raise ValueError(
-                        f"Row {number} ends in {listing(path[-1:])}, but a count is due."
+                        f"Row {number} ends in {listing(path[-1:])}, but a count is needed."
                     )
                 counts.extend(path[-1:] if keep else ())
                 yield number, path[:-1] if keep else path

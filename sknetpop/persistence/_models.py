@@ -42,7 +42,9 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     [[('a', 'b')]]
     """
     if not hasattr(model, "get_params") or isinstance(model, type):
-        raise InputTypeError(f"model is {model!r}, but a fitted estimator is due before the path.")
+        raise InputTypeError(
+            f"model is {model!r}, but a fitted estimator is needed before the path."
+        )
     check_is_fitted(model)
     functions: dict[str, Callable[..., Any]] = {}
     for name, value in model.get_params().items():

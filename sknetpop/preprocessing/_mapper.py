@@ -105,7 +105,7 @@ class CategoryMapper(RaggedTransformer):
         else:
             raise InputTypeError(
                 f"mapping is {describe(self.mapping)}, but a dict, or the path or DataFrame of a "
-                "category tree, is due."
+                "category tree, is needed."
             )
         self.unknown_ = self._look_up(_check_input(X))[1]
         return self

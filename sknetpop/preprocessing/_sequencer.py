@@ -258,7 +258,7 @@ class CheckinSequencer(RaggedTransformer):
             require_columns(log, columns, "X", f"{_READ_IT}.")
             if log["time"].dtype.kind not in ("M" if self._needs_clock(log) else "Mmiuf"):
                 raise ValueError(
-                    f"Column 'time' has the dtype {log['time'].dtype}, but datetimes are due. "
+                    f"Column 'time' has the dtype {log['time'].dtype}, but datetimes are needed. "
                     f"{_READ_IT}, which also takes a DataFrame."
                 )
         require_filled(log, columns, f"{_READ_IT}, which drops and counts incomplete rows.")

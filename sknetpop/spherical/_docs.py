@@ -13,15 +13,16 @@ ESTIMATOR_DOC = """Bayesian fit of the spherical interaction {kind} model.
         common runs. A function gets two tuples of labels, of which the second is empty for the
         cost of leaving a path unpaired. It runs on the exchange algorithm.
     vertices : sequence of labels, or int, optional
-        All labels that an entry can take. By default those in the training data.
+        All labels that an entry can take. The default is those in the training data.
     min_path_length : int, default=1
-        The fewest entries in a path. Set it if shorter paths were filtered out of the data.
+        Minimum path length. Set it if shorter paths were filtered out of the data.
     max_path_length : int, optional
-        The most entries in a path. By default the most in the data, plus a quarter and at least 2.
+        Maximum path length. The default is 25% above the longest training path, and at least 2
+        above it.
         Nothing is added if five or more different paths have that length, since such data look
         cut off there.
     max_paths : int, optional
-        The most paths in an observation. The default follows the same rule.
+        Maximum number of paths in an observation. The default follows the same rule.
     prior_mode : observation, optional
         The centre of the prior for the mode. By default the sample Fréchet mean.
     prior_precision : float, default=0.1

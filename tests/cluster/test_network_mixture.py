@@ -210,7 +210,7 @@ def test_chains_that_disagree_warn():
         (X[:2], {"n_components": 3}, "n_components=3 is more than the number of observations, 2"),
         (X, {"n_blocks": 16}, "n_blocks=16 is more than the number of vertices"),
         ([X[0], X[1, 1:, 1:]], {}, "Graph 1 has 14 vertices and graph 0 has 15"),
-        (X * 2, {}, "binary edges are due"),
+        (X * 2, {}, "binary edges are needed"),
         (X, {"error_prior": 1}, "pair of positive numbers"),
     ],
 )

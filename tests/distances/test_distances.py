@@ -159,7 +159,7 @@ def test_halving_finds_a_member_close_to_the_frechet_mean():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lcs_distance("abc", ["a"]), "x is the string 'abc', but a path is due"),
+        (lambda: lcs_distance("abc", ["a"]), "x is the string 'abc', but a path is needed"),
         (lambda: lsp_distance([1], [1, None]), "y, entry 1 is missing"),
         (lambda: lcs_distance([[1]], [1]), "not hashable"),
         (lambda: lcs_distance(range(10_001), [1]), "over the limit of 10,000"),

@@ -294,7 +294,7 @@ def test_real_food_web_and_finches(shared_file):
         ([(0, 1)], {}, "Pass directed=True or False"),
         (np.ones((5, 2)), {}, "can be a table or a list of edges"),
         ([[0, 1], [1, 0]], {}, "can be a matrix or a list of edges"),
-        (RING, {"statistic": np.diag}, "one finite number is due"),
+        (RING, {"statistic": np.diag}, "one finite number is needed"),
     ],
 )
 def test_bad_input(graph, options, message):

@@ -255,7 +255,7 @@ def test_real_coauthors(shared_file):
         ([(0, 0)], {}, "from 2 to"),
         ([(0, 1), (1, None)], {}, "Edge 1 of The graph has a missing end"),
         ([(0, 1, -2.0)], {}, "from 0 to 1 has the weight -2"),
-        (np.ones((3, 4)), {}, "adjacency matrix is due"),
+        (np.ones((3, 4)), {}, "adjacency matrix is needed"),
         ("edges.csv", {}, "the string"),
         (EDGES, {"n_roots": 7}, "too many for 6 nodes"),
         (EDGES, {"alpha": -1}, "alpha must be at least 0"),

@@ -157,10 +157,10 @@ def test_bad_settings(chosen, message):
 @pytest.mark.parametrize(
     ("log", "message"),
     [
-        ([[("a",)]], "a DataFrame is due"),
+        ([[("a",)]], "a DataFrame is needed"),
         (LOG.iloc[:0], "no rows"),
         (LOG.drop(columns="time"), "no column 'time'"),
-        (LOG.astype(str), "datetimes are due"),
+        (LOG.astype(str), "datetimes are needed"),
         (LOG.assign(user=["a", "a", None, "a", "a", "a"]), "Row 2 of column 'user'"),
         (LOG.iloc[[0] * 10_001], "User 'bo' has 10,001 entries.*max_path_length"),
     ],

@@ -172,7 +172,7 @@ def _from_matrix(graph: Any, directed: bool | None, bipartite: bool | None) -> N
         if bipartite is False:
             raise ValueError(
                 f"The matrix has the shape {matrix.shape}, or labels its rows and columns "
-                "differently, but an adjacency matrix is due."
+                "differently, but an adjacency matrix is needed."
             )
         return Network(matrix, *labels, True, True, form, graph)
     asymmetry = matrix != matrix.T
@@ -222,10 +222,10 @@ def edge_fields(edges: Any, name: str) -> list[Any]:
             list(edges) if isinstance(edges, set | frozenset) or hasattr(edges, "data") else edges
         )
         if as_sequence(items) is None:
-            raise InputTypeError(f"{name} is {describe(edges)}, but a matrix or edges are due.")
+            raise InputTypeError(f"{name} is {describe(edges)}, but a matrix or edges are needed.")
         for k, edge in enumerate(items):
             if as_sequence(edge) is None or len(edge) != len(items[0]):
-                raise InputTypeError(f"{name}[{k}] is {describe(edge)}, but a pair is due.")
+                raise InputTypeError(f"{name}[{k}] is {describe(edge)}, but a pair is needed.")
             for end in edge[:2]:
                 check_label(end, f"{name}[{k}]")
         columns = list(zip(*items, strict=True)) or [(), ()]

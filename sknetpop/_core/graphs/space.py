@@ -35,8 +35,8 @@ def as_graphs(X: Any) -> list[Any] | None:
         return list(X) or None
     if _is_graph(X) and not isinstance(X, pd.DataFrame):
         raise InputTypeError(
-            "X is one graph or matrix, but a sample is due. Pass a list of graphs, or an array of "
-            "shape (n_graphs, n_vertices, n_vertices)."
+            "X is one graph or matrix, but a sample is needed. Pass a list of graphs, or an array "
+            "of shape (n_graphs, n_vertices, n_vertices)."
         )
     items = as_sequence(X)
     return list(items) if items and _is_graph(items[0]) else None
@@ -45,12 +45,12 @@ def as_graphs(X: Any) -> list[Any] | None:
 def _own_vocabulary(graph: Any, name: str) -> Vocabulary:
     if not _is_graph(graph):
         raise InputTypeError(
-            f"{name} is {describe(graph)}, but an adjacency array or a networkx graph is due."
+            f"{name} is {describe(graph)}, but an adjacency array or a networkx graph is needed."
         )
     if is_networkx(graph):
         return Vocabulary.learn([[tuple(graph.nodes)]])
     if graph.ndim != 2 or graph.shape[0] != graph.shape[1]:
-        raise ValueError(f"{name} has the shape {graph.shape}, but a square matrix is due.")
+        raise ValueError(f"{name} has the shape {graph.shape}, but a square matrix is needed.")
     if not isinstance(graph, pd.DataFrame):
         return Vocabulary(range(graph.shape[0]))
     if not graph.index.equals(graph.columns):
@@ -66,7 +66,7 @@ def _edges(graph: Any, vocabulary: Vocabulary, name: str) -> tuple[IntArray, Int
             raise ValueError(f"{name} has the nodes {listing(unknown)}, which are not vertices.")
     elif len(own) != len(vocabulary):
         raise ValueError(
-            f"{name} has {len(own)} vertices, but {len(vocabulary)} are due. All graphs must "
+            f"{name} has {len(own)} vertices, but {len(vocabulary)} are needed. All graphs must "
             "share one set of vertices."
         )
     if is_networkx(graph):
@@ -233,7 +233,7 @@ class GraphSpace:
             tail, head = (labels[code] for code in divmod(found.col[0], size))
             problem = f"{place(found)} has a weight above 1 from {tail!r} to {head!r}"
             if not allow_counts:
-                raise ValueError(f"{problem}, but binary edges are due. Threshold the weights.")
+                raise ValueError(f"{problem}, but binary edges are needed. Threshold the weights.")
             warn(f"{problem}. This estimator sees only whether an edge is present.")
 
 

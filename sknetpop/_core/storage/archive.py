@@ -74,7 +74,7 @@ def read_archive(
                 name for name in header.get("functions", ()) if name not in (functions or ())
             ]
         if found != f"sknetpop {kind}":
-            raise ValueError(f"{path} holds a {found}, but a sknetpop {kind} is due.")
+            raise ValueError(f"{path} holds a {found}, but a sknetpop {kind} is needed.")
         if newer:
             raise ValueError(
                 f"{path} has format {header['format_version']}, from sknetpop {writer}, which is "

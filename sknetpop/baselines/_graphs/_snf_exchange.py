@@ -85,7 +85,7 @@ class Energy:
 
 def _checked(value: Any, name: str) -> float:
     if not isinstance(value, Real | np.bool_) or not 0 <= float(value) < math.inf:
-        raise ValueError(f"{name} returned {value!r}, but a finite number of at least 0 is due.")
+        raise ValueError(f"{name} returned {value!r}, but a finite number of at least 0 is needed.")
     return float(value)
 
 

@@ -63,9 +63,9 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     edge_prior : pair of floats, default=(0.5, 0.5)
         The shapes of the beta prior for the density between two blocks.
     weight_concentration : float, default=1.0
-        Of the Dirichlet prior for the clusters' weights, unless ``sparse``.
+        The concentration of the Dirichlet prior for the clusters' weights, unless ``sparse``.
     block_concentration : float, default=1.0
-        Of the Dirichlet prior for the blocks' shares.
+        The concentration of the Dirichlet prior for the blocks' shares.
     concentration_prior : pair of floats, default=(1.0, 400.0)
         With ``sparse``, the shape and rate of the gamma prior for the weights' concentration.
     n_chains : int, default=4
@@ -83,23 +83,23 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     n_clusters_proba_ : ndarray of shape (n_components + 1,)
         The posterior probability of each such number.
     n_clusters_draws_ : ndarray of shape (n_chains, n_draws)
-        That number in each draw. ``plot_trace(model, "n_clusters")`` shows it.
+        The number of clusters in each draw. ``plot_trace(model, "n_clusters")`` shows it.
     labels_ : ndarray of shape (n_graphs,)
         The likeliest cluster of each graph. The largest cluster is 0.
     membership_ : ndarray of shape (n_graphs, n_clusters)
-        The posterior probability of each.
+        The posterior probability that each graph is in each cluster.
     weights_, false_positive_rates_, false_negative_rates_ : ndarray of shape (n_clusters,)
-        Posterior means.
+        The posterior means of each cluster's share and error rates.
     false_positive_draws_, false_negative_draws_ : ndarray of shape (n_chains, n_draws, n_clusters)
-        Their draws.
+        The draws of the two error rates.
     representatives_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
         The edges with a probability of at least a half. Equal, if the representative is shared.
     edge_proba_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
-        Those probabilities.
+        The posterior probability of each edge of each representative.
     block_labels_ : ndarray of shape (n_clusters, n_vertices)
         The likeliest block of each vertex.
     block_proba_ : ndarray of shape (n_clusters, n_vertices, n_blocks)
-        The probability of each.
+        The posterior probability that each vertex is in each block.
     block_densities_ : ndarray of shape (n_clusters, n_blocks, n_blocks)
         The chance of an edge between two blocks.
     vertices_ : ndarray

@@ -90,7 +90,7 @@ class SphericalMixture(PathClusterer, ChainEstimator):
         The priors for each component's mode and gamma, which all components share, and the work
         spent on normalising constants. See :class:`~sknetpop.SIMEstimator`.
     weight_concentration : float, default=1.0
-        Of the Dirichlet prior for the weights.
+        The concentration of the Dirichlet prior for the weights.
     n_chains : int, default=4
         The number of chains, each of which searches for its own start.
     n_draws : int, default=500

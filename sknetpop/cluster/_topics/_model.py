@@ -83,7 +83,7 @@ class PathTopicModel(
     adapt : bool, default=True
         Give each observation insertion weights of its own, round those of the population.
     vertices : sequence of labels, or int, optional
-        All labels that an entry can take. By default those in the training data.
+        All labels that an entry can take. The default is those in the training data.
     n_chains : int, default=4
         The number of chains. Predictions average over them.
     n_draws : int, default=500

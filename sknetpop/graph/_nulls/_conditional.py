@@ -154,7 +154,7 @@ class _Checked:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value[()]
         if not isinstance(value, _NUMBERS) or not math.isfinite(value):
-            raise ValueError(f"statistic returned {value!r}, but one finite number is due.")
+            raise ValueError(f"statistic returned {value!r}, but one finite number is needed.")
         return float(value)
 
 

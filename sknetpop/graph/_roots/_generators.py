@@ -137,7 +137,7 @@ def make_sequential_graph(
     alpha : float, default=0.0
         A node attracts children in proportion to its degree in the tree plus this.
     noise_alpha : float, optional
-        The same for noise edges. By default ``alpha``.
+        What is added to a node's degree when it attracts noise edges. The default is ``alpha``.
     deletion : float, default=0.0
         The chance that an edge of the tree goes unobserved.
     random_state : int, RandomState or Generator, optional
@@ -148,7 +148,7 @@ def make_sequential_graph(
     graph : sparse array of shape (n_nodes, n_nodes)
         The adjacency matrix, with the nodes shuffled.
     truth : Bunch
-        As from :func:`make_paper_graph`.
+        The ``roots``, the ``order`` of arrival, the ``parents`` and the trees' ``labels``.
 
     Examples
     --------

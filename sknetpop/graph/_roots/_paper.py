@@ -110,13 +110,13 @@ class PAPER(ClusterMixin, ChainEstimator):
     n_roots_proba_ : ndarray
         The probability of each number of roots, from 0 up.
     n_large_trees_proba_ : ndarray
-        The same for the trees that hold at least 1% of the nodes.
+        The probability of each number of trees that hold at least 1% of the nodes.
     noise_probability_ : float
         The share of the pairs outside the forest that have an edge, which is the paper's θ.
     alpha_ : float
         The value that was used, or the mean of its draws.
     noise_rate_, noise_alpha_ : float
-        The same, only with sequential noise.
+        The given values or posterior means of these parameters, with sequential noise.
     diagnostics_ : Bunch
         ``r_hat`` and ``ess`` by quantity, ``root_agreement`` (1 less the largest total variation
         between two chains' root probabilities), ``converged`` and ``problems``.
