@@ -31,7 +31,7 @@ _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 def _weekday(dates: pd.Series) -> pd.Series:
     if dates.dtype.kind == "i":
         return (dates % 7).astype(pd.CategoricalDtype(range(7)))
-    return pd.Series(pd.Categorical.from_codes(dates.dt.weekday, _WEEKDAYS), dates.index)
+    return pd.Series(pd.Categorical.from_codes(dates.dt.day_of_week, _WEEKDAYS), dates.index)
 
 
 def _split(text: str) -> list[str]:

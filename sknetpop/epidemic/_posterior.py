@@ -115,6 +115,7 @@ class Posterior:
             rows, (_, values, daily, _) = calendar.table, self.fitted
             if series is not None and series.period not in (None, 1):
                 rows = specification.reports(series.column)
+                rows = rows.iloc[np.lexsort(calendar.cells(rows)[::-1])]
         else:
             rows = specification.read(X)
             with double_precision():

@@ -68,7 +68,7 @@ def describe(model: Any, posterior: Posterior, level: float) -> Report:
     verdict = {
         "nuts": "The chains have converged, with no divergences.",
         "prior": "These are draws from the prior, which ignore the observed values.",
-    }.get(algorithm, "This is a variational approximation, which is close to the posterior.")
+    }.get(algorithm, "This is a variational approximation. Its intervals may be a little narrow.")
     lines += ["", *paragraph(" ".join(found.problems) or verdict)]
     for name in posterior.specification.observed if algorithm != "prior" else ():
         seen = model._observed_values(None, name).dropna()

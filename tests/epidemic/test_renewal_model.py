@@ -154,7 +154,8 @@ def test_every_part_of_the_process_against_plain_loops(tmp_path):
     dates = pd.date_range("2021-03-01", periods=21)
     X = pd.DataFrame({"place": ["b"] * 21 + ["a"] * 14, "date": [*dates, *dates[7:]]})
     X = X.assign(x=np.arange(35) % 3, off=0.1, jabs=0.01, visitors=2.0, tests=np.nan)
-    X["weekly"] = np.where(X["date"].dt.weekday == 6, 5, np.nan)
+    X["weekly"] = np.where(X["date"].dt.day_of_week == 6, 5, np.nan)
+    X.loc[[23, 24, 30], "tests"] = 2.5
     reproduction = Regression(
         "1 + x + offset(off) + (1 + x | place)",
         link="logit",
@@ -163,7 +164,7 @@ def test_every_part_of_the_process_against_plain_loops(tmp_path):
     )
     observed = [
         Observed("weekly", {0: 0.2, 2: 0.3}, period=7, ascertainment=Regression(link="probit")),
-        Observed("tests", family="log_normal", ascertainment=3),
+        Observed("tests", family="log_normal", ascertainment=3, period="since_last"),
     ]
     model = RenewalModel(
         GENERATION,
@@ -195,9 +196,10 @@ def test_every_part_of_the_process_against_plain_loops(tmp_path):
         ("infections", infections),
         ("R", rates[3:]),
         ("weekly mean", daily.reshape(2, 7).sum(axis=1)),
-        ("tests mean", 3 * np.array(infections)),
+        ("tests mean", 3 * np.add.reduceat(infections[:10], [0, 3, 4])),
     ]:
-        np.testing.assert_allclose(model.sample(quantity=quantity).loc["a"][3], expected)
+        found = model.sample(quantity=quantity).loc["a"]
+        np.testing.assert_allclose(found[3], expected)
     assert model.draws_["R:x"].max() <= 0.01 / np.std(X["x"]) + 1e-12
     assert ((model.draws_["susceptible[a]"] > 0) & (model.draws_["susceptible[a]"] < 1)).all()
     elsewhere = model.infections(X[21:].assign(place="c"), cumulative=True)
