@@ -28,6 +28,8 @@ _MAX_ROWS, _MAX_BOXES = 40, 30
 _ARROW, _MARGIN = 4.5, 5
 #: A figure of this many characters across can still be read at the width of a page.
 PAGE_WIDTH = 135
+# A row is about as high as this many characters are wide.
+_ROW_HEIGHT = 4
 SHARED: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE}
 DIFFERENT: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "linestyle": "--"}
 REPLACED: dict[str, Any] = {"facecolor": to_rgba(ORANGE, 0.45), "edgecolor": ORANGE}
@@ -216,6 +218,15 @@ def legend_of_edits(ax: Any, *first: Patch) -> None:
     ax.legend(handles=handles, frameon=False, fontsize=_FONT_SIZE, **place)
 
 
+def _should_stack(columns: list[list[Row]], ax: Any) -> bool:
+    """Tell whether columns would be easier to read one below the other than side by side."""
+    width = sum(max(row.width for row in rows) for rows in columns)
+    if ax is None:
+        return width > PAGE_WIDTH
+    box, n_rows = ax.get_window_extent(), sum(1 + len(rows) for rows in columns)
+    return box.height / (n_rows * _ROW_HEIGHT) > box.width / width
+
+
 def plot_alignment(
     model: Any,
     X: Observations,
@@ -275,19 +286,9 @@ def plot_alignment(
         placed.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
     lines = sorted({line for _, rows in placed for line in rows})
     columns = [(title, [rows.get(line, Row()) for line in lines]) for title, rows in placed]
-    if sum(max(row.width for row in rows) for _, rows in columns) > PAGE_WIDTH:
-        # Side by side they would be too small to read, so they go one below the other.
-        columns = [
-            (
-                "",
-                [
-                    row
-                    for title, rows in columns
-                    for row in (Row(heading=title), *rows)
-                    if row.path or row.heading
-                ],
-            )
-        ]
+    if _should_stack([rows for _, rows in columns], ax):
+        stacked = (row for title, rows in columns for row in (Row(heading=title), *rows))
+        columns = [("", [row for row in stacked if row.path or row.heading])]
     ax = draw_columns(columns, ax)
     legend_of_edits(ax)
     return ax

@@ -62,6 +62,8 @@ def names():
 def fitted_attributes():
     found = {}
     for name, model in stored_samples.unfitted_samples().items():
+        if name == "renewal":  # No release has it yet, and compiling it is slow.
+            continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model.fit(stored_samples.training_data(name))
