@@ -1,14 +1,14 @@
 """The shortcuts of the default sampler must change only its speed."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
+from scipy.special import softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop import SIMEstimator
 from sknetpop._core.parallel import Monitor
 from sknetpop.distributions import SIM
+from sknetpop.mcmc import effective_sample_size
 from sknetpop.spherical._chain import ModeChain
 from sknetpop.spherical._collapsed import ChainKernels, CollapsedSampler, CollapsedState
 from sknetpop.spherical._settings import read_problem
@@ -16,34 +16,27 @@ from sknetpop.spherical._settings import read_problem
 BOUNDS = {"vertices": 3, "max_path_length": 3, "max_paths": 2}
 
 
-def visits(problem, optima, slack, seed):
-    kernels = ChainKernels(problem, problem.make_corpus(), np.random.default_rng(seed), Monitor())
-    chain = ModeChain(kernels.posterior, kernels.proposer, problem.observations[0], optima)
-    chain.slack = slack
-    chain.advance(3000, 150, 1e9, True)
-    modes, indices, *_ = chain.draw_gammas(0)
-    return Counter(modes[k] for k in indices), chain
+def test_a_screen_that_refuses_too_much_leaves_the_posterior_exact():
+    """A negative slack and small weights make the screen refuse even good proposals.
 
-
-@pytest.mark.parametrize("slack", [0.0, -0.8])
-def test_a_screen_that_refuses_too_much_leaves_the_posterior_exact(slack):
-    """A negative slack makes the screen refuse even good proposals.
-
-    The tolerance is five standard errors at an ESS of 600. Without the correction for the screen,
-    the likeliest mode is off by far more.
+    The false-alarm rate is 6e-5. Without the correction for the screen, which
+    benchmarks/planted_bugs.py removes, the mean score is off by about 30 standard errors.
     """
     rng = np.random.default_rng(0)
     X = [[(0, *rng.integers(3, size=k % 3)), (0, *rng.integers(3, size=2))] for k in range(300)]
-    model = SIMEstimator(**BOUNDS, gamma_prior=1.0)
-    problem, _ = read_problem(model, X, False, None, np.full(300, 0.02))
+    model = SIMEstimator(**BOUNDS, gamma_prior=1.0, prior_precision=0)
+    problem, _ = read_problem(model, X, False, None, np.full(300, 0.005))
     assert len(problem.observations) >= 24
-    counts, chain = visits(problem, [problem.observations[0]], slack, 0)
-    modes, scores, errors, _ = zip(*chain.contenders(), strict=True)
-    exact = np.exp(np.subtract(scores, max(scores)))
-    exact /= exact.sum()
-    found = np.array([counts[mode] for mode in modes]) / 3000
-    assert max(errors) < 0.05
-    assert (np.abs(found - exact) < 5 * np.sqrt(exact * (1 - exact) / 600) + 0.003).all()
+    kernels = ChainKernels(problem, problem.make_corpus(), np.random.default_rng(0), Monitor())
+    start = problem.observations[0]
+    chain = ModeChain(kernels.posterior, kernels.proposer, start, [start])
+    chain.slack = -2
+    chain.advance(2000, 1000, 1e9, True)
+    drawn, indices, *_ = chain.draw_gammas(0)
+    modes, scores, _, _ = zip(*chain.contenders(), strict=True)
+    found = np.array([scores[modes.index(mode)] for mode in drawn])[indices]
+    error = found.std() / np.sqrt(effective_sample_size([found]))
+    assert abs(found.mean() - softmax(scores) @ scores) < 4 * error
 
 
 def test_a_chain_whose_search_was_outdone_takes_the_best_state():
