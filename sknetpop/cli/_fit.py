@@ -64,7 +64,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         "--path-metric",
         choices=(*PATH_METRICS, "levenshtein"),
         default="lcs",
-        help="compare paths by common subsequences (the default), or by common runs",
+        help="compare paths by common subsequences (the default), by common runs or by edits",
     )
     add("--seed", type=int, default=0, help="the random seed (default: 0)")
     add("--n-jobs", type=int, default=-1, metavar="N", help="workers (default: one for each core)")

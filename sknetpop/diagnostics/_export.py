@@ -63,11 +63,11 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
         attrs={"inference_library": "sknetpop", "inference_library_version": __version__},
     )
     groups = {"posterior": posterior}
-    model, X = unwrap(model, X)
-    if statistics := model._sampler_statistics():
+    if statistics := unwrap(model)[0]._sampler_statistics():
         columns = {name: (["chain", "draw"], values) for name, values in statistics.items()}
         groups["sample_stats"] = xarray.Dataset(columns, posterior.coords)
     if check_flag(log_likelihood, "log_likelihood"):
+        model, X = unwrap(model, X)
         if (scores := model._pointwise_log_likelihood(X)) is not None:
             axes = dict(
                 zip(("chain", "draw", "observation"), map(range, scores.shape), strict=True)

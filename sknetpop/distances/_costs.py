@@ -28,12 +28,6 @@ _PATH_NAMES = (*PATH_METRICS, "levenshtein")
 # The table between two tiles of this many paths stays in the cache.
 _PATHS_IN_A_TILE = 1024
 
-PATH_METRIC_DOC = """path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
-        The distance between paths."""
-PENALTY_DOC = """penalty : float, optional
-        The cost of a path that "edit" or "matching" leaves without a partner. By default it is the
-        cost of deleting all its entries."""
-
 
 @stored(
     "cost_distance",
@@ -76,7 +70,7 @@ class CostDistance:
     def alone(self, data: Encoded) -> FloatArray:
         """Return the cost of leaving each path without a partner."""
         lengths = data.path_lengths.astype(float)
-        return self.indel * lengths if self.penalty is None else 0 * lengths + self.penalty
+        return self.indel * lengths if self.penalty is None else np.full_like(lengths, self.penalty)
 
     def sizes(self, data: Encoded) -> FloatArray:
         """Return each observation's distance to the empty one."""
@@ -86,10 +80,8 @@ class CostDistance:
 
     def coupler(self, rows: Encoded, columns: Encoded, meter: Meter) -> Coupler:
         X = _paths_of(rows)
-        Y, costs = (
-            X if rows is columns else _paths_of(columns),
-            [self.alone(rows), self.alone(columns)],
-        )
+        Y = X if rows is columns else _paths_of(columns)
+        costs = self.alone(rows), self.alone(columns)
         table = self.path_block(X, Y, 0, tuple(map(len, costs)), meter).astype(float, copy=False)
         return Coupler(METRICS.index(self.metric), table, costs[0], costs[1], meter)
 
@@ -116,7 +108,8 @@ class CostDistance:
 
     def aligned_entries(self, a: tuple[int, ...], b: tuple[int, ...]) -> list[tuple[int, int]]:
         if self.path_metric == "levenshtein":
-            return aligned_entries(a, b, None if self.gains is None else self.gains.copy("C"))
+            gains = None if self.gains is None else np.ascontiguousarray(self.gains)
+            return aligned_entries(a, b, gains)
         found = optimal_pairs((a,), (b,), True, PathDistance.from_name(self.path_metric))
         return found[0][1] if found else []
 

@@ -7,17 +7,15 @@ from sknetpop._core.flat cimport (
     Corpus, Path, Paths, append, clear, from_coded, n_entries, n_paths, path_at,
 )
 from sknetpop._core.runtime cimport Meter
+from sknetpop.distances._blocks cimport (
+    PATTERNS_AT_ONCE, bank_size, check_block, is_worth_mirroring, only_item,
+)
 from sknetpop.distances._lanes cimport LANES, overlap_t
 from sknetpop.distances._matching cimport Matcher
 from sknetpop.distances._overlap cimport Common, PathBank, Table, find_common
 from sknetpop.distances._path_distance cimport PathDistance
 
 cdef enum:
-    PATTERNS_AT_ONCE = 1024
-    PATTERNS_IN_A_TRIANGLE = 64
-    # With fewer paths than this, such banks would reach too far past the diagonal.
-    MANY_PATHS = 512
-    SHORT_PATH = 16
     # A smaller bank of long paths wastes less on the far side of the diagonal.
     ENTRIES_IN_A_BANK = 2000
     TILE = 32
@@ -144,26 +142,19 @@ def fill_path_distances(
 
     With ``triangle``, ``X`` is ``Y``, and ``out`` is the whole matrix. Half is then mirrored.
     """
-    if len(X) != 1 or len(Y) != 1:
-        raise ValueError("Each corpus must hold one list of paths.")
-    cdef Paths* texts = &X.observations[0]
-    cdef Paths* patterns = &Y.observations[0]
-    if not 0 <= first_row <= n_paths(texts[0]) - out.shape[0] or (
-        out.shape[1] != n_paths(patterns[0]) or triangle and out.shape[0] != out.shape[1]
-    ):
-        raise ValueError("The output block does not match the paths.")
+    cdef Paths* texts = only_item(X)
+    cdef Paths* patterns = only_item(Y)
+    check_block(texts, patterns, first_row, out.shape[0], out.shape[1], triangle)
 
     cdef PathBank bank = PathBank(path_distance, meter)
     cdef Paths chunk
     cdef Path text
     cdef vector[overlap_t] overlaps = vector[overlap_t](PATTERNS_AT_ONCE)
     cdef vector[int] lengths = vector[int](PATTERNS_AT_ONCE)
-    cdef Py_ssize_t i, j, tile, start = 0, count, n_rows, at_once = PATTERNS_AT_ONCE
+    cdef Py_ssize_t i, j, tile, start = 0, count, n_rows, at_once
     cdef int32_t* row
-    # For short paths, mirroring a cell costs more than computing it.
-    triangle &= n_entries(patterns[0]) > SHORT_PATH * out.shape[1]
-    if triangle:
-        at_once = PATTERNS_IN_A_TRIANGLE if out.shape[1] >= MANY_PATHS else LANES
+    triangle &= is_worth_mirroring(patterns)
+    at_once = bank_size(patterns, triangle)
     with nogil:
         while start < out.shape[1]:
             count = min(at_once, out.shape[1] - start)

@@ -22,8 +22,6 @@ from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, 
 from sknetpop._core.validation import as_sequence, check_observations, check_path, describe
 from sknetpop.distances._costs import (
     METRICS,
-    PATH_METRIC_DOC,
-    PENALTY_DOC,
     CostDistance,
     fastest_form,
     read_costs,
@@ -39,6 +37,12 @@ _BLOCKS_PER_WORKER = 4
 _ROWS_AT_ONCE = 256
 # With fewer pairs of entries than this, starting workers takes longer than the job.
 _LEAST_PARALLEL_WORK = 10**8
+
+_PATH_METRIC_DOC = """path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
+        The distance between paths."""
+_PENALTY_DOC = """penalty : float, optional
+        The cost of a path that "edit" or "matching" leaves without a partner. By default it is the
+        cost of deleting all its entries."""
 
 
 def pairwise_distances(
@@ -230,12 +234,12 @@ pairwise_distances.__doc__ = f"""Compute the distance between each observation i
     metric : {{"edit", "matching", "dtw", "emd", "hamming", "jaccard", "l2"}}, default="edit"
         The distance between observations. The last three compare graphs, or the graphs that count
         the observations' steps. See :doc:`/distances`.
-    {PATH_METRIC_DOC}
+    {_PATH_METRIC_DOC}
     normalize : bool, default=False
         Apply the Steinhaus transform, which scales distances to lie between 0 and 1.
     n_jobs : int, optional
         The number of joblib workers.
-    {PENALTY_DOC}
+    {_PENALTY_DOC}
 
     Returns
     -------
@@ -259,7 +263,7 @@ pairwise_path_distances.__doc__ = f"""Compute the distance between each path in 
         The rows.
     Y : sequence of paths, optional
         The columns. By default ``X``.
-    {PATH_METRIC_DOC}
+    {_PATH_METRIC_DOC}
     n_jobs : int, optional
         The number of joblib workers.
 

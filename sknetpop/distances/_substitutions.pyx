@@ -9,8 +9,9 @@ from libcpp.algorithm cimport sort
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Corpus, Path, Paths, n_paths, path_at, vertex_t
+from sknetpop._core.flat cimport Corpus, Path, Paths, path_at, vertex_t
 from sknetpop._core.runtime cimport Meter, spend
+from sknetpop.distances._blocks cimport bank_size, check_block, is_worth_mirroring, only_item
 
 
 cdef extern from "distances/_cost_lanes.h" nogil:
@@ -24,32 +25,12 @@ cdef extern from "distances/_cost_lanes.h" nogil:
 
 
 cdef enum:
-    # A bank of patterns stays in the cache. A smaller one wastes less beyond the diagonal.
-    MOST_PATTERNS = 1024
     MOST_ENTRIES = 16_000
-    PATTERNS_IN_A_TRIANGLE = 64
-    MANY_PATHS = 512
-    PATTERNS_OF_FEW = 16
-    SHORT_PATH = 16
     MOST_PROFILE_CELLS = 4_000_000
 
 ctypedef fused cell_t:
     int32_t
     double
-
-
-cdef Paths* only_item(Corpus corpus) except NULL:
-    if len(corpus) != 1:
-        raise ValueError("Each corpus must hold one list of paths.")
-    return &corpus.observations[0]
-
-
-cdef int check_block(Paths* texts, Paths* patterns, int first_row, out, bint triangle) except -1:
-    if not 0 <= first_row <= n_paths(texts[0]) - out.shape[0] or (
-        out.shape[1] != n_paths(patterns[0]) or triangle and out.shape[0] != out.shape[1]
-    ):
-        raise ValueError("The output block does not match the paths.")
-    return 0
 
 
 cdef void mirror_columns(cell_t[:, ::1] out, int start, int stop) noexcept nogil:
@@ -84,12 +65,11 @@ def fill_levenshtein(
     cdef vector[int] slot_of, slots
     cdef vector[vertex_t] seen
     cdef vector[pair[int, int]] by_length
-    cdef int i, j, k, start, stop = 0, n_entries, length, at_once = MOST_PATTERNS
+    cdef int i, j, k, start, stop = 0, n_entries, length, at_once
     cdef Path path
-    check_block(texts, patterns, first_row, out_array, triangle)
-    triangle &= <Py_ssize_t> patterns.entries.size() > SHORT_PATH * out.shape[1]
-    if triangle:
-        at_once = PATTERNS_IN_A_TRIANGLE if out.shape[1] >= MANY_PATHS else PATTERNS_OF_FEW
+    check_block(texts, patterns, first_row, out.shape[0], out.shape[1], triangle)
+    triangle &= is_worth_mirroring(patterns)
+    at_once = bank_size(patterns, triangle)
     with nogil:
         while stop < out.shape[1]:
             start, n_entries = stop, 0
@@ -151,7 +131,7 @@ def fill_optimal_matching(
     cdef Py_ssize_t size = gains.shape[0], label, width
     cdef int i, j, k, t, start, stop = 0, longest
     cdef Path text, pattern
-    check_block(texts, patterns, first_row, out_array, triangle)
+    check_block(texts, patterns, first_row, out.shape[0], out.shape[1], triangle)
     check_gains(gains)
     with nogil:
         while stop < out.shape[1]:

@@ -1,7 +1,7 @@
 """Draws of a model's parameters, by NumPyro's NUTS or SVI, and of what follows from them."""
 
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -137,6 +137,15 @@ def run_variational(
     return jax.device_get(constrain(target, positions)), float(1 / (weights @ weights) / count)
 
 
+class Simulated(NamedTuple):
+    """Each array has a first axis for the draws."""
+
+    sites: Values
+    parameters: Values
+    daily: Values
+    log_likelihoods: Any
+
+
 @partial(jax.jit, static_argnames=("count", "is_frozen"))
 def _simulate(design: Design, known: Values, key: Any, count: int, is_frozen: bool) -> Any:
     walks = frozenset(name for x in design.predictors.values() for name in x.walks if is_frozen)
@@ -147,17 +156,16 @@ def _simulate(design: Design, known: Values, key: Any, count: int, is_frozen: bo
         values |= effects
         has_data = all(series.values is not None for series in design.series.values())
         scores = _process.log_likelihoods(design, values) if has_data else None
-        return source.drawn, values, _process.trajectories(design, values), scores
+        return Simulated(source.drawn, values, _process.trajectories(design, values), scores)
 
     return jax.lax.map(lambda x: one(*x), (known, jax.random.split(key, count)))
 
 
 def simulate(
     design: Design, known: Values, count: int, generator: np.random.Generator, is_frozen: bool
-) -> tuple[Values, Values, Values, Any]:
-    """Return for each draw its sites, parameters, daily quantities and log-likelihoods."""
+) -> Simulated:
     found = jax.device_get(_simulate(design, known, _key(generator), count, is_frozen))
-    if names := [name for name, draws in found[0].items() if np.isnan(draws).any()]:
+    if names := [name for name, draws in found.sites.items() if np.isnan(draws).any()]:
         raise ValueError(f"The prior of {names[0]} has almost no weight on its possible values.")
     return found
 

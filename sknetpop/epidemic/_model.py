@@ -216,7 +216,7 @@ class RenewalModel(Estimator):
         inference, design = load("sknetpop.epidemic._inference"), specification.design
         count = self.n_chains * self.n_draws
         if self.algorithm == "prior":
-            return inference.simulate(design, {}, count, generator, False)[0], {}, 1.0
+            return inference.simulate(design, {}, count, generator, False).sites, {}, 1.0
         for name, series in design.series.items():
             if not len(series.values):
                 raise ValueError(f"The column {name!r} has no values. Try algorithm='prior'.")
@@ -318,7 +318,7 @@ class RenewalModel(Estimator):
 
     def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
         shape = self._posterior.n_chains, self._posterior.n_draws, -1
-        return self._posterior.fitted[3].reshape(shape)
+        return self._posterior.fitted.log_likelihoods.reshape(shape)
 
     def _observed_values(self, X: Any, series: str | None) -> pd.Series:
         """Return a series in the rows of X or of the fit, indexed as predictions are."""

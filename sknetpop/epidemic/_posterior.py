@@ -67,21 +67,19 @@ class Posterior:
             kind = load("sknetpop.epidemic._design").Specification
             return kind(copy.deepcopy(self.settings), rows)
 
-    def simulate(
-        self, design: Any, generator: np.random.Generator, is_frozen: bool = False
-    ) -> tuple[Any, ...]:
+    def simulate(self, design: Any, generator: np.random.Generator, is_frozen: bool = False) -> Any:
         with double_precision():
             return load("sknetpop.epidemic._inference").simulate(
                 design, self.sites, self.n_chains * self.n_draws, generator, is_frozen
             )
 
     @cached_property
-    def fitted(self) -> tuple[Any, ...]:
+    def fitted(self) -> Any:
         return self.simulate(self.specification.design, np.random.default_rng(self.seed))
 
     def named_draws(self) -> dict[str, FloatArray]:
         """Return the draws of each parameter but the steps of walks and the latent noise."""
-        specification, values = self.specification, dict(self.fitted[1])
+        specification, values = self.specification, dict(self.fitted.parameters)
         for name in [name for name in ("seed", "susceptible") if f"log {name}" in values]:
             values[name] = np.exp(values.pop(f"log {name}"))
         for name, regression in specification.regressions.items():
@@ -108,11 +106,11 @@ class Posterior:
         specification = self.specification
         observed, calendar = specification.observed, specification.calendar
         is_frozen = check_option(walks, "walks", ("continue", "freeze")) == "freeze"
-        names = [*observed, *self.fitted[2]]
+        names = [*observed, *self.fitted.daily]
         quantity = names[0] if quantity is None else check_option(quantity, "quantity", names)
         series = observed.get(quantity.removesuffix(" mean"))
         if X is None:
-            rows, (_, values, daily, _) = calendar.table, self.fitted
+            rows, found = calendar.table, self.fitted
             if series is not None and series.period not in (None, 1):
                 rows = specification.reports(series.column)
                 rows = rows.iloc[np.lexsort(calendar.cells(rows)[::-1])]
@@ -120,7 +118,8 @@ class Posterior:
             rows = specification.read(X)
             with double_precision():
                 calendar, design = specification.extended(rows)
-            _, values, daily, _ = self.simulate(design, generator, is_frozen)
+            found = self.simulate(design, generator, is_frozen)
+        values, daily = found.parameters, found.daily
         groups, days = calendar.cells(rows)
         if series is None:
             draws, is_reported = daily[quantity], True

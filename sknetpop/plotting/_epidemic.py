@@ -14,7 +14,7 @@ from sknetpop._core.report import printable
 from sknetpop._core.unwrap import unwrap
 from sknetpop.epidemic import RenewalModel
 from sknetpop.epidemic._api import observed_values
-from sknetpop.plotting._style import BLUE, GREY, as_text, many_axes, tidy
+from sknetpop.plotting._style import BLUE, GREY, LIGHT_BLUE, PALE_BLUE, as_text, many_axes, tidy
 
 
 def plot_epidemic(
@@ -89,8 +89,8 @@ def _by_group(values: Any) -> dict[Any, Any]:
 def _draw_bands(ax: Any, draws: pd.DataFrame, n_courses: int) -> None:
     low, lower, median, upper, high = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1)
     ax.plot(draws.index, median, color=BLUE, label="median", zorder=2)
-    ax.fill_between(draws.index, low, high, color="#CFE6F5", linewidth=0, label="90% interval")
-    ax.fill_between(draws.index, lower, upper, color="#9CC7E4", linewidth=0, label="50% interval")
+    ax.fill_between(draws.index, low, high, color=PALE_BLUE, linewidth=0, label="90% interval")
+    ax.fill_between(draws.index, lower, upper, color=LIGHT_BLUE, linewidth=0, label="50% interval")
     if n_courses:
         chosen = draws.iloc[:, :: max(1, draws.shape[1] // n_courses)].iloc[:, :n_courses]
         ax.plot(draws.index, chosen, color=BLUE, linewidth=0.4, alpha=0.4)

@@ -19,6 +19,7 @@ from sknetpop.plotting._style import (
     BLUE,
     COLORS,
     GREY,
+    LIGHT_BLUE,
     PALE_BLUE,
     RED,
     as_text,
@@ -158,7 +159,7 @@ def plot_predictive_check(check: PredictiveCheck, *, ax: Any = None) -> Any:
         panel.set_visible(is_shown)
         values = check.replicates[name].round(9)
         span = None if values.nunique() > 1 else (values[0] - 0.005, values[0] + 0.005)
-        panel.hist(values, bins=min(21, values.nunique() + 10), range=span, color="#9CC7E4")
+        panel.hist(values, bins=min(21, values.nunique() + 10), range=span, color=LIGHT_BLUE)
         look = {"color": RED, "linestyle": "--"} if row.flagged else {"color": "black"}
         panel.axvline(row.observed, linewidth=2, **look)
         panel.set_title(f"{name}{': fails' * row.flagged}", fontsize=9, color=look["color"])

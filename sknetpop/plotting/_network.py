@@ -15,7 +15,7 @@ from sknetpop._core.report import printable
 from sknetpop.distances import GroupTestResult
 from sknetpop.graph import PAPER, ConditionalTestResult
 from sknetpop.graph._api import fitted_graph
-from sknetpop.plotting._style import COLORS, GREY, MARKERS, RED, as_text, one_axes, tidy
+from sknetpop.plotting._style import COLORS, GREY, LIGHT_BLUE, MARKERS, RED, as_text, one_axes, tidy
 
 
 def plot_roots(
@@ -122,7 +122,7 @@ def plot_null_distribution(
     bins: Any = 40
     if np.ptp(draws) <= 80 and not (draws % 1).any():
         bins = np.arange(draws.min() - 0.5, draws.max() + 1)
-    ax.hist(draws, bins, color="#9CC7E4", label="null draws")
+    ax.hist(draws, bins, color=LIGHT_BLUE, label="null draws")
     label = f"observed: p = {result.pvalue:.2g}"
     if isinstance(result, ConditionalTestResult):
         label += f" ± {result.stderr:.1g}"

@@ -13,7 +13,7 @@ from matplotlib.ft2font import FT2Font
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLORS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442"),
 )
-PALE_BLUE, GREY = "#CFE6F5", "#777777"
+PALE_BLUE, LIGHT_BLUE, GREY = "#CFE6F5", "#9CC7E4", "#777777"
 MARKERS = "osD^vPX"
 
 

@@ -16,10 +16,11 @@ from sknetpop.spherical._settings import read_problem
 BOUNDS = {"vertices": 3, "max_path_length": 3, "max_paths": 2}
 
 
-def test_a_screen_that_refuses_too_much_leaves_the_posterior_exact():
+@pytest.mark.parametrize("slack", [0.0, -2.0])
+def test_a_screen_that_refuses_too_much_leaves_the_posterior_exact(slack):
     """A negative slack and small weights make the screen refuse even good proposals.
 
-    The false-alarm rate is 6e-5. Without the correction for the screen, which
+    Each false-alarm rate is 6e-5. Without the correction for the screen, which
     benchmarks/planted_bugs.py removes, the mean score is off by about 30 standard errors.
     """
     rng = np.random.default_rng(0)
@@ -30,10 +31,11 @@ def test_a_screen_that_refuses_too_much_leaves_the_posterior_exact():
     kernels = ChainKernels(problem, problem.make_corpus(), np.random.default_rng(0), Monitor())
     start = problem.observations[0]
     chain = ModeChain(kernels.posterior, kernels.proposer, start, [start])
-    chain.slack = -2
+    chain.slack = slack
     chain.advance(2000, 1000, 1e9, True)
     drawn, indices, *_ = chain.draw_gammas(0)
-    modes, scores, _, _ = zip(*chain.contenders(), strict=True)
+    modes, scores, errors, _ = zip(*chain.contenders(), strict=True)
+    assert max(errors) < 0.05
     found = np.array([scores[modes.index(mode)] for mode in drawn])[indices]
     error = found.std() / np.sqrt(effective_sample_size([found]))
     assert abs(found.mean() - softmax(scores) @ scores) < 4 * error

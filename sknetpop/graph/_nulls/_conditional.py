@@ -127,7 +127,7 @@ class _Walk:
     ) -> tuple[tuple[Cells, int], list[Any]]:
         (cells, quota), reports = state, []
         chain = self._null.make_chain(cells, generator, monitor)
-        count, measure = min(n_draws, quota), self.make_measure()
+        count, measure = min(n_draws, quota), _make_measure(self._null, self._report)
         if isinstance(self._report, str) and isinstance(chain, DegreeChain):
             reports = chain.trace(measure, count, self._thin)
             monitor.advance(count)
@@ -138,11 +138,12 @@ class _Walk:
                 raise Cancelled
         return (chain.cells(), quota - count), reports
 
-    def make_measure(self) -> Any:
-        """Return a function of the moving cells, for one thread alone."""
-        if isinstance(report := self._report, str):
-            return self._null.make_statistic(report)
-        return lambda cells: report(self._null.like_input(cells))
+
+def _make_measure(null: NullModel, report: Callable[[Any], Any] | str) -> Any:
+    """Return a function of the moving cells, for one thread alone."""
+    if isinstance(report, str):
+        return null.make_statistic(report)
+    return lambda cells: report(null.like_input(cells))
 
 
 @dataclass(frozen=True)
@@ -235,7 +236,7 @@ def conditional_test(
     check_verbose(verbose)
     network = _read(graph, directed, bipartite, weight)
     null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
-    observed = _Walk(null, thin, report, []).make_measure()(null.start)
+    observed = _make_measure(null, report)(null.start)
     if callable(report) and (lost := _lost_attributes(network)):
         whole = report(graph.copy())
         if not math.isclose(whole, observed, abs_tol=1e-12):

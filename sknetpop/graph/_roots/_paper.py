@@ -256,28 +256,7 @@ class PAPER(ClusterMixin, ChainEstimator):
             for name, values in traces.items()
             if name in ("root_degree", "n_leaves") or (values != values[0, 0]).any()
         }
-        if n_roots == 1:
-            shares, frequencies, n_large = (
-                np.ones((2, len(self.nodes_), 1)),
-                np.ones(1),
-                np.ones(1, int),
-            )
-            n_kept = 1
-        else:
-            trees = pool(chains, "trees")
-            shares, frequencies = find_communities(trees, self.root_proba_, n_roots is None)
-            n_large, n_kept = count_large_trees(trees), len(trees)
-        self.membership_, self.community_frequencies_ = shares[0], frequencies
-        self.n_large_trees_proba_ = np.bincount(n_large) / len(n_large)
-        # The draws say only which community a root starts. root_proba_ rests on far more sweeps.
-        n_starts = (
-            1 if n_roots == 1 else np.mean(trees == np.arange(len(self.nodes_)), axis=0)[:, None]
-        )
-        joint = (
-            self.root_proba_[:, None] * (n_kept * shares[1] + shares[0]) / (n_kept * n_starts + 1)
-        )
-        self.community_root_proba_ = joint / np.maximum(joint.sum(axis=0), 1e-300)
-        self.labels_ = np.where(self.membership_.any(axis=1), self.membership_.argmax(axis=1), -1)
+        self._set_communities(chains, n_roots)
 
         self.diagnostics_ = found = judge(self._traces)
         by_chain /= by_chain.sum(axis=1, keepdims=True)
@@ -289,6 +268,23 @@ class PAPER(ClusterMixin, ChainEstimator):
                 f"The chains disagree on the roots (agreement {found.root_agreement:.2f}, where "
                 f"{_MIN_AGREEMENT} is needed). Raise n_sweeps or n_draws.",
             )
+
+    def _set_communities(self, chains: list[Chain], n_roots: int | None) -> None:
+        joint = self.root_proba_[:, None]
+        if n_roots == 1:
+            self.membership_, self.community_frequencies_ = np.ones_like(joint), np.ones(1)
+            n_large = np.ones(1, int)
+        else:
+            trees = pool(chains, "trees")
+            shares, frequencies = find_communities(trees, self.root_proba_, n_roots is None)
+            self.membership_, self.community_frequencies_ = shares[0], frequencies
+            n_large, n_kept = count_large_trees(trees), len(trees)
+            # The draws say only which community a root starts. root_proba_ rests on more sweeps.
+            n_starts = np.mean(trees == np.arange(len(self.nodes_)), axis=0)[:, None]
+            joint = joint * (n_kept * shares[1] + shares[0]) / (n_kept * n_starts + 1)
+        self.n_large_trees_proba_ = np.bincount(n_large) / len(n_large)
+        self.community_root_proba_ = joint / np.maximum(joint.sum(axis=0), 1e-300)
+        self.labels_ = np.where(self.membership_.any(axis=1), self.membership_.argmax(axis=1), -1)
 
     def _posterior_draws(self) -> dict[str, Any]:
         return self._traces
