@@ -103,18 +103,34 @@ static inline half_block count_bits(half_block bits) {
 
 /* Longest common subsequences, as in Hyyro, "Bit-parallel LCS-length computation revisited": a
  * zero bit marks a step up in the row of the recursion. */
+template <int PARTS>
+static inline void subsequence_block(const uint16_t *const *masks, int length, int c,
+                                     int16_t *out) {
+    half_block zero = {0}, steps[PARTS];
+    for (int p = 0; p < PARTS; p++) {
+        steps[p] = ~zero;
+    }
+    for (int i = 0; i < length; i++) {
+        const half_block *mask = (const half_block *)(masks[i] + c);
+        for (int p = 0; p < PARTS; p++) {
+            half_block match = steps[p] & mask[p];
+            steps[p] = (steps[p] + match) | (steps[p] - match);
+        }
+    }
+    for (int p = 0; p < PARTS; p++) {
+        ((half_block *)(out + c))[p] = count_bits(~steps[p]);
+    }
+}
+
+/* Each step waits for the one before, so four registers take little longer than two. */
 static inline void subsequence_lanes(const uint16_t *const *masks, int length, int width,
                                      int16_t *out) {
-    for (int c = 0; c < width; c += 2 * HALF_LANES) {
-        half_block zero = {0}, low = ~zero, high = ~zero;
-        for (int i = 0; i < length; i++) {
-            const half_block *mask = (const half_block *)(masks[i] + c);
-            half_block low_match = low & mask[0], high_match = high & mask[1];
-            low = (low + low_match) | (low - low_match);
-            high = (high + high_match) | (high - high_match);
-        }
-        ((half_block *)(out + c))[0] = count_bits(~low);
-        ((half_block *)(out + c))[1] = count_bits(~high);
+    int c = 0;
+    for (; c + 4 * HALF_LANES <= width; c += 4 * HALF_LANES) {
+        subsequence_block<4>(masks, length, c, out);
+    }
+    if (c < width) {
+        subsequence_block<2>(masks, length, c, out);
     }
 }
 

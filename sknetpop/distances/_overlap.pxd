@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport uint16_t, uint64_t
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Path, Paths
+from sknetpop._core.flat cimport Path, Paths, vertex_t
 from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._lanes cimport WideLanes, mask_row, overlap_t
 from sknetpop.distances._path_distance cimport PathDistance
@@ -53,6 +53,11 @@ cdef class PathBank:
     cdef int _wide_subpaths(self, Path text, overlap_t* out) except -1 nogil
 
 
+cdef inline int slot(vector[int]& slot_of, vertex_t vertex) noexcept nogil:
+    """Return a vertex's row of masks. Row 0 is empty, and serves gaps and all other vertices."""
+    return slot_of[vertex] if <size_t> vertex < slot_of.size() else 0
+
+
 cdef struct Common:
     # The positions of a longest common subsequence or subpath in each of two paths.
     vector[int] first
@@ -66,3 +71,5 @@ cdef struct Common:
 cdef int find_common(
     Path first, Path second, PathDistance path_distance, Common& common
 ) except -1 nogil
+
+cdef int suffix_steps(Path first, int start, Path second, Common& common) except -1 nogil

@@ -16,11 +16,6 @@ cdef enum:
     MIN_WIDE_LANES = 4
 
 
-cdef inline int slot(vector[int]& slot_of, vertex_t vertex) noexcept nogil:
-    """Return a vertex's row of masks. Row 0 is empty, and serves gaps and all other vertices."""
-    return slot_of[vertex] if <size_t> vertex < slot_of.size() else 0
-
-
 cdef inline int count_zeros(uint64_t bits) noexcept nogil:
     bits = ~bits
     bits -= (bits >> 1) & 0x5555555555555555ULL

@@ -1,15 +1,28 @@
 """The total overlap when one path of an observation is replaced, without matching anew."""
 
 cimport cython
+from libcpp.algorithm cimport reverse
 
+from sknetpop._core.flat cimport as_path, path_at, view
 from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport padded
-from sknetpop.distances._overlap cimport row_of
+from sknetpop.distances._overlap cimport row_of, slot, suffix_steps
+from sknetpop.distances._path_distance cimport LSP
+
+cdef enum:
+    GAP = -1
+    # Up to this many entries in all, trying each vertex costs less than splitting the path.
+    FEW_ENTRIES = 16
+
+
+cdef inline bint adds_nothing(Common& common, size_t row, int n_words, int k) noexcept nogil:
+    """Read bit k of a row of ``suffix_steps``."""
+    return common.steps[row * n_words + k // 64] >> (k % 64) & 1
 
 
 @cython.final
 cdef class Replacer:
-    """Use ``load`` on a table from ``bank``, then ``leave_out``, then ``total_with`` at will.
+    """Use ``load`` on a table from ``bank``, then ``leave_out``, then try new paths at will.
 
     The new path either stays alone or takes pattern j. ``alone`` and ``rest[j]`` are the best that
     the other paths can do in each case.
@@ -36,15 +49,10 @@ cdef class Replacer:
                     self.transposed_rows[j][i] = row_of(table, i)[j]
             return 0
 
-        # The edit recursion on all prefixes, and on all suffixes.
+        # The edit recursion on all suffixes. That on the prefixes waits for ``leave_out``.
         self.before.assign((table.n_rows + 1) * width, 0)
         self.after.assign((table.n_rows + 1) * width, 0)
-        for i in range(table.n_rows):
-            here = self.before.data() + i * width
-            for j in range(table.n_columns):
-                here[width + j + 1] = max(
-                    here[width + j], max(here[j + 1], here[j] + row_of(table, i)[j])
-                )
+        self.n_before = 0
         for i in range(table.n_rows - 1, -1, -1):
             here = self.after.data() + i * width
             for j in range(table.n_columns - 1, -1, -1):
@@ -55,10 +63,18 @@ cdef class Replacer:
 
     cdef int leave_out(self, int row) except -1 nogil:
         cdef int n_columns = self.table.n_columns, j
-        cdef const int* before
+        cdef int* before
         cdef const int* after
         cdef Table others
         if self.matcher.ordered:
+            while self.n_before < row:
+                before = self.before.data() + <size_t> self.n_before * (n_columns + 1)
+                for j in range(n_columns):
+                    before[n_columns + j + 2] = max(
+                        max(before[n_columns + j + 1], before[j + 1]),
+                        before[j] + row_of(self.table, self.n_before)[j],
+                    )
+                self.n_before += 1
             before = self.before.data() + <size_t> row * (n_columns + 1)
             after = self.after.data() + <size_t> (row + 1) * (n_columns + 1)
             self.alone = before[n_columns]
@@ -84,3 +100,68 @@ cdef class Replacer:
         for j in range(self.table.n_columns):
             best = max(best, self.rest[j] + self.overlaps[j])
         return best
+
+    cdef int put_back(self, int row, Path path) except -1 nogil:
+        """Write a new path into the row left out. Until ``load``, only later rows can follow."""
+        cdef int j
+        self.bank.overlaps(path, row_of(self.table, row))
+        for j in range(0 if self.matcher.ordered else self.table.n_columns):
+            self.transposed_rows[j][row] = row_of(self.table, row)[j]
+        return 0
+
+    cdef int try_vertices(
+        self, Path path, int position, vector[vertex_t]& vertices, int* totals
+    ) except -1 nogil:
+        """Write the total with each of ``vertices`` at a position of the new path.
+
+        One entry adds at most 1 to a common subsequence. So only the patterns that reach the best
+        total without that entry can raise it.
+        """
+        cdef size_t k
+        cdef int j, blank
+        self.text.assign(path.entries, path.entries + path.length)
+        if self.bank.path_distance == LSP or vertices.size() * path.length <= FEW_ENTRIES:
+            for k in range(vertices.size()):
+                self.text[position] = vertices[k]
+                totals[k] = self.total_with(as_path(self.text))
+            return 0
+        self.text[position] = GAP
+        blank = self.total_with(as_path(self.text))
+        self.gains.assign(self.bank.n_slots, False)
+        self.text.resize(position)
+        reverse(self.text.begin(), self.text.end())
+        for j in range(self.table.n_columns):
+            if self.rest[j] + self.overlaps[j] == blank:
+                self._mark_gains(path, position, j)
+        for k in range(vertices.size()):
+            totals[k] = blank + self.gains[slot(self.bank.slot_of, vertices[k])]
+        return 0
+
+    cdef int _mark_gains(self, Path path, int position, int j) except -1 nogil:
+        """Mark the entries of pattern j that a longest common subsequence can skip at the position.
+
+        ``text`` holds the entries before the position, in reverse.
+        """
+        cdef Path pattern = path_at(self.bank.patterns, j)
+        cdef Path suffix = view(path.entries + position + 1, path.length - position - 1)
+        cdef int size = pattern.length, n_words, k, prefix_overlap = 0
+        if self.overlaps[j] == size:
+            return 0
+        if self.overlaps[j] == 0:
+            for k in range(size):
+                self.gains[slot(self.bank.slot_of, pattern.entries[k])] = True
+            return 0
+        n_words = suffix_steps(suffix, 0, pattern, self.common)
+        self.suffix_overlaps.resize(size)
+        for k in range(size - 1):
+            self.suffix_overlaps[k + 1] = self.suffix_overlaps[k] + 1 - adds_nothing(
+                self.common, suffix.length, n_words, k
+            )
+        self.pattern.assign(pattern.entries, pattern.entries + size)
+        reverse(self.pattern.begin(), self.pattern.end())
+        suffix_steps(as_path(self.text), 0, as_path(self.pattern), self.common)
+        for k in range(size):
+            if prefix_overlap + self.suffix_overlaps[size - 1 - k] == self.overlaps[j]:
+                self.gains[slot(self.bank.slot_of, pattern.entries[k])] = True
+            prefix_overlap += 1 - adds_nothing(self.common, position, n_words, k)
+        return spend(self.bank.meter, 50 + 6.0 * size + 2.0 * path.length * n_words)

@@ -31,11 +31,16 @@ template <typename Word> struct WideGroups {
     static const int SIZE = GROUP_BYTES / sizeof(Word), BITS = 8 * sizeof(Word) - 1;
     static int words_for(int length) { return std::max(1, (length + BITS - 2) / BITS); }
 
-    /* For each group, its words and where its masks start: by slot, then word, then lane. */
+    /* One word of each lane. It fills a cache line, so that no load straddles two. */
+    struct alignas(GROUP_BYTES) Block {
+        Word lanes[SIZE];
+    };
+
+    /* For each group, its words and where its masks start: by slot, and then by word. */
     std::vector<int> n_words;
     std::vector<size_t> starts;
-    std::vector<Word> masks, state;
-    /* The pattern in each lane, or -1. */
+    std::vector<Block> masks, state;
+    /* The pattern in each lane. Only the last group can have empty lanes. */
     std::vector<int> patterns;
 
     void clear() { n_words.clear(), starts.clear(), masks.clear(), patterns.clear(); }
@@ -43,17 +48,16 @@ template <typename Word> struct WideGroups {
     void open(int longest, int n_slots) {
         n_words.push_back(words_for(longest));
         starts.push_back(masks.size());
-        masks.resize(masks.size() + (size_t)n_slots * n_words.back() * SIZE);
-        patterns.resize(patterns.size() + SIZE, -1);
-        state.resize(std::max(state.size(), (size_t)n_words.back() * SIZE));
+        masks.resize(masks.size() + (size_t)n_slots * n_words.back());
+        state.resize(std::max(state.size(), (size_t)n_words.back() + 1));
     }
 
     void put(int lane, int pattern, const int *slots, int length) {
-        patterns[patterns.size() - SIZE + lane] = pattern;
+        patterns.push_back(pattern);
         for (int k = 0; k < length; k++) {
             int word = std::min(k / BITS, n_words.back() - 1);
             size_t row = (size_t)slots[k] * n_words.back() + word;
-            masks[starts.back() + row * SIZE + lane] |= (Word)(slots[k] > 0) << (k - word * BITS);
+            masks[starts.back() + row].lanes[lane] |= (Word)(slots[k] > 0) << (k - word * BITS);
         }
     }
 
@@ -87,30 +91,64 @@ template <typename Word> struct WideGroups {
         for (int p = 0; p < PARTS; p++) {
             Lanes total = zero;
             for (int w = 0; w < count; w++) {
-                Lanes bits = ~steps[w * PARTS + p] & (w < count - 1 ? LOW : (Word)-1);
-                bits -= (bits >> 1) & ((Word)-1 / 3);
-                bits = (bits & ((Word)-1 / 5)) + ((bits >> 2) & ((Word)-1 / 5));
-                bits = (bits + (bits >> 4)) & ((Word)-1 / 17);
-                for (int shift = 8; shift < BITS; shift *= 2) {
-                    bits += bits >> shift;
-                }
-                total += bits & 0x7f;
+                add_ones(total, ~steps[w * PARTS + p] & (w < count - 1 ? LOW : (Word)-1));
             }
             ((Lanes *)state.data())[p] = total;
         }
     }
 
+    /* Each step waits for the one before, so two groups of one word take little longer than one. */
+    template <int BYTES>
+    SKNETPOP_INLINE void advance_two(size_t group, const int *text, int length) {
+        typedef typename Vector<Word, BYTES>::type Lanes;
+        const int PARTS = GROUP_BYTES / sizeof(Lanes);
+        const Lanes zero = {0}, *rows[2] = {(const Lanes *)(masks.data() + starts[group]),
+                                            (const Lanes *)(masks.data() + starts[group + 1])};
+        Lanes steps[2 * PARTS];
+        for (int p = 0; p < 2 * PARTS; p++) {
+            steps[p] = ~zero;
+        }
+        for (int i = 0; i < length; i++) {
+            for (int p = 0; p < 2 * PARTS; p++) {
+                Lanes match = steps[p] & rows[p / PARTS][(size_t)text[i] * PARTS + p % PARTS];
+                steps[p] = (steps[p] + match) | (steps[p] - match);
+            }
+        }
+        for (int p = 0; p < 2 * PARTS; p++) {
+            Lanes total = zero;
+            add_ones(total, ~steps[p]);
+            ((Lanes *)state.data())[p] = total;
+        }
+    }
+
+    template <typename Lanes> static SKNETPOP_INLINE void add_ones(Lanes &total, const Lanes &of) {
+        Lanes bits = of - ((of >> 1) & ((Word)-1 / 3));
+        bits = (bits & ((Word)-1 / 5)) + ((bits >> 2) & ((Word)-1 / 5));
+        bits = (bits + (bits >> 4)) & ((Word)-1 / 17);
+        for (int shift = 8; shift < BITS; shift *= 2) {
+            bits += bits >> shift;
+        }
+        total += bits & 0x7f;
+    }
+
     template <int BYTES> SKNETPOP_INLINE void run(const int *text, int length, int16_t *out) {
-        for (size_t group = 0; group < n_words.size(); group++) {
-            switch (n_words[group]) {
+        for (size_t group = 0, count; group < n_words.size(); group += count) {
+            /* The groups come longest first, so any after one of one word has one word too. */
+            count = n_words[group] == 1 && group + 1 < n_words.size() ? 2 : 1;
+            switch (count == 2 ? 0 : n_words[group]) {
+            case 0: advance_two<BYTES>(group, text, length); break;
             case 1: advance<BYTES, 1>(group, text, length); break;
             case 2: advance<BYTES, 2>(group, text, length); break;
             case 3: advance<BYTES, 3>(group, text, length); break;
             case 4: advance<BYTES, 4>(group, text, length); break;
             default: advance<BYTES, 0>(group, text, length);
             }
-            for (int lane = 0; lane < SIZE && patterns[group * SIZE + lane] >= 0; lane++) {
-                out[patterns[group * SIZE + lane]] = (int16_t)state[lane];
+            for (size_t k = 0; k < count; k++) {
+                const size_t first = (group + k) * SIZE;
+                const size_t stop = std::min((size_t)SIZE, patterns.size() - first);
+                for (size_t lane = 0; lane < stop; lane++) {
+                    out[patterns[first + lane]] = (int16_t)state[k].lanes[lane];
+                }
             }
         }
     }
