@@ -8,6 +8,7 @@ from sknetpop.distributions._space import Space
 
 class GapFiller:
     vertices: list[int]
+    log_mean_weight: float
     def __init__(
         self, space: Space, modes: Corpus, gammas: Sequence[FloatArray], vertices: Iterable[int]
     ) -> None: ...

@@ -6,9 +6,9 @@ to exp(2 * gamma * overlap), and for a multiset to prod(copies!). Each vertex of
 """
 
 cimport cython
-from libc.limits cimport INT_MAX
-from libc.math cimport exp, floor, log, pow
+from libc.math cimport exp, floor, log
 from libc.stdint cimport int64_t
+from libcpp.algorithm cimport binary_search
 from libcpp.string cimport string
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
@@ -16,9 +16,10 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport (
     Corpus, Path, Paths, n_entries, n_paths, path_at, path_key, path_start, same_path, vertex_t,
 )
-from sknetpop._core.runtime cimport Stream, pick, probability_at
+from sknetpop._core.runtime cimport Stream
 from sknetpop.distances._api cimport Matcher, PathBank, Replacer, Table, overlap_t
 from sknetpop.distributions._copies cimport GAP, can_be_equal, chance_of_tie, gain_from_copies
+from sknetpop.distributions._gap_annealing cimport GapAnnealer, GapTask
 from sknetpop.distributions._space cimport Space
 
 import numpy as np
@@ -27,13 +28,8 @@ cdef enum:
     # Fillings are listed one by one up to this many in all, shared among the modes.
     MAX_FILLINGS = 300_000
     MIN_FILLINGS = 3000
-    N_RUNS = 200
-    MIN_RUNS = 12
-    N_ANNEALING_SWEEPS = 25
-    N_FINAL_SWEEPS = 8
-
-# The runs end early once no probability has a larger standard error. All 200 leave up to 0.035.
-cdef double ENOUGH_PRECISION = 0.005
+    # Beyond that they are sampled, with up to this many particles in all.
+    MAX_PARTICLES = 300
 
 
 cdef struct Variant:
@@ -65,29 +61,24 @@ cdef class GapFiller:
     cdef PathBank bank
     cdef Matcher matcher
     cdef Replacer replacer
+    cdef GapAnnealer annealer
 
-    # The mode in use, and its letters with the share of all vertices that each stands for.
+    # The mode in use, and the observation with its gaps.
     cdef int mode
-    cdef int n_others
-    cdef vector[vertex_t] letters
-    cdef vector[double] letter_shares
-    cdef vector[int] letter_of_column
-
-    # The observation with its gaps, and as it is being filled.
     cdef Paths gapped
-    cdef Paths paths
-    # The paths that can equal another, and the vertices that their gaps would need for it.
-    cdef vector[int] twin_paths
+    cdef GapTask task
+    cdef vector[int] letter_of_column
+    # The vertices that the gaps would need to make two paths equal.
     cdef vector[vertex_t] twin_vertices
     cdef vector[Group] groups
     cdef unordered_map[string, int] group_ids
-    cdef vector[int] gaps
-    cdef vector[int] path_of_gap
     cdef vector[int] totals
     cdef vector[double] levels
     cdef string key
     # The probability of each letter, a row for each gap.
     cdef vector[double] law
+    # After ``fill`` with one mode and one gamma: the log of the mean weight of the fillings.
+    cdef readonly double log_mean_weight
 
     def __init__(self, Space space not None, Corpus modes not None, gammas, vertices):
         """``gammas`` holds an array of draws for each mode. ``vertices`` get columns, too."""
@@ -103,6 +94,7 @@ cdef class GapFiller:
         self.bank = PathBank(space.path_distance, space.meter)
         self.matcher = Matcher(space.ordered, space.meter)
         self.replacer = Replacer(self.bank, self.matcher)
+        self.annealer = GapAnnealer(self.replacer)
         self.mode = -1
 
     def hide_each(self, Corpus data not None, twins):
@@ -126,20 +118,24 @@ cdef class GapFiller:
         cdef vector[double] shares
         cdef int mode, j, position
         cdef Table table
+        cdef Path path
         self.twin_vertices.clear()
         with nogil:
             for mode in range(<int> self.gammas.size()):
                 self._select(mode)
                 row = 0
                 for i in range(<Py_ssize_t> data.observations.size()):
-                    self.paths = data.observations[i]
-                    self.bank.tabulate(self.paths, &table)
+                    self.task.paths = data.observations[i]
+                    self.bank.tabulate(self.task.paths, &table)
                     self.replacer.load(table)
-                    for j in range(n_paths(self.paths)):
+                    for j in range(n_paths(self.task.paths)):
                         self.replacer.leave_out(j)
-                        for position in range(path_start(self.paths, j), self.paths.ends[j]):
-                            self._try_letters(j, position)
-                            shares = self.letter_shares
+                        path = path_at(self.task.paths, j)
+                        for position in range(path.length):
+                            self.replacer.try_vertices(
+                                path, position, self.task.letters, self.totals.data()
+                            )
+                            shares = self.task.letter_shares
                             for cell in range(starts[row], starts[row + 1]):
                                 shares[self.letter_of_column[columns[cell]]] += (
                                     counts[cell] / self.space.n_vertices
@@ -154,30 +150,33 @@ cdef class GapFiller:
 
         With ``counts_copies``, each known vertex of the observation must have a column.
         """
-        cdef int mode, gap, j, position, n_runs
+        cdef int mode, gap, j, position, n_particles
         cdef double share, covered = 0.5
         cdef Paths* original = &data.observations.at(i)
-        self.gaps.clear()
-        self.path_of_gap.clear()
+        self.annealer.stream = stream
+        self.task.gaps.clear()
+        self.task.path_of_gap.clear()
         for j in range(n_paths(original[0])):
             for position in range(path_start(original[0], j), original.ends[j]):
                 if original.entries[position] == GAP:
-                    self.gaps.push_back(position)
-                    self.path_of_gap.push_back(j)
-        result = np.zeros((self.gaps.size(), len(self.vertices) + 1))
+                    self.task.gaps.push_back(position)
+                    self.task.path_of_gap.push_back(j)
+        result = np.zeros((self.task.gaps.size(), len(self.vertices) + 1))
         cdef double[:, ::1] out = result
         with nogil:
             self.gapped = original[0]
             self._find_twins(counts_copies)
             for mode in range(<int> self.gammas.size() if out.shape[0] else 0):
                 self._select(mode)
-                self.paths = original[0]
+                self.task.paths = original[0]
                 share = self.gammas[mode].size() / self.n_draws
-                n_runs = <int> (floor(covered + N_RUNS * share) - floor(covered))
-                covered += N_RUNS * share
+                n_particles = <int> (floor(covered + MAX_PARTICLES * share) - floor(covered))
+                covered += MAX_PARTICLES * share
                 if not self._enumerate(max(<double> MIN_FILLINGS, MAX_FILLINGS * share)):
-                    self._anneal(n_runs, stream)
-                    share = <double> n_runs / N_RUNS
+                    if n_particles == 0:
+                        continue
+                    self._anneal(n_particles)
+                    share = <double> n_particles / MAX_PARTICLES
                 for gap in range(out.shape[0]):
                     self._add(gap, share, &out[gap, 0])
         return result
@@ -189,9 +188,9 @@ cdef class GapFiller:
         cdef Path path, other
         if not self.twin_vertices.empty():
             self.mode = -1
-        self.twin_paths.clear()
+        self.task.twin_paths.clear()
         self.twin_vertices.clear()
-        for j in self.path_of_gap:
+        for j in self.task.path_of_gap:
             n_gaps[j] += 1
         for j in range(n):
             path = path_at(self.gapped, j)
@@ -208,7 +207,7 @@ cdef class GapFiller:
                             self.mode = -1
         for j in range(n):
             if is_twin[j]:
-                self.twin_paths.push_back(j)
+                self.task.twin_paths.push_back(j)
         return 0
 
     cdef int _select(self, int mode) except -1 nogil:
@@ -220,24 +219,24 @@ cdef class GapFiller:
             return 0
         self.mode = -1
         self.bank.load(paths[0])
-        self.letters.clear()
+        self.task.letters.clear()
         self.letter_of_column.assign(self.column_of.size() + 1, -1)
         special = paths.entries
         special.insert(special.end(), self.twin_vertices.begin(), self.twin_vertices.end())
         for vertex in special:
             column = self.column_of[vertex]
             if self.letter_of_column[column] < 0:
-                self.letter_of_column[column] = <int> self.letters.size()
-                self.letters.push_back(vertex)
-        self.n_others = n_vertices - <int> self.letters.size()
-        self.letter_shares.assign(self.letters.size(), 1.0 / n_vertices)
-        if self.n_others:
+                self.letter_of_column[column] = <int> self.task.letters.size()
+                self.task.letters.push_back(vertex)
+        self.task.n_others = n_vertices - <int> self.task.letters.size()
+        self.task.letter_shares.assign(self.task.letters.size(), 1.0 / n_vertices)
+        if self.task.n_others:
             for column in range(<int> self.letter_of_column.size()):
                 if self.letter_of_column[column] < 0:
-                    self.letter_of_column[column] = <int> self.letters.size()
-            self.letter_shares.push_back(1 - <double> self.letters.size() / n_vertices)
-            self.letters.push_back(GAP)
-        self.totals.resize(self.letters.size())
+                    self.letter_of_column[column] = <int> self.task.letters.size()
+            self.task.letter_shares.push_back(1 - <double> self.task.letters.size() / n_vertices)
+            self.task.letters.push_back(GAP)
+        self.totals.resize(self.task.letters.size())
         self.mode = mode
         return 0
 
@@ -250,22 +249,12 @@ cdef class GapFiller:
             letter = self.letter_of_column[column]
             if letter >= 0:
                 out[column] += (
-                    weight * self.law[gap * self.letters.size() + letter]
-                    / self.letter_shares[letter]
+                    weight * self.law[gap * self.task.letters.size() + letter]
+                    / self.task.letter_shares[letter]
                 )
 
-    cdef int _try_letters(self, int j, int position) except -1 nogil:
-        """Set ``totals`` to the overlap with each letter at a position of the path left out."""
-        cdef vertex_t original = self.paths.entries[position]
-        cdef size_t letter
-        for letter in range(self.letters.size()):
-            self.paths.entries[position] = self.letters[letter]
-            self.totals[letter] = self.replacer.total_with(path_at(self.paths, j))
-        self.paths.entries[position] = original
-        return 0
-
     cdef int _single_law(self, vector[double]& shares) except -1 nogil:
-        cdef size_t letter, n_letters = self.letters.size()
+        cdef size_t letter, n_letters = self.task.letters.size()
         cdef int least = self.totals[0], most = least
         for letter in range(n_letters):
             least, most = min(least, self.totals[letter]), max(most, self.totals[letter])
@@ -275,7 +264,7 @@ cdef class GapFiller:
         cdef vector[double]* odds = self._odds()
         self.law.resize(n_letters)
         for letter in range(n_letters):
-            self.law[letter] = self.letter_shares[letter] * odds[0][most - self.totals[letter]]
+            self.law[letter] = self.task.letter_shares[letter] * odds[0][most - self.totals[letter]]
         return 0
 
     cdef vector[double]* _odds(self) except NULL nogil:
@@ -300,14 +289,14 @@ cdef class GapFiller:
 
     cdef int _group(self, int j) except -2 nogil:
         """Return the group of path j as it is now filled, or -1 if no other path can equal it."""
-        cdef Path path = path_at(self.paths, j), other
+        cdef Path path = path_at(self.task.paths, j), other
         cdef Group group
         cdef bint can_tie = False, is_complete = True
         cdef int i, k
         for k in range(path.length):
             is_complete &= path.entries[k] != GAP
-        group.n_copies, group.chance_of_tie = 0, chance_of_tie(path, self.n_others)
-        for i in self.twin_paths:
+        group.n_copies, group.chance_of_tie = 0, chance_of_tie(path, self.task.n_others)
+        for i in self.task.twin_paths:
             other = path_at(self.gapped, i)
             if i != j and can_be_equal(path, other, True):
                 can_tie = True
@@ -321,7 +310,7 @@ cdef class GapFiller:
 
     cdef int _list_variants(self, int first, int count, vector[Variant]& variants) except -1 nogil:
         """Group the fillings of the ``count`` gaps from ``first`` on, which lie in one path."""
-        cdef int n_letters = <int> self.letters.size(), gap
+        cdef int n_letters = <int> self.task.letters.size(), gap
         cdef vector[int] digits = vector[int](count)
         cdef unordered_map[string, int] ids
         cdef Variant blank
@@ -334,11 +323,11 @@ cdef class GapFiller:
         while True:
             share = 1
             for gap in range(count):
-                self.paths.entries[self.gaps[first + gap]] = self.letters[digits[gap]]
-                share *= self.letter_shares[digits[gap]]
-            self.bank.overlaps(path_at(self.paths, self.path_of_gap[first]), blank.overlaps.data())
+                self.task.paths.entries[self.task.gaps[first + gap]] = self.task.letters[digits[gap]]
+                share *= self.task.letter_shares[digits[gap]]
+            self.bank.overlaps(path_at(self.task.paths, self.task.path_of_gap[first]), blank.overlaps.data())
             self.key.assign(<const char*> blank.overlaps.data(), n_bytes)
-            blank.group = self._group(self.path_of_gap[first])
+            blank.group = self._group(self.task.path_of_gap[first])
             self.key.append(<const char*> &blank.group, sizeof(int))
             if not ids.count(self.key):
                 ids[self.key] = <int> variants.size()
@@ -357,20 +346,20 @@ cdef class GapFiller:
 
     cdef int _enumerate(self, double limit) except -1 nogil:
         """Set ``law`` exactly, unless that takes more than ``limit`` fillings."""
-        cdef int n_gaps = <int> self.gaps.size(), n_letters = <int> self.letters.size()
+        cdef int n_gaps = <int> self.task.gaps.size(), n_letters = <int> self.task.letters.size()
         cdef vector[vector[Variant]] variants
         cdef vector[int] firsts
         cdef double n_choices = 1
         cdef int first = 0, count
         # The shares would underflow, or the counts of copies overflow.
-        if n_gaps * max(self.space.log_vertices, log(1 + self.twin_paths.size())) > 600:
+        if n_gaps * max(self.space.log_vertices, log(1 + self.task.twin_paths.size())) > 600:
             return False
         self.groups.clear()
         self.group_ids.clear()
         while first < n_gaps:
             count = 1
             while first + count < n_gaps and (
-                self.path_of_gap[first + count] == self.path_of_gap[first]
+                self.task.path_of_gap[first + count] == self.task.path_of_gap[first]
             ):
                 count += 1
             if count > 1 and count * log(n_letters) > log(4 * limit):
@@ -391,19 +380,20 @@ cdef class GapFiller:
         cdef vector[int] totals = vector[int](n_choices)
         cdef vector[double] shares = vector[double](n_choices, 1)
         cdef vector[double] mass
+        cdef double gamma, total
         cdef vector[int] joined
         cdef Group* group
-        cdef int choice, rest, g, most = 0, n_letters = <int> self.letters.size()
+        cdef int choice, rest, g, most = 0, n_letters = <int> self.task.letters.size()
         cdef size_t p, v, k, stride = 1
         cdef Variant* variant
         cdef Table table
-        self.bank.tabulate(self.paths, &table)
+        self.bank.tabulate(self.task.paths, &table)
         for choice in range(n_choices):
             rest = choice
             for p in range(variants.size()):
                 variant = &variants[p][rest % variants[p].size()]
                 rest //= variants[p].size()
-                table.rows[self.path_of_gap[firsts[p]]] = variant.overlaps.data()
+                table.rows[self.task.path_of_gap[firsts[p]]] = variant.overlaps.data()
                 shares[choice] *= variant.share
                 if variant.group >= 0:
                     group = &self.groups[variant.group]
@@ -421,8 +411,12 @@ cdef class GapFiller:
             if most - totals[choice] >= <int> self.levels.size():
                 self.levels.resize(most - totals[choice] + 1)
             self.levels[most - totals[choice]] += shares[choice]
+        gamma, total = self.gammas[self.mode][0], 0
+        for k in range(self.levels.size()):
+            total += self.levels[k] * exp(-2 * gamma * k)
+        self.log_mean_weight = log(total) + 2 * gamma * most
         cdef vector[double]* odds = self._odds()
-        self.law.assign(self.gaps.size() * n_letters, 0)
+        self.law.assign(self.task.gaps.size() * n_letters, 0)
         for p in range(variants.size()):
             mass.assign(variants[p].size(), 0)
             for choice in range(n_choices):
@@ -437,76 +431,17 @@ cdef class GapFiller:
             stride *= mass.size()
         return True
 
-    cdef int _anneal(self, int n_runs, Stream stream) except -1 nogil:
-        """Estimate ``law`` at the mode's mean gamma, by weighted runs of annealed Gibbs sweeps."""
-        cdef size_t size = self.gaps.size() * self.letters.size(), k
-        cdef vector[double] run_law, squares = vector[double](size)
-        cdef double worst, change
-        cdef double strength = 0, log_weight, top = 0, total_weight = 0, weight
-        cdef int run, sweep, overlap
-        cdef double step = 1.0 / N_ANNEALING_SWEEPS
-        for k in range(self.gammas[self.mode].size()):
-            strength += 2 * self.gammas[self.mode][k] / self.gammas[self.mode].size()
-        self.law.assign(size, 0)
-        for run in range(n_runs):
-            log_weight = 0
-            for sweep in range(N_ANNEALING_SWEEPS):
-                overlap = self._sweep(strength, sweep * step, stream, NULL)
-                log_weight += step * (strength * overlap + self._log_copies())
-            run_law.assign(size, 0)
-            for _ in range(N_FINAL_SWEEPS):
-                self._sweep(strength, 1, stream, run_law.data())
-            if run == 0 or log_weight > top:
-                total_weight *= exp(top - log_weight) if run else 0
-                top = log_weight
-            weight = exp(log_weight - top)
-            total_weight += weight
-            worst = 0
-            for k in range(size):
-                change = run_law[k] / N_FINAL_SWEEPS - self.law[k]
-                self.law[k] += change * weight / total_weight
-                squares[k] += change * change if run else 0
-                worst = max(worst, squares[k])
-            # With weights of at most 1, their total is no more than the effective number of runs.
-            if run + 1 >= MIN_RUNS and worst / run < ENOUGH_PRECISION ** 2 * total_weight:
-                break
-        return 0
-
-    cdef double _log_copies(self) noexcept nogil:
-        cdef double total = 0
+    cdef int _anneal(self, int n_particles) except -1 nogil:
+        """Estimate ``law`` at the mode's mean gamma."""
+        cdef double gamma, strength = 0
         cdef int j
-        for j in self.twin_paths:
-            total += log(gain_from_copies(self.paths, j, self.twin_paths, j, self.n_others))
-        return total
-
-    cdef int _sweep(
-        self, double strength, double power, Stream stream, double* law
-    ) except -1 nogil:
-        """Redraw each gap from its law to a power, add that to ``law``, and return the overlap."""
-        cdef size_t gap, letter, n_letters = self.letters.size()
-        cdef int j, most, chosen = 0
-        cdef double total, weight
-        cdef Table table
-        self.levels.resize(n_letters)
-        for gap in range(self.gaps.size()):
-            j = self.path_of_gap[gap]
-            if gap == 0 or j != self.path_of_gap[gap - 1]:
-                self.bank.tabulate(self.paths, &table)
-                self.replacer.load(table)
-                self.replacer.leave_out(j)
-            self._try_letters(j, self.gaps[gap])
-            most, total = 0, 0
-            for letter in range(n_letters):
-                most = max(most, self.totals[letter])
-            for letter in range(n_letters):
-                self.paths.entries[self.gaps[gap]] = self.letters[letter]
-                weight = gain_from_copies(self.paths, j, self.twin_paths, INT_MAX, self.n_others)
-                weight = pow(weight, power) if weight > 1 else 1
-                weight *= exp(power * strength * (self.totals[letter] - most))
-                total += self.letter_shares[letter] * weight
-                self.levels[letter] = total
-            for letter in range(n_letters if law != NULL else 0):
-                law[gap * n_letters + letter] += probability_at(self.levels, letter)
-            chosen = pick(stream, self.levels)
-            self.paths.entries[self.gaps[gap]] = self.letters[chosen]
-        return self.totals[chosen]
+        for gamma in self.gammas[self.mode]:
+            strength += 2 * gamma / self.gammas[self.mode].size()
+        self.annealer.estimate(&self.task, strength, n_particles)
+        self.law.swap(self.annealer.law)
+        self.log_mean_weight = self.annealer.log_mean
+        # The listing does not count the copies among the complete paths.
+        for j in self.task.twin_paths:
+            if not binary_search(self.task.path_of_gap.begin(), self.task.path_of_gap.end(), j):
+                self.log_mean_weight -= log(gain_from_copies(self.gapped, j, self.task.twin_paths, j, 1))
+        return 0

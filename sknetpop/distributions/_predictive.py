@@ -36,7 +36,12 @@ class Predictive:
         """Return a row for each gap, in reading order, with its probability of each vertex."""
         if self._family.is_custom:
             return np.concatenate([self._by_listing(observation) for observation in observations])
-        return _normalised(self._expand(*self._compact_gaps(observations)))
+        return self.weigh_gaps(observations)[0]
+
+    def weigh_gaps(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
+        """Return ``gap_proba``, and each observation's ``GapFiller.log_mean_weight``."""
+        weights, vertices, log_means = self._compact_gaps(observations)
+        return _normalised(self._expand(weights, vertices)), log_means
 
     def gap_codes(self, observations: list[Observation]) -> IntArray:
         """Return the likeliest code for each gap, with no column for each vertex."""
@@ -44,7 +49,7 @@ class Predictive:
             return likeliest(self.gap_proba(observations))
         found = []
         for start in range(0, len(observations), _OBSERVATIONS_AT_ONCE):
-            weights, vertices = self._compact_gaps(
+            weights, vertices, _ = self._compact_gaps(
                 observations[start : start + _OBSERVATIONS_AT_ONCE]
             )
             # The first of the other vertices stands for all, if there is one.
@@ -53,7 +58,9 @@ class Predictive:
             found.append(codes[order][likeliest(weights[:, order])])
         return np.concatenate(found)
 
-    def _compact_gaps(self, observations: list[Observation]) -> tuple[FloatArray, list[int]]:
+    def _compact_gaps(
+        self, observations: list[Observation]
+    ) -> tuple[FloatArray, list[int], FloatArray]:
         vocabulary, counts_copies = self._family.vocabulary, self._counts_copies
         # Two unknown labels must not make their paths look equal.
         encoded = vocabulary.extended(observations).encode(observations)
@@ -63,11 +70,12 @@ class Predictive:
         # Sampling stands in for a sum here. A fixed seed makes it a function of the observation.
         generator = np.random.default_rng(0)
         start, stream = generator.bit_generator.state, Stream(generator)
-        rows = []
+        rows, log_means = [], np.empty(len(data))
         for i in range(len(data)):
             generator.bit_generator.state = start
             rows.append(filler.fill(data, i, counts_copies, stream))
-        return np.concatenate(rows), filler.vertices
+            log_means[i] = filler.log_mean_weight
+        return np.concatenate(rows), filler.vertices, log_means
 
     def hidden_proba(self, observations: list[Observation]) -> FloatArray:
         """Return a row for each entry, with the probabilities when it alone is hidden."""
@@ -86,7 +94,7 @@ class Predictive:
         n_entries = sum(len(path) for x in observations for path in x)
         return sparse.csr_array((n_entries, len(self._family.vocabulary)))
 
-    def log_copies(self, observation: Observation) -> float:
+    def _log_copies(self, observation: Observation) -> float:
         """Return the log of the factor that a listed observation has beside its probability."""
         return log_copies(observation) if self._counts_copies else 0
 
@@ -102,7 +110,7 @@ class Predictive:
     def _by_listing(self, observation: Observation) -> FloatArray:
         distances = partial(self._family.distances, modes=self._modes)
         labels = self._family.vocabulary.labels
-        return gap_proba_by_listing(observation, labels, distances, self._gammas, self.log_copies)
+        return gap_proba_by_listing(observation, labels, distances, self._gammas, self._log_copies)
 
 
 def _normalised(weights: FloatArray) -> FloatArray:

@@ -64,7 +64,7 @@ def test_many_gaps_are_sampled_close_to_the_exact_law(path_metric):
     expected = (draws[:, :, None] == np.arange(5)).mean(axis=0)
     found = model.predict_proba([[(None,) * length]] * 2)
     np.testing.assert_array_equal(found[:length], found[length:])
-    # 200 runs give standard errors of at most 0.035, and uniform guesses miss by over 0.5.
+    # The standard errors are under 0.035, and uniform guesses miss by over 0.5.
     assert np.abs(found[:length] - expected).max() < 0.15 < np.abs(0.2 - expected).max()
 
 
@@ -108,7 +108,7 @@ def test_copies_count_when_the_gaps_are_sampled():
     """With no overlap to gain, the gaps follow a Pólya urn that starts with the known copies."""
     observation = [(1,)] * 6 + [(2,)] * 2 + [(None,)] * 30
     found = SIM([(0,)], 1e-9, 4).predict_proba([observation])
-    # 200 runs give standard errors of under 0.02, and uniform guesses miss by 0.33.
+    # The standard errors are under 0.02, and uniform guesses miss by 0.33.
     np.testing.assert_allclose(found.mean(axis=0), np.array([1, 7, 3, 1]) / 12, atol=0.08)
 
 
@@ -127,3 +127,61 @@ def test_own_draws_with_repeated_paths_are_calibrated():
     ]
     right, wrong = (abs(np.sum(truths - p)) / np.sqrt(p @ (1 - p)) for p in chances)
     assert right < 4 < wrong
+
+
+long_paths = st.tuples(st.sampled_from([1, 9, 63, 64, 65, 130]), st.integers(0, 1000)).map(
+    lambda x: tuple(np.random.default_rng(x[1]).integers(6, size=x[0]).tolist())
+)
+
+
+@given(*[st.lists(long_paths, min_size=1, max_size=2)] * 2, st.integers(0, 300), families)
+def test_a_gap_in_a_long_path(mode, observation, place, pair):
+    family, distance = pair
+    gapped = hide(observation, {place % sum(map(len, observation))})
+    expected = oracle.gap_probabilities(gapped, mode, 0.9, 7, distance, family is SIS)
+    found = family(mode, 0.9, 7, max_path_length=130).predict_proba([gapped])
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def separate_paths(n_paths):
+    """Each path has labels of its own, so that the gaps of different paths are independent."""
+    mode = [tuple(range(6 * j, 6 * j + 6)) for j in range(n_paths)]
+    return mode, [(*path[:3], None, None) for path in mode]
+
+
+@pytest.mark.parametrize("family", [SIS, SIM])
+def test_many_gaps_under_a_sharp_law(family):
+    """The error has a mean of 0.007 and an sd of 0.0007, so false alarms are under 1e-6.
+
+    Planted bug: weights without resampling, which give an error of about 0.04.
+    """
+    mode, gapped = separate_paths(15)
+    found = family(mode, 4.0, 90).predict_proba([gapped])
+    exact = np.concatenate(
+        [family([a], 4.0, 90).predict_proba([[b]]) for a, b in zip(mode, gapped, strict=True)]
+    )
+    assert np.abs(found - exact).sum(axis=1).mean() / 2 < 0.012
+
+
+@pytest.mark.parametrize("n_paths", [2, 15])
+def test_weight_of_the_known_entries(n_paths):
+    """Two paths are listed. 15 are sampled, with an sd of 0.19, so false alarms are under 1e-6.
+
+    Planted bug: the weight of the likeliest filling alone.
+    """
+    mode, gapped = separate_paths(n_paths)
+
+    def log_mean(mode, gapped):
+        predictive = Predictive(SIM(mode, 2.0, 90)._family, [tuple(mode)], [np.array([2.0])])
+        return predictive.weigh_gaps([gapped])[1][0]
+
+    overlaps = [
+        (11 - matching_distance([(0, 1, 2, a, b)], mode[:1])) / 2
+        for a in range(7)
+        for b in range(7)
+    ]
+    shares = np.array([1] * 6 + [84]) / 90
+    exact = np.log(np.exp(4.0 * np.array(overlaps)) @ np.outer(shares, shares).ravel())
+    found, tolerance = log_mean(mode, gapped), 1e-9 + (n_paths > 2)
+    flawed = 4.0 * max(overlaps) - 2 * np.log(90)
+    assert abs(found - n_paths * exact) < tolerance < abs(found - n_paths * flawed)

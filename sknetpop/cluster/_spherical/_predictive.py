@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import softmax
 
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.missing import fill_gaps
 from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded, FloatArray, Observation
 from sknetpop.distances._api import distance_matrix
@@ -26,11 +25,7 @@ _ENTRIES_AT_ONCE = 1 << 22
 )
 @dataclass(frozen=True, eq=False)
 class Atom:
-    """A mode and gamma of one component. ``log_scale`` is the log of its weight over Z.
-
-    The probability of the known entries is that of any one filling, divided by the probability of
-    that filling given them.
-    """
+    """A mode and gamma of one component. ``log_scale`` is the log of its weight over Z."""
 
     family: Family
     mode: Coded
@@ -46,7 +41,11 @@ class Atom:
         return self.log_scale - self.gamma * distances[0]
 
     def hidden(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
-        """Return each entry's probabilities when hidden, and the log weight of the others."""
+        """Return each entry's probabilities when hidden, and the log weight of the others.
+
+        The probability of the others is that of any one filling, divided by the probability of that
+        filling given them.
+        """
         proba = self._predictive.hidden_proba(observations)
         data = self.family.vocabulary.encode(observations)
         owners = np.repeat(np.arange(len(data)), data.sizes)
@@ -65,20 +64,10 @@ class Atom:
 
     def gaps(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
         """Return each gap's probabilities, and the log weight of the known entries round it."""
-        proba, labels = self._predictive.gap_proba(observations), self.family.vocabulary.labels
-        n_gaps = np.array([sum(path.count(None) for path in x) for x in observations])
-        filled, log_given, latest = list(observations), np.zeros(len(observations)), proba
-        for n_filled in range(n_gaps.max()):
-            active = np.flatnonzero(n_gaps > n_filled)
-            if n_filled:
-                latest = self._predictive.gap_proba([filled[i] for i in active])
-            left = n_gaps[active] - n_filled
-            for i, row, count in zip(active, latest[left.cumsum() - left], left, strict=True):
-                log_given[i] += np.log(row.max())
-                filled[i] = fill_gaps(filled[i], iter([labels[row.argmax()]] + [None] * count))
-        joint = self._log_joint(self.family.vocabulary.encode(filled))
-        joint += list(map(self._predictive.log_copies, filled))
-        return proba, np.repeat(joint - log_given, n_gaps)
+        proba, log_means = self._predictive.weigh_gaps(observations)
+        n_gaps = [sum(path.count(None) for path in x) for x in observations]
+        sizes = np.array([sum(map(len, x)) for x in observations]) + sum(map(len, self.mode))
+        return proba, np.repeat(self.log_scale - self.gamma * sizes + log_means, n_gaps)
 
 
 def mix(parts: list[tuple[FloatArray, FloatArray]]) -> FloatArray:
