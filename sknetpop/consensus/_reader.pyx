@@ -1,10 +1,15 @@
 """Score new observations and fill their gaps, under a mixture of snapshots of the chains."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log, log1p
+from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, log1p
+from libcpp.algorithm cimport find
+from libcpp.string cimport string
+from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Path, Paths, as_path, from_coded, n_paths, path_at
+from sknetpop._core.flat cimport (
+    Path, Paths, as_path, from_coded, n_paths, path_at, path_key, vertex_t,
+)
 from sknetpop._core.runtime cimport Meter, Stream, log_add, spend
 from sknetpop.consensus._columns cimport Columns
 from sknetpop.consensus._fresh cimport FreshLaw, fresh_chance
@@ -21,8 +26,14 @@ import numpy as np
 # A term this far below the others stays negligible, even if a hidden entry takes another label.
 cdef double LOG_NEGLIGIBLE = 45
 
+# The results for complete paths are remembered up to this many numbers, which take 32 MB.
+cdef double MAX_REMEMBERED = 1 << 22
+
 cdef enum Task:
     SCORE, FILL, HIDE
+
+
+ctypedef double* double_pointer
 
 
 cdef struct Snapshot:
@@ -30,6 +41,9 @@ cdef struct Snapshot:
     Level levels[N_LEVELS]
     double repeat
     FreshLaw fresh
+    # A path's memory has, from here on, its log probability as an inserted path, then as a shuffled
+    # copy of each source, and then its gain for each level and source.
+    size_t first_remembered
 
 
 @cython.final
@@ -44,7 +58,13 @@ cdef class Reader:
     cdef Pairings pairings
     cdef ShuffledGaps shuffles
 
+    cdef unordered_map[string, vector[double]] memories
+    cdef size_t memory_size
+    cdef double unremembered
+
     cdef Task task
+    # For each path, its memory or NULL.
+    cdef vector[double_pointer] memory_of
     cdef Paths observation
     # The rows of path i are those from first_rows[i] on. Each row has a scale of its own.
     cdef vector[int] first_rows
@@ -76,6 +96,8 @@ cdef class Reader:
             snapshot.repeat = 1 / (1 + exp(-logs[<int> REPEATED]))
             snapshot.fresh = law["fresh"]
             self.n_vertices = snapshot.fresh.n_vertices
+            snapshot.first_remembered = self.memory_size
+            self.memory_size += 1 + snapshot.mode.size() * (1 + N_LEVELS)
 
     def log_probability(self, coded, generator):
         """Without order, this is the probability of the multiset times its paths' factorials."""
@@ -107,6 +129,7 @@ cdef class Reader:
         self.totals.assign(<size_t> self.first_rows.back() * self.n_vertices, 0)
         self.log_totals.assign(self.first_rows.back(), -INFINITY)
         with nogil:
+            self._find_memories()
             for k in range(self.snapshots.size()):
                 self._prepare(&self.snapshots[k])
                 for level in range(N_LEVELS):
@@ -115,17 +138,46 @@ cdef class Reader:
                     self._add_shuffled_rows(&self.snapshots[k])
         return total - log(N_LEVELS * self.snapshots.size())
 
+    cdef int _find_memories(self) except -1 nogil:
+        """Observations share many paths. Those with gaps use random numbers, so are read anew."""
+        cdef int count = n_paths(self.observation), i
+        cdef vector[double]* memory
+        cdef Path path
+        cdef const vertex_t* end
+        self.memory_of.assign(count, NULL)
+        if <double> (self.memories.size() + count) * self.memory_size > MAX_REMEMBERED:
+            self.memories.clear()
+        for i in range(count if <double> count * self.memory_size <= MAX_REMEMBERED else 0):
+            path = path_at(self.observation, i)
+            end = path.entries + path.length
+            if find(path.entries, end, <vertex_t> GAP) == end:
+                memory = &self.memories[path_key(path)]
+                memory.resize(self.memory_size, NAN)
+                self.memory_of[i] = memory.data()
+        return 0
+
+    cdef double* _recall(self, Snapshot* snapshot, int i, int place) noexcept nogil:
+        """Return the cell for one result of path i, which is NaN until it has been computed."""
+        if self.memory_of[i] != NULL:
+            return self.memory_of[i] + snapshot.first_remembered + place
+        self.unremembered = NAN
+        return &self.unremembered
+
     cdef int _prepare(self, Snapshot* snapshot) except -1 nogil:
         """Find what the noise level does not change."""
         cdef int size = self.n_vertices, n_sources = snapshot.mode.size(), i, j, t, v, context
         cdef double* row
+        cdef double* known
         cdef Path path
         self.log_as_inserted.clear()
         self.columns.set_source(&snapshot.fresh, NULL, NULL, 0)
         self.neighbours.resize(2 * self.totals.size() if self.task == HIDE else 0)
         for i in range(n_paths(self.observation)):
             path = path_at(self.observation, i)
-            self.log_as_inserted.push_back(self.columns.read(path, Band(0, path.length)))
+            known = self._recall(snapshot, i, 0)
+            if isnan(known[0]):
+                known[0] = self.columns.read(path, Band(0, path.length))
+            self.log_as_inserted.push_back(known[0])
             for t in range(path.length if self.task == HIDE else 0):
                 row = &self.neighbours[<size_t> 2 * size * (self.first_rows[i] + t)]
                 context = path.entries[t - 1] if t > 0 else size + 1
@@ -140,9 +192,10 @@ cdef class Reader:
             if snapshot.mode[j].labels.size() <= LONGEST_SHUFFLED:
                 self.shuffles.set_source(as_path(snapshot.mode[j].labels), size)
                 for i in range(n_paths(self.observation)):
-                    self.log_as_shuffled[i * n_sources + j] = log(
-                        self.shuffles.read(path_at(self.observation, i))
-                    )
+                    known = self._recall(snapshot, i, 1 + j)
+                    if isnan(known[0]):
+                        known[0] = log(self.shuffles.read(path_at(self.observation, i)))
+                    self.log_as_shuffled[i * n_sources + j] = known[0]
         return 0
 
     cdef double _read_at(self, Snapshot* snapshot, int level) except? 1 nogil:
@@ -155,6 +208,7 @@ cdef class Reader:
         cdef double share, weight
         cdef ModePath* source
         cdef Band* band
+        cdef double* known
         self.pairings.gains.resize(count * size)
         self.bands.resize(count * size)
         self.log_costs.resize(size)
@@ -167,14 +221,20 @@ cdef class Reader:
             self.columns.set_source(&snapshot.fresh, &snapshot.mode[j], rates, snapshot.repeat)
             for i in range(count):
                 path, band = path_at(self.observation, i), &self.bands[i * size + j]
-                self.bander.find(rates, snapshot.mode[j], path, band)
+                known = self._recall(snapshot, i, 1 + (level + 1) * size + j)
+                if self.task != SCORE or isnan(known[0]):
+                    self.bander.find(rates, snapshot.mode[j], path, band)
                 # With one path, the sums over the others do not depend on its gains.
-                if count > 1 or self.task == SCORE:
-                    self.pairings.gains[i * size + j] = log_add(
+                if count == 1 and self.task != SCORE:
+                    continue
+                if isnan(known[0]):
+                    known[0] = log_add(
                         log1p(-share) + self.columns.read(path, band[0]),
                         log(share) + self.log_as_shuffled[i * size + j],
                     ) - self.log_as_inserted[i] - self.log_costs[j]
                     spend(self.meter, 10.0 * self.columns.backward.size())
+                self.pairings.gains[i * size + j] = known[0]
+        spend(self.meter, 30.0 * count * size)
         total -= log_presence(total)
         for i in range(count):
             total += log_insertion + self.log_as_inserted[i]

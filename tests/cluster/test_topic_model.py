@@ -69,7 +69,7 @@ def test_reader_scores_the_law_that_the_simulator_draws():
     p_values = []
     for frequencies in (FREQUENCIES, FREQUENCIES[::-1]):
         reader = TopicReader(draw, frequencies, _insertions.SHARED_WEIGHT, Meter())
-        law = np.exp([reader.summarise(data, i)[0] for i in range(len(space))])
+        law = np.exp([reader.score(data, i) for i in range(len(space))])
         assert law.sum() == pytest.approx(1, abs=1e-4)
         p_values.append(oracle.chi_square_p(sampled, space, law / law.sum()))
     assert p_values[0] > oracle.FALSE_ALARM > p_values[1]
@@ -79,7 +79,7 @@ def test_scores_of_two_paths_are_normalised_with_adaptation():
     reader = TopicReader(make_draw(1.5), FREQUENCIES, _insertions.SHARED_WEIGHT, Meter())
     pairs = [((0, 0, 1), path) for [path] in oracle.sample_space(True, 2, 9, 1)]
     data = Corpus(Encoded.from_coded([((0, 0, 1),), *pairs]))
-    first, *both = np.exp([reader.summarise(data, i)[0] for i in range(len(data))])
+    first, *both = np.exp([reader.score(data, i) for i in range(len(data))])
     assert sum(both) == pytest.approx(first, rel=1e-4)
 
 

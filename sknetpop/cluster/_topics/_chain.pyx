@@ -1,7 +1,7 @@
 """The steps of the topic model's sampler that visit every path."""
 
 cimport cython
-from libc.math cimport log
+from libc.math cimport exp, log
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libcpp.vector cimport vector
 
@@ -11,13 +11,21 @@ from sknetpop._core.runtime cimport (
 )
 from sknetpop._core.variates cimport draw_beta
 from sknetpop.cluster._topics._routine cimport (
-    MAX_PROTOTYPE_LENGTH, Routine, log_ratio, prepare, read_routines, tabulate,
+    MAX_PROTOTYPE_LENGTH, Routine, log_factor, log_ratio, prepare, read_routines, sum_alignments,
+    tabulate,
 )
 
 import numpy as np
 
 cdef enum:
     N_PROPOSALS = 3
+    # Paths up to this length are weighed without logarithms, which take most of their time.
+    SHORT_PATH = 16
+
+# Above this total, a factor that underflowed cannot have mattered.
+cdef double LEAST_TOTAL = 1e-40
+# A sum over alignments is at least 1 and below 1e280, so such a product can take one more.
+cdef double LARGEST_PRODUCT = 1e25
 
 #: The longest prototype, and the prior odds of each further entry.
 MAX_LENGTH, LENGTH_ODDS = MAX_PROTOTYPE_LENGTH, 0.7
@@ -41,6 +49,8 @@ cdef class TopicSweeper:
     cdef vector[Routine] routines
     cdef vector[vector[int64_t]] members
     cdef vector[double] table
+    # The exponential of ``log_factor``, by the length of a short path and then by routine.
+    cdef vector[double] factors
     cdef const double[::1] chances
 
     def __init__(self, data, frequencies, Stream stream not None, Meter meter not None):
@@ -86,41 +96,61 @@ cdef class TopicSweeper:
         return view(&self.entries[self.starts[j]], self.starts[j + 1] - self.starts[j])
 
     cdef double _draw_labels(self, vector[double]& alphas, int32_t[::1] labels) except? -1 nogil:
-        cdef int size = self.routines.size(), k
+        cdef int size = self.routines.size(), k, length
         cdef Py_ssize_t i, j
-        cdef vector[double] counts, log_counts = alphas, weights = alphas
+        cdef vector[double] counts, weights = alphas
         cdef double total = 0, n_others
         self.members.assign(size, vector[int64_t]())
+        self.factors.clear()
+        for length in range(SHORT_PATH + 1):
+            for k in range(size):
+                self.factors.push_back(exp(log_factor(self.routines[k], length)))
         for i in range(self.first_path.shape[0] - 1):
             counts, n_others = alphas, -1
             for j in range(self.first_path[i], self.first_path[i + 1]):
                 counts[labels[j]] += 1
             for k in range(size):
-                log_counts[k] = log(counts[k])
                 n_others += counts[k]
+            total -= (self.first_path[i + 1] - self.first_path[i]) * log(max(n_others, 1e-300))
             for j in range(self.first_path[i], self.first_path[i + 1]):
                 k = labels[j]
                 counts[k] = max(counts[k] - 1, alphas[k])
-                log_counts[k] = log(counts[k])
-                for k in range(size):
-                    weights[k] = log_counts[k] + log_ratio(
-                        self.routines[k], self._path(j), &self.chances[self.starts[j]]
-                    )
-                total += cumulate(weights) - log(max(n_others, 1e-300))
+                total += self._weigh_routines(j, counts, weights)
                 k = labels[j] = pick(self.stream, weights)
                 counts[k] += 1
-                log_counts[k] = log(counts[k])
                 self.members[k].push_back(j)
-                spend(self.meter, size * (20.0 + 10 * self._path(j).length))
+                spend(self.meter, size * (5.0 + 5 * self._path(j).length))
         return total
 
-    cdef double _log_likelihood(self, Routine& routine, vector[int64_t]& paths) except? -1 nogil:
+    cdef double _weigh_routines(
+        self, int64_t j, vector[double]& counts, vector[double]& weights
+    ) noexcept nogil:
+        """Write the running sums of the routines' weights for a path, and return the log total."""
+        cdef int size = self.routines.size(), k
+        cdef Path path = self._path(j)
+        cdef const double* chances = &self.chances[self.starts[j]]
         cdef double total = 0
+        for k in range(size if path.length <= SHORT_PATH else 0):
+            total += counts[k] * self.factors[path.length * size + k] * sum_alignments(
+                self.routines[k], path, chances
+            )
+            weights[k] = total
+        if total > LEAST_TOTAL:
+            return log(total)
+        for k in range(size):
+            weights[k] = log(counts[k]) + log_ratio(self.routines[k], path, chances)
+        return cumulate(weights)
+
+    cdef double _log_likelihood(self, Routine& routine, vector[int64_t]& paths) except? -1 nogil:
+        cdef double total = 0, product = 1
         cdef int64_t j
         for j in paths:
-            total += log_ratio(routine, self._path(j), &self.chances[self.starts[j]])
-            spend(self.meter, 20.0 + 10 * self._path(j).length)
-        return total
+            total += log_factor(routine, self._path(j).length)
+            product *= sum_alignments(routine, self._path(j), &self.chances[self.starts[j]])
+            if product > LARGEST_PRODUCT:
+                total, product = total + log(product), 1
+            spend(self.meter, 5.0 + 5 * self._path(j).length)
+        return total + log(product)
 
     cdef int _draw_prototype(self, Routine& routine, vector[int64_t]& paths) except -1 nogil:
         """Insert, delete or replace an entry. A new one comes from its prior, which so cancels."""

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.encoding import Encoded
+from sknetpop._core.runtime import Stream
 from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray
+from sknetpop.cluster._topics._dirichlet import draw_rows
 
 #: How many insertions the overall frequencies are worth in the population's laws.
 SHARED_WEIGHT = 5.0
@@ -21,7 +23,6 @@ SHARED_WEIGHT = 5.0
 OWN_WEIGHT_PRIOR = (2.0, 0.25)
 #: Stands for an infinite weight, which turns adaptation off.
 RIGID = 1e30
-_TINY = 1e-100
 
 
 def cell_keys(data: Encoded, n_vertices: int, level: int) -> IntArray:
@@ -54,20 +55,6 @@ def log_discount(weight: float, totals: Any, generator: np.random.Generator) -> 
     # A beta variable with the second shape 1 is a power of a uniform one.
     singles = generator.standard_gamma(np.count_nonzero(totals == 1)) / weight
     return singles - np.log(np.maximum(generator.beta(weight, totals[totals > 1]), 1e-300)).sum()
-
-
-def _dirichlet_rows(
-    weight: float, means: FloatArray, counts: Any, rows: IntArray, generator: np.random.Generator
-) -> FloatArray:
-    """Draw each row from its posterior, in logs since the shapes can be tiny."""
-    rests = weight * (1 - np.bincount(rows, means))
-    shapes = np.maximum(np.concatenate([weight * means + counts, rests]), _TINY)
-    logs = np.log(generator.standard_gamma(shapes + 1))
-    logs -= generator.standard_exponential(len(shapes)) / shapes
-    all_rows, tops = np.concatenate([rows, np.arange(len(rests))]), logs[len(rows) :].copy()
-    np.maximum.at(tops, rows, logs[: len(rows)])
-    draws = np.exp(np.maximum(logs - tops[all_rows], -230))
-    return draws[: len(rows)] / np.bincount(all_rows, draws)[rows]
 
 
 @stored(
@@ -133,7 +120,7 @@ class Level:
         if self.lower_of_own is not None:
             share = generator.beta(1 + passed.sum(), 1 + shared.sum())
             passed = np.bincount(self.lower_of_own, passed).astype(np.int64)
-        values = _dirichlet_rows(SHARED_WEIGHT, self.frequencies, shared, self.rows, generator)
+        values = draw_rows(SHARED_WEIGHT, self.frequencies, shared, self.rows, Stream(generator))
         return Laws(values, laws.own, weight, share), shared, passed
 
     def draw_own(
@@ -141,7 +128,9 @@ class Level:
     ) -> Laws:
         own = self._prior_parts(laws, lower)[1]
         if laws.weight < RIGID:
-            own = _dirichlet_rows(laws.weight, own, counts, self.own_rows, generator)
+            own = draw_rows(
+                laws.weight, own, counts.astype(float), self.own_rows, Stream(generator)
+            )
         return replace(laws, own=own)
 
 

@@ -1,7 +1,7 @@
 """PathTopicModel."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -220,7 +220,9 @@ class PathTopicModel(
         return scores.reshape(len(chains), -1, len(observations))
 
     def _scores(self, data: Encoded, draws: list[TopicDraw]) -> FloatArray:
-        return self._summaries(data, draws, 0) + self._n_paths.logpmf(data.path_counts)
+        return self._read_all(data, draws, TopicReader.score) + self._n_paths.logpmf(
+            data.path_counts
+        )
 
     def _readers(self, draws: list[TopicDraw]) -> Iterator[TopicReader]:
         return (TopicReader(draw, self._frequencies, SHARED_WEIGHT, Meter()) for draw in draws)
@@ -242,14 +244,16 @@ class PathTopicModel(
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
         return self._fill(observations, every_entry=True)
 
-    def _summaries(self, data: Encoded, draws: list[TopicDraw], part: int) -> FloatArray:
+    def _read_all(
+        self, data: Encoded, draws: list[TopicDraw], read: Callable[..., Any]
+    ) -> FloatArray:
         corpus = Corpus(data)
         return np.array(
-            [[x.summarise(corpus, i)[part] for i in range(len(data))] for x in self._readers(draws)]
+            [[read(x, corpus, i) for i in range(len(data))] for x in self._readers(draws)]
         )
 
     def _proportions(self, data: Encoded) -> FloatArray:
-        return self._summaries(data, self._best_draws, 1).mean(axis=0)
+        return self._read_all(data, self._best_draws, TopicReader.proportions).mean(axis=0)
 
     def transform(self, X: Observations) -> FloatArray:
         """Give the proportions in which each observation uses the routines.

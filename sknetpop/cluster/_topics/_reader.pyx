@@ -116,21 +116,28 @@ cdef class TopicReader(PathFiller):
             reach[level] = 1
         return chance
 
-    cdef double _log_probability(self, Path path) except? -1 nogil:
-        """Score a path, up to the total of ``uses``, and leave its routine's law in ``weights``."""
-        cdef int size = self.own_weights.size(), t, k
+    cdef double _set_chances(self, Path path, int start, int stop) except? 1 nogil:
+        """Set the chances of a range of entries, and return the sum of their logs."""
+        cdef int size = self.own_weights.size(), t
         cdef double total = 0
-        self.chances.assign(path.length, 1)
-        self.reach.assign(path.length * size, 0)
-        for t in range(path.length):
+        if stop - start == path.length:
+            self.chances.assign(path.length, 1)
+            self.reach.assign(path.length * size, 0)
+        for t in range(start, stop):
             if path.entries[t] != GAP:
                 self.chances[t] = self._chance(path, t, &self.reach[t * size])
                 total += log(self.chances[t])
+        spend(self.meter, 200.0 * (stop - start))
+        return total
+
+    cdef double _weigh_routines(self, Path path) except? -1 nogil:
+        """Leave the law of a path's routine in ``weights``, and return the log of its total."""
+        cdef int k
         for k in range(<int> self.routines.size()):
             self.weights[k] = log(max(self.uses[k], self.alphas[k]))
             self.weights[k] += log_ratio(self.routines[k], path, self.chances.data())
-        spend(self.meter, (200 + 15.0 * self.routines.size()) * path.length)
-        return total + cumulate(self.weights)
+        spend(self.meter, 15.0 * self.routines.size() * path.length)
+        return cumulate(self.weights)
 
     cdef int _expect_insertions(
         self, Routine& routine, Path path, double share, double* out
@@ -176,7 +183,8 @@ cdef class TopicReader(PathFiller):
         cdef double* added = &self.added_own[<size_t> path_start(self.x, j) * size]
         cdef double score, share
         self._apply(j, -1)
-        score = self._log_probability(path)
+        score = self._set_chances(path, 0, path.length)
+        score += self._weigh_routines(path)
         for k in range(path.length * size):
             added[k] = 0
         for k in range(n):
@@ -205,19 +213,21 @@ cdef class TopicReader(PathFiller):
         self.left_out = -1
         return PathFiller._load(self, data, i)
 
-    def summarise(self, Corpus data not None, Py_ssize_t i):
-        """Return the log probability of the paths given their number, and the proportions."""
+    def score(self, Corpus data not None, Py_ssize_t i):
+        """Return the log probability of an observation's paths, given their number."""
         cdef double total
-        cdef int j
         self._load(data, i)
         with nogil:
             total = self._read(-1, 1)
-            for _ in range(N_PASSES):
-                for j in range(n_paths(self.x)):
-                    self._absorb(j)
+        return total - np.log(sum(self.alphas) + np.arange(n_paths(self.x))).sum()
+
+    def proportions(self, Corpus data not None, Py_ssize_t i):
+        """Return the proportions in which an observation uses the routines."""
+        self._load(data, i)
+        with nogil:
+            self._read(-1, 1 + N_PASSES)
         uses = np.maximum(self.uses, self.alphas)
-        total -= np.log(sum(self.alphas) + np.arange(n_paths(self.x))).sum()
-        return total, uses / uses.sum()
+        return uses / uses.sum()
 
     cdef int _prepare(self, int j) except -1 nogil:
         if j % N_GROUPS != self.left_out:
@@ -234,9 +244,16 @@ cdef class TopicReader(PathFiller):
         return n_larger + turn // size + turn % size * N_GROUPS
 
     cdef int _try_vertices(self, int j, int place, double* scores) except -1 nogil:
+        """An entry changes only its own chance, and those of the entries whose context it is."""
         cdef vertex_t vertex, original = self.x.entries[place]
+        cdef Path path = path_at(self.x, j)
+        cdef int start = place - path_start(self.x, j)
+        cdef int stop = min(start + <int> self.own_weights.size(), path.length)
+        cdef double others = self._set_chances(path, 0, path.length)
+        others -= self._set_chances(path, start, stop)
         for vertex in range(self.base - 2):
             self.x.entries[place] = vertex
-            scores[vertex] = self._log_probability(path_at(self.x, j))
+            scores[vertex] = others + self._set_chances(path, start, stop)
+            scores[vertex] += self._weigh_routines(path)
         self.x.entries[place] = original
         return 0

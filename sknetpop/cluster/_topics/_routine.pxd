@@ -45,8 +45,9 @@ cdef inline bint matches(vertex_t entry, vertex_t wanted) noexcept nogil:
     return entry == wanted or entry == GAP
 
 
-cdef inline double log_ratio(Routine& routine, Path path, const double* chances) noexcept nogil:
-    """Return the log probability of a path, less that of its entries if all were inserted."""
+cdef inline double sum_alignments(
+    Routine& routine, Path path, const double* chances
+) noexcept nogil:
     cdef double sums[MAX_PROTOTYPE_LENGTH + 1]
     cdef int length = routine.prototype.size(), t, k
     cdef const vertex_t* prototype = routine.prototype.data()
@@ -59,7 +60,17 @@ cdef inline double log_ratio(Routine& routine, Path path, const double* chances)
             above = sums[k + 1]
             sums[k + 1] += sums[k] + matches(path.entries[t], prototype[k]) * odds * diagonal
             diagonal = above
-    return routine.log_scale + path.length * routine.log_insert + log(sums[length])
+    return sums[length]
+
+
+cdef inline double log_factor(Routine& routine, int length) noexcept nogil:
+    """Return what ``log_ratio`` has besides the sum over the alignments."""
+    return routine.log_scale + length * routine.log_insert
+
+
+cdef inline double log_ratio(Routine& routine, Path path, const double* chances) noexcept nogil:
+    """Return the log probability of a path, less that of its entries if all were inserted."""
+    return log_factor(routine, path.length) + log(sum_alignments(routine, path, chances))
 
 
 cdef inline int tabulate(
