@@ -4,6 +4,7 @@ from libcpp.vector cimport vector
 
 from sknetpop.consensus._counts cimport Counts, Tally
 from sknetpop.consensus._law cimport N_LEVELS
+from sknetpop.consensus._matching cimport Sums
 from sknetpop.consensus._state cimport Gain, State, Table
 
 
@@ -50,7 +51,7 @@ cdef class Aligner:
     cdef vector[Outcome] outcomes
 
     cdef vector[double] gains
-    cdef vector[double] sums
+    cdef Sums sums
     cdef vector[double] options
 
     cdef int align_all(self) except -1 nogil

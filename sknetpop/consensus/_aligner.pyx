@@ -11,7 +11,7 @@ from sknetpop.consensus._law cimport (
     GAP, LONGEST_SHUFFLED, REPEATED, Level, ModePath, Step, absence, level_score, log_no_insertion,
     log_path_insertion, log_presence, loss_chance, step_at,
 )
-from sknetpop.consensus._matching cimport sum_in_order
+from sknetpop.consensus._matching cimport log_at, sum_in_order
 from sknetpop.consensus._rows cimport Position, Row, match, relative_scale
 
 # The tables are dropped when they hold this many cells, which take 128 MB.
@@ -141,8 +141,9 @@ cdef class Aligner:
         while i > 0:
             option, cell = 1, i * (size + 1) + j
             if j > 0:
-                self.options[0] = self.sums[cell - size - 2] + self._gain(i - 1, j - 1)
-                self.options[1], self.options[2] = self.sums[cell - size - 1], self.sums[cell - 1]
+                self.options[0] = log_at(self.sums, cell - size - 2) + self._gain(i - 1, j - 1)
+                self.options[1] = log_at(self.sums, cell - size - 1)
+                self.options[2] = log_at(self.sums, cell - 1)
                 option = self.state.choose(self.options)
             j -= option != 1
             if option != 2:

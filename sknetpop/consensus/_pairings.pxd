@@ -2,6 +2,7 @@ cimport cython
 from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Stream
+from sknetpop.consensus._matching cimport Sums
 
 
 cdef struct Cloud:
@@ -22,7 +23,8 @@ cdef class Pairings:
     cdef vector[double] others
     cdef vector[double] sums
     cdef vector[double] reversed_gains
-    cdef vector[double] reversed_sums
+    cdef Sums before
+    cdef Sums after
     cdef vector[double] options
     cdef vector[double] scaled
 

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, log
 
 from sknetpop._core.runtime cimport cumulate, log_add, pick, uniform
-from sknetpop.consensus._matching cimport sum_in_order
+from sknetpop.consensus._matching cimport log_at, sum_in_order
 
 # Listing all sets costs less than the particles until paths times sets passes this number.
 cdef double MAX_LISTED = 1024
@@ -26,8 +26,10 @@ cdef class Pairings:
         self.n_paths, self.n_sources = n_paths, n_sources
         self.others.assign(n_paths * (n_sources + 1), -INFINITY)
         if self.ordered:
-            sum_in_order(self.gains.data(), n_paths, n_sources, self.sums)
-            return self._leave_out_in_order() if leave_out else self.sums.back()
+            sum_in_order(self.gains.data(), n_paths, n_sources, self.before)
+            if leave_out:
+                return self._leave_out_in_order()
+            return log_at(self.before, self.before.cells.size() - 1)
         self.is_exact = n_sources <= 4 or n_paths * 2.0 ** n_sources <= MAX_LISTED
         if self.is_exact:
             cloud.log_weights.assign(1 << n_sources, -INFINITY)
@@ -42,17 +44,19 @@ cdef class Pairings:
 
     cdef int _leave_out_in_order(self) except -1 nogil:
         cdef int width = self.n_sources + 1, i, j
-        cdef const double* before
-        cdef const double* after
+        cdef double before, after
+        cdef int last
         self.reversed_gains.assign(self.gains.rbegin(), self.gains.rend())
-        sum_in_order(self.reversed_gains.data(), self.n_paths, self.n_sources, self.reversed_sums)
+        sum_in_order(self.reversed_gains.data(), self.n_paths, self.n_sources, self.after)
         for i in range(self.n_paths):
-            before = &self.sums[i * width]
-            after = &self.reversed_sums[(self.n_paths - i) * width - 1]
+            last = (self.n_paths - i) * width - 1
+            after = log_at(self.after, last)
             for j in range(width):
-                self.others[i * width] = log_add(self.others[i * width], before[j] + after[-j])
+                before = log_at(self.before, i * width + j)
+                self.others[i * width] = log_add(self.others[i * width], before + after)
                 if j < self.n_sources:
-                    self.others[i * width + j + 1] = before[j] + after[-j - 1]
+                    after = log_at(self.after, last - j - 1)
+                    self.others[i * width + j + 1] = before + after
         return 0
 
     cdef int _leave_out(self, Cloud cloud, int start, int stop) except -1 nogil:

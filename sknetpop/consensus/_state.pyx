@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport exp, log
 
 from sknetpop._core.flat cimport append, as_path, clear, from_coded, n_paths, path_at, path_start
-from sknetpop._core.runtime cimport cumulate, log_add, log_uniform, pick, spend, uniform
+from sknetpop._core.runtime cimport cumulate, log_uniform, pick, spend, uniform
 from sknetpop._core.variates cimport draw_normal
 from sknetpop.consensus._law cimport (
     GAP, REPEATED, Step, absence, make_band, set_levels, set_odds, shuffle_chance, step_at,
@@ -209,15 +209,17 @@ cdef class State:
         cdef Row* row = &table.rows.back()
         cdef Path source = as_path(path.labels)
         cdef double share = shuffle_chance(rates, source.length), shuffled = 0
-        cdef double total = row.cells[row.high] * (1 - rates.insert) * (1 - share)
-        total = log(max(total, 1e-300)) + row.log_scale + self.log_as_fresh[path_id]
+        cdef double edited = max(row.cells[row.high] * (1 - rates.insert) * (1 - share), 1e-300)
+        cdef double log_scale = row.log_scale + self.log_as_fresh[path_id], scale = exp(log_scale)
+        cdef double not_lost = 1 / (1 + rates.factor * path.path_loss_odds), total
         if share > 0:
             shuffled = share * finish(
                 start_walk(source), source, path_at(self.paths, path_id), self.n_vertices,
-                max(NEGLIGIBLE * exp(total) / share, 1e-290),
+                max(NEGLIGIBLE * edited * scale / share, 1e-290),
             )
-        if shuffled > 0:
-            total = log_add(total, log(shuffled))
-            shuffled = exp(log(shuffled) - total)
-        total -= log(1 + rates.factor * path.path_loss_odds)
+        if shuffled == 0:
+            total = log(edited * not_lost) + log_scale
+        else:
+            total = log((edited * scale + shuffled) * not_lost)
+            shuffled /= edited * scale + shuffled
         return Gain(total - self.log_as_inserted[path_id], shuffled)
