@@ -15,7 +15,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from _common import real_file, real_log, real_sequencer
+from _common import real_file, real_log, real_sequencer, real_users
 from _repeats import read_groups
 
 import sknetpop
@@ -67,6 +67,13 @@ def two_users() -> Callable[[], str]:
     return command("fit", real_file("../cases/two_users.csv"))
 
 
+def more_reads() -> Callable[[], str]:
+    """The sampler was tuned on the first twelve groups, and these are the next ten."""
+    groups = [X[:10] for X in read_groups("lambda_reads").values() if len(X) >= 10][12:22]
+    fits = [fit(sknetpop.SISEstimator(), X) for X in groups]
+    return lambda: f"{sum(run().endswith('True') for run in fits)} of {len(fits)} converged"
+
+
 def with_labels(n_labels: int) -> list:
     """Give the real users simulated venues: each category is split, with Zipf's law within it."""
     log, rng = real_log("category_name"), np.random.default_rng(0)
@@ -114,6 +121,13 @@ JOBS = {
     "fit, no filters": lambda: command("fit", real_file("nyc_checkins.csv.gz"), *COLUMNS),
     "compare": lambda: command(
         "compare", real_file("nyc_checkins.csv.gz"), *COLUMNS, *MONTH, "--models", *MODELS.split()
+    ),
+    "compare, all models": lambda: command(
+        "compare", real_file("nyc_checkins.csv.gz"), *COLUMNS, *MONTH
+    ),
+    "ten groups of reads": more_reads,
+    "three busy users": lambda: fit(
+        sknetpop.SIMEstimator(), sorted(real_users(), key=lambda x: -sum(map(len, x)))[:3]
     ),
     "ten reads": lambda: fit(
         sknetpop.SISEstimator(),

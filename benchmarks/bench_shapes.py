@@ -18,7 +18,10 @@ HERE = Path(__file__).resolve().parent
 SPEEDUPS = {
     "fit, no filters": 15,
     "compare": 5,
+    "compare, all models": 5,
     "ten reads": 5,
+    "ten groups of reads": 5,
+    "three busy users": 5,
     "100 entries": 5,
     "100 paths": 5,
 }

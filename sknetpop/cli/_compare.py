@@ -33,10 +33,20 @@ _SCORES = {
     "log_loss_diff": 3,
     "log_likelihood": 1,
 }
+# With this many entries the posteriors are narrow, and a third of the draws predict as well. On the
+# real check-ins they add at most 0.004 to a log loss, which is below its standard error.
+_MANY_ENTRIES = 10_000
+_FOR_MANY_ENTRIES = {"n_draws": 50, "n_warmup": 25, "partition_effort": 0.5}
 
 
-def all_estimators() -> dict[str, Any]:
-    return {name: x.make().set_params(**x.in_comparison) for name, x in ON_PATHS.items()}
+def all_estimators(n_entries: int = 0) -> dict[str, Any]:
+    """Make each estimator with its settings for a comparison on so many entries."""
+    models = {name: x.make().set_params(**x.in_comparison) for name, x in ON_PATHS.items()}
+    for name, model in models.items():
+        if n_entries >= _MANY_ENTRIES and ON_PATHS[name].in_comparison:
+            known = model.get_params()
+            model.set_params(**{k: v for k, v in _FOR_MANY_ENTRIES.items() if k in known})
+    return models
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +78,8 @@ def run(args: argparse.Namespace) -> None:
     settings = given(args, ("path_metric", *BOUNDS))
     settings |= {"random_state": args.seed, "verbose": False}
     estimators = {}
-    for name, model in all_estimators().items():
+    n_entries = sum(len(path) for x in observations for path in x)
+    for name, model in all_estimators(n_entries).items():
         if args.models and name not in args.models:
             continue
         if model_tags(model).sample_space == "graphs" and len(vertices) > MAX_GRAPH_VERTICES:
@@ -114,6 +125,11 @@ def _print_table(table: pd.DataFrame, n_folds: int, n_vertices: int) -> None:
         f"{1 / n_vertices:.3f} and a log loss of {np.log(n_vertices):.3f}.\nThe column diff "
         "is the log loss above the least. Its standard error pairs the two models on each user."
     )
+    if any(ON_PATHS[name].in_comparison for name in table.index[~table["converged"]]):
+        print(
+            "The slower models run short chains here. Those are enough to predict, but often do "
+            "not converge."
+        )
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:

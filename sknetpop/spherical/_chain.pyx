@@ -8,7 +8,9 @@ from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths, to_coded
-from sknetpop._core.runtime cimport Stream, below, log_uniform, pick, spend, uniform
+from sknetpop._core.runtime cimport (
+    Stream, below, cumulate, log_uniform, pick, probability_at, spend, uniform,
+)
 from sknetpop.distances._api cimport CLEARLY_FURTHER
 from sknetpop.distributions._api cimport Curve, error_at, is_resolved
 from sknetpop.spherical._gamma cimport Node
@@ -17,11 +19,17 @@ from sknetpop.spherical._proposals cimport N_MOVES, ModeProposer
 
 cdef enum:
     JUMP = N_MOVES
+    # Jumps go to modes with known scores and are cheap, so an iteration adds one for so many modes.
+    OPTIMA_PER_JUMP = 4
+    # The optima's first scores are noisy, so the work on them is shared out in this many rounds.
+    N_WEIGHINGS = 3
     # With more draws at one mode than this, log Z is interpolated between the quadrature's nodes.
     FEW_DRAWS = 16
 
 # The error that log Z may leave in gamma, as a share of its posterior standard deviation.
 cdef double GAMMA_TOLERANCE = 0.03
+# An optimum with less probability than this is refined only if the chain meets a close call.
+cdef double LEAST_WEIGHED_SHARE = 0.01
 # Log Z is evaluated at each draw for this much work, or a few milliseconds, and then interpolated.
 cdef double WORK_AT_DRAWS = 4e6
 # This share of the proposals that the screen refuses goes on, which keeps the chain exact.
@@ -79,26 +87,52 @@ cdef class ModeChain:
             raise ValueError("Each move needs a weight.")
         self.move_law = [sum(weights[:k + 1]) for k in range(JUMP + 1)]
 
+    def weigh_optima(self, double allowance):
+        """Refine the optima's log Z by their probabilities, and return the allowance that is left.
+
+        The draws of gamma would need this later. Done first, it also gives the chain better odds.
+        """
+        cdef vector[double] shares = vector[double](self.optima.size())
+        cdef double part, share
+        cdef size_t k
+        cdef int n_left
+        with nogil:
+            for n_left in range(N_WEIGHINGS if self.optima.size() > 1 else 0, 0, -1):
+                for k in range(self.optima.size()):
+                    self.posterior.settle(self.optima[k])
+                    shares[k] = self.optima[k].score + min(self.optima[k].error, 2)
+                cumulate(shares)
+                part = allowance / (n_left * n_left + 1)
+                for k in range(self.optima.size()):
+                    share = max(probability_at(shares, k), 1e-12)
+                    self.posterior.allowance = part * share
+                    if share > LEAST_WEIGHED_SHARE:
+                        self._polish(self.optima[k], GAMMA_TOLERANCE / sqrt(share))
+                    allowance -= part * share - self.posterior.allowance
+        return max(allowance, 0)
+
     def advance(self, int n_iterations, int n_steps, double allowance, bint record):
         """Run iterations of ``n_steps`` proposals, each adding ``allowance`` for log Z."""
         with nogil:
             for _ in range(n_iterations):
                 self.posterior.allowance += allowance
                 for _ in range(n_steps):
-                    self._step()
+                    self._step(pick(self.stream, self.move_law))
+                for _ in range(self.optima.size() // OPTIMA_PER_JUMP):
+                    self._step(JUMP)
                 self.current.n_visits += 1
                 if record:
                     self.current.pinned = True
                     self.trace.push_back(self.current)
 
-    cdef int _step(self) except -1 nogil:
+    cdef int _step(self, int move) except -1 nogil:
         """Make one proposal, with delayed acceptance (Christen and Fox).
 
         The first stage uses a subsample and the second rough scores. Both pass whatever they put
         within ``slack`` of the current mode. Each stage corrects for those before it, so the slack
         affects only the speed.
         """
-        cdef int move = pick(self.stream, self.move_law), verdict
+        cdef int verdict
         cdef double log_ratio = 0, rough_ratio, threshold
         cdef Candidate* old = self.current
         cdef Candidate* new

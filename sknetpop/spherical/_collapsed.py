@@ -38,10 +38,10 @@ _EXTRA_REFUSALS = 20
 _LOW_ACCEPTANCE, _HIGH_ACCEPTANCE = 0.15, 0.4
 # Two draws are nearly independent after this many accepted moves, and so many for each entry.
 _ACCEPTANCES_PER_DRAW, _ACCEPTANCES_PER_ENTRY = 6, 0.25
-# A chain jumps straight between the modes that hold this much of the posterior.
-_WORTH_A_JUMP = 0.03
-# The full budget of steps is spent once the modes within a jump leave this much to the others.
-_FULL_SPREAD = 0.2
+# A chain jumps straight between the modes that hold this much of the posterior, up to so many.
+_WORTH_A_JUMP, _MAX_JUMP_TARGETS = 0.002, 30
+# The full budget of steps is spent once the modes below the first share hold the second in all.
+_MINOR_SHARE, _FULL_SPREAD = 0.01, 0.2
 # An iteration takes the first number of steps if they are cheap, and never more than the second.
 _USUAL_STEPS, _MAX_STEPS = 20, 2000
 # The error of the modes' probabilities is found to about 5% from this many perturbations, on
@@ -146,9 +146,10 @@ class CollapsedSampler:
         kernels = ChainKernels(self._problem, self._corpus, generator, monitor)
         chain = ModeChain(kernels.posterior, kernels.proposer, state.mode, state.optima)
         kernels.configure(chain, state)
+        left = chain.weigh_optima(self._effort * _POLISH_ALLOWANCE)
         kernels.posterior.allowance = self._effort * SEARCH_ALLOWANCE / 2
         self._advance(chain, state, n_draws, True, monitor)
-        modes, indices, *columns = chain.draw_gammas(self._effort * _POLISH_ALLOWANCE)
+        modes, indices, *columns = chain.draw_gammas(left)
         gammas, log_partitions, errors = map(np.array, columns)
         draws = Draws(
             modes=modes,
@@ -218,8 +219,9 @@ def _retune(
     # A posterior that sits on a few modes needs few steps, and a spread one as many as can be had.
     modes, scores, _, _ = zip(*chain.contenders(), strict=True)
     shares = softmax(scores)
-    likely = [modes[k] for k in np.flatnonzero(shares > _WORTH_A_JUMP)]
-    spread = shares[shares <= _WORTH_A_JUMP].sum()
+    ranking = np.argsort(-shares, kind="stable")[:_MAX_JUMP_TARGETS]
+    likely = [modes[k] for k in ranking if shares[k] > _WORTH_A_JUMP]
+    spread = shares[shares <= _MINOR_SHARE].sum()
     step_work = work / n_steps
     wanted = (
         (_ACCEPTANCES_PER_DRAW + size * _ACCEPTANCES_PER_ENTRY)

@@ -48,6 +48,9 @@ cdef double VALLEY_DEPTH_PER_OBSERVATION = 4
 
 # With no patience left, a climb is given up if so many rounds like its last would leave it behind.
 cdef double ROUNDS_TO_CATCH_UP = 3
+# With a few large observations, rough scores rule out almost nothing, and every edit needs its own
+# normalising constant. Those get this many times the patience in one search.
+cdef double PATIENCES_FOR_SCORES = 2
 
 cdef enum Aim:
     LEAST_DISTANCE, ROUGH_SCORE, SCORE
@@ -69,6 +72,7 @@ cdef class Search:
     cdef Candidate* best
     cdef double patience
     cdef double deadline
+    cdef double work_on_scores
 
     def __init__(self, Posterior posterior not None, ModeProposer proposer not None, patience):
         cdef double total = 0
@@ -128,6 +132,7 @@ cdef class Search:
         cdef Candidate* before
         cdef Candidate* start
         cdef Paths single
+        self.work_on_scores = 0
         self._write_smallest_mode(single)
         observation = self._draw_observation()
         # Where the model fits badly, the best mode is often next to nothing.
@@ -149,7 +154,7 @@ cdef class Search:
             self._walk_through_sizes(before, True)
             self._walk_through_sizes(before, False)
             self._remove_and_regrow()
-            if self.best == before:
+            if self.best == before or self._is_exhausted():
                 break
         return 0
 
@@ -198,11 +203,15 @@ cdef class Search:
             return new.total_distance < old.total_distance
         if aim == ROUGH_SCORE:
             return new.rough_score > old.rough_score + LEAST_GAIN
-        return (
-            new != old
-            and new.rough_score > old.rough_score - margin
-            and self.posterior.exceeds(new, old, LEAST_GAIN, TOLERANCE)
-        )
+        if new == old or new.rough_score <= old.rough_score - margin or self._is_exhausted():
+            return False
+        cdef double started = self.space.meter.spent
+        cdef bint is_better = self.posterior.exceeds(new, old, LEAST_GAIN, TOLERANCE)
+        self.work_on_scores += self.space.meter.spent - started
+        return is_better
+
+    cdef bint _is_exhausted(self) noexcept nogil:
+        return self.work_on_scores > PATIENCES_FOR_SCORES * self.patience
 
     cdef Candidate* _climb(self, Candidate* current, Aim aim) except NULL nogil:
         cdef Candidate* before
