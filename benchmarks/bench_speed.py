@@ -29,15 +29,19 @@ from sknetpop.distances import pairwise_distances, pairwise_path_distances
 from sknetpop.distributions import SIS
 
 GAMMAS = (3.5, 4.0, 4.9)
+#: The exchange chains have a small ESS, whose estimate varies much from seed to seed.
+N_SEEDS = 5
 PAPER_ITERATIONS, TIMED_ITERATIONS = 50_000, 100
 
 #: What was compared, the peer's figure, ours, and the least ratio between them.
 Row = tuple[str, float, float, float]
 
 
-def section_5_1(gamma: float, n_jobs: int, **options: object) -> tuple[float, SISEstimator]:
+def section_5_1(
+    gamma: float, n_jobs: int, seed: int = 0, **options: object
+) -> tuple[float, SISEstimator]:
     X = SIS(paper_mode(), gamma, 20).sample(100, 0)
-    model = SISEstimator(**PAPER_SPACE, **PAPER_PRIORS, n_jobs=n_jobs, random_state=0, **options)
+    model = SISEstimator(**PAPER_SPACE, **PAPER_PRIORS, n_jobs=n_jobs, random_state=seed, **options)
     return timed(lambda: fit_quietly(model, X), 1 if options else 3)
 
 
@@ -62,9 +66,13 @@ def against_exchange() -> Iterator[Row]:
     for gamma in GAMMAS:
         params = {"init": paper_mode(), "gamma_init": gamma, "thin": 1, "aux_burn_in": 3000}
         options = {"algorithm": "exchange", "exchange_params": params, "n_warmup": 50}
-        runs = section_5_1(gamma, 2, **options), section_5_1(gamma, 2)
-        theirs, ours = (1000 * t / model.diagnostics_.gamma_ess for t, model in runs)
-        yield f"seconds for an ESS of 1,000 at gamma {gamma}", theirs, ours, 100
+        costs = np.empty((2, N_SEEDS))
+        for seed in range(N_SEEDS):
+            runs = section_5_1(gamma, 2, seed, **options), section_5_1(gamma, 2, seed)
+            costs[:, seed] = [1000 * t / model.diagnostics_.gamma_ess for t, model in runs]
+        ratios = np.sort(costs[0] / costs[1]).round()
+        text = f"seconds for an ESS of 1,000 at gamma {gamma}, with ratios of {ratios}"
+        yield text, *np.median(costs, axis=1), 100
 
 
 def as_strings(paths: list[tuple]) -> list[str]:
