@@ -23,7 +23,7 @@ for level in (0.8, 0.95):
     print(f"The {level:.0%} set has {len(nodes)} nodes. Holds the root: {truth.roots[0] in nodes}")
 
 # %%
-# Zachary's karate club split in two, round its instructor (0) and its president (33). With two
+# Zachary's karate club split in two, around its instructor (0) and its president (33). With two
 # roots, each tree is a community. The arrows show one draw of the hidden forest.
 
 club = nx.Graph(nx.karate_club_graph().edges)

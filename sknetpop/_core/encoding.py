@@ -150,7 +150,7 @@ class Vocabulary:
         items = as_sequence(vertices)
         if items is None:
             raise InputTypeError(
-                f"vertices is {describe(vertices)}, but a list of labels or their number is needed."
+                f"vertices must be a list of labels or their number, got {describe(vertices)}."
             )
         if len(items) == 0:
             raise ValueError("vertices is empty. At least one vertex is needed.")

@@ -11,7 +11,7 @@ from sknetpop._core.typing import FloatArray
 
 @runtime_checkable
 class DistributionObject(Protocol):
-    """Such as ``scipy.stats.Normal`` and ``make_distribution`` give. They share no public class."""
+    """Recognise objects such as ``scipy.stats.Normal()``, which share no public base class."""
 
     def icdf(self, p: Any) -> Any: ...
 
@@ -29,10 +29,12 @@ class TabulatedLaw:
     def __post_init__(self) -> None:
         shapes = {np.shape(x) for x in (self.points, self.log_densities, self.levels)}
         if shapes != {(len(self.points),)} or not (np.diff(self.points) > 0).all():
-            raise ValueError("A table of a law needs rising points, with two values for each.")
+            raise ValueError(
+                "A tabulated distribution needs increasing points, with two values for each."
+            )
 
     def __repr__(self) -> str:
-        return f"<a tabulated law with the median {self.ppf(0.5):.4g}>"
+        return f"<a tabulated distribution with the median {self.ppf(0.5):.4g}>"
 
     def support(self) -> tuple[float, float]:
         return self.points[0], self.points[-1]
@@ -57,7 +59,9 @@ def as_frozen(law: Any) -> Any:
     source: Any = law
     low, high = source.support()
     if np.ndim(low) or not low < high:
-        raise InputTypeError("gamma_prior must be one law, with a valid number for each parameter.")
+        raise InputTypeError(
+            "gamma_prior must be one distribution, with a valid number for each parameter."
+        )
     tails = np.geomspace(1e-12, 1e-3, 128)
     with np.errstate(all="ignore"):
         quantiles = [law.icdf(tails), law.icdf(np.linspace(0, 1, 1025)), law.iccdf(tails)]

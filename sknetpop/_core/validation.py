@@ -65,8 +65,8 @@ def check_path(
     entries = as_sequence(path)
     if entries is None:
         raise InputTypeError(
-            f"{name} is {describe(path)}, but a path is needed: a list or tuple of labels, such as "
-            f"('home', 'work').{hint}"
+            f"{name} must be a list or tuple of labels, such as ('home', 'work'), got "
+            f"{describe(path)}.{hint}"
         )
     if len(entries) == 0 and not allow_empty:
         raise ValueError(f"{name} is an empty path. Remove it: a path needs at least one entry.")
@@ -99,8 +99,8 @@ def check_observation(
     paths = as_sequence(observation)
     if paths is None:
         raise InputTypeError(
-            f"{name} is {describe(observation)}, but an observation is needed: a list of paths, "
-            "such as [('home', 'work'), ('home', 'gym')]."
+            f"{name} must be a list of paths, such as [('home', 'work'), ('home', 'gym')], got "
+            f"{describe(observation)}."
             + (
                 " For strings of letters, pass [[list(s)] for s in X]."
                 * isinstance(observation, str)
@@ -138,14 +138,14 @@ def check_observations(
     """Return ``X`` as a list of lists of tuples, with None for each missing entry."""
     if isinstance(X, pd.DataFrame) or hasattr(X, "columns"):
         raise InputTypeError(
-            f"{name} is a DataFrame, but a list or Series of observations is needed. Turn a "
-            "log into observations with sknetpop.preprocessing.CheckinSequencer. A table of "
-            "another library than pandas goes through sknetpop.io.read_checkins first."
+            f"{name} must be a list or Series of observations, got a DataFrame. Turn a "
+            "log into observations with sknetpop.preprocessing.CheckinSequencer. Read a polars or "
+            "PyArrow table with sknetpop.io.read_checkins first."
         )
     observations = as_sequence(X)
     if observations is None:
         raise InputTypeError(
-            f"{name} is {describe(X)}, but a list, array or Series of observations is needed."
+            f"{name} must be a list, array or Series of observations, got {describe(X)}."
         )
     if len(observations) == 0:
         raise ValueError(f"{name} is empty. At least one observation is needed.")

@@ -49,11 +49,11 @@ from sknetpop.distributions._api import Bounds, Family, Predictive
     checks.holds(lambda model, _: not model._family.is_custom, "have a built-in distance"),
 )
 class FrechetMean(PathEstimator):
-    """The observation with the least total distance, to a power, from the sample.
+    """The Fréchet mean or median: the observation that lies closest to a whole sample.
 
-    It assumes no model. A gap is filled so as to come closest to the mean. Under any distance but
-    "edit" or "matching" with "lcs" or "lsp" and no penalty, each gap is filled alone, while the
-    others match nothing.
+    It minimises the sum of the distances to a power, and assumes no model. A gap is filled so as to
+    come closest to the mean. Under any distance but "edit" or "matching" with "lcs" or "lsp" and no
+    penalty, each gap is filled alone, while the others match nothing.
 
     Parameters
     ----------
@@ -62,15 +62,15 @@ class FrechetMean(PathEstimator):
     path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
         The distance between paths.
     penalty : float, optional
-        The cost of a path that has no partner, in place of its length.
+        The cost of leaving a path unpaired. The default is its length.
     power : float, default=2
-        2 gives the mean, and 1 the median.
+        The power to which distances are raised. 2 gives the mean, and 1 the median.
     search : bool, default=False
         Look among all possible observations, by a local search with restarts. Otherwise take the
         best member of the sample. Above 1,000 observations that is found by successive halving,
         which can return one that is nearly the best.
     n_bootstrap : int, default=0
-        The number of resamples behind ``path_support_``.
+        The number of bootstrap resamples from which ``path_support_`` is estimated.
     min_path_length : int, default=1
         Minimum path length, for the data and for the mean.
     vertices : sequence of labels, or int, optional

@@ -57,19 +57,21 @@ class MarkovBaseline(PathEstimator):
     """Paths as a Markov chain on the vertices, which each observation may adapt to itself.
 
     A missing entry is predicted from both of its neighbours. The number of paths and their
-    lengths have smoothed empirical laws. In training data, a step to or from a gap is not counted.
+    lengths have smoothed empirical distributions. In training data, a step to or from a gap is not
+    counted.
 
     Parameters
     ----------
     order : int, default=1
-        How many entries before it each entry depends on, from 0 to 20. A context that was seldom
-        seen leans on the next shorter one, by ``smoothing`` times the number of vertices.
+        The number of earlier entries on which each entry depends, from 0 to 20. Each context is
+        smoothed towards the next shorter one, with a weight of ``smoothing`` times the number of
+        vertices.
     adapt : bool, default=False
         Give each observation a chain of its own, with the population's as a Dirichlet prior. The
         rest of an observation then informs its missing entries.
     prior_weight : float, optional
-        With ``adapt``, how many steps from a vertex the population's chain is worth. By default
-        the value that predicts hidden entries best, in two-fold cross-validation.
+        With ``adapt``, the weight of the population's chain, as a number of steps from each vertex.
+        The default is the value that predicts hidden entries best in two-fold cross-validation.
     smoothing : float, default=0.5
         The count added for each vertex, so that every step is possible.
     vertices : sequence of labels, or int, optional

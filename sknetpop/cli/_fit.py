@@ -29,9 +29,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add_filter_options(parser)
     add_run_options(parser)
     add = parser.add_argument_group("files to write").add_argument
-    add("--plot", metavar="FILE", help="a figure of the mode, the chains and the checks")
-    add("--save", metavar="FILE", help="the fitted model, for the predict command")
-    add("--checkpoint", metavar="FILE", help="the chains as they grow, to resume a killed fit")
+    add("--plot", metavar="FILE", help="save a figure of the mode, the chains and the checks")
+    add("--save", metavar="FILE", help="save the fitted model, for the predict command")
+    add(
+        "--checkpoint",
+        metavar="FILE",
+        help="save the chains as they grow, so that a stopped fit can resume",
+    )
     add = parser.add_argument_group("the model").add_argument
     add(
         "--model",
@@ -42,10 +46,21 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help=f"one of {', '.join(ON_PATHS)}, in any case (default: SIM). Consensus suits "
         "repeats of one thing, PathTopicModel finds people's routines, and Imputer fills gaps best",
     )
-    add("--weight", metavar="COLUMN", help="how many times each user counts, or count for lines")
-    add("--order", type=int, metavar="N", help="how far back a Markov chain or a routine looks")
+    add(
+        "--weight",
+        metavar="COLUMN",
+        help="the column that says how many times each user counts ('count' with --layout lines)",
+    )
+    add(
+        "--order",
+        type=int,
+        metavar="N",
+        help="the number of earlier entries that a Markov chain or a routine uses",
+    )
     add("--n-components", type=int, metavar="N", help="the number of groups or routines")
-    add("--prior-precision", type=float, metavar="X", help="of the prior for the mode")
+    add(
+        "--prior-precision", type=float, metavar="X", help="the precision of the prior for the mode"
+    )
     add("--gamma-prior", type=float, nargs=2, metavar=("SHAPE", "RATE"), help="a gamma law")
     add(
         "--algorithm",
@@ -53,9 +68,19 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="exchange is the published scheme for SIS and SIM, and map a search for Consensus",
     )
     add("--n-chains", type=int, metavar="N", help="default: 4")
-    add("--n-draws", type=int, metavar="N", help="for each chain (default: 500)")
-    add("--n-warmup", type=int, metavar="N", help="for each chain (default: 200)")
-    add("--partition-effort", type=float, metavar="X", help="on normalising constants (default: 1)")
+    add("--n-draws", type=int, metavar="N", help="the number of draws in each chain (default: 500)")
+    add(
+        "--n-warmup",
+        type=int,
+        metavar="N",
+        help="the number of warm-up iterations in each chain (default: 200)",
+    )
+    add(
+        "--partition-effort",
+        type=float,
+        metavar="X",
+        help="a multiplier on the time spent on normalising constants (default: 1)",
+    )
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -67,7 +92,13 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         help="compare paths by common subsequences (the default), by common runs or by edits",
     )
     add("--seed", type=int, default=0, help="the random seed (default: 0)")
-    add("--n-jobs", type=int, default=-1, metavar="N", help="workers (default: one for each core)")
+    add(
+        "--n-jobs",
+        type=int,
+        default=-1,
+        metavar="N",
+        help="the number of workers (default: one for each core)",
+    )
     add("--quiet", action="store_true", help="show no progress bar")
 
 

@@ -48,7 +48,9 @@ def add_log_options(parser: argparse.ArgumentParser, required: bool = False) -> 
         "compressed), or - for standard "
         + ("input" if required else "input; without it, a simulated log"),
     )
-    add = parser.add_argument_group("reading the log", "Usual layouts need none.").add_argument
+    add = parser.add_argument_group(
+        "reading the log", "Columns with usual names are found without these options."
+    ).add_argument
     add("--user", metavar="COLUMN", help="the user or the case")
     add("--time", metavar="COLUMN", help="the time or the step")
     add("--vertex", metavar="COLUMN", help="the place or the activity; A+B joins two columns")
@@ -76,13 +78,13 @@ def add_log_options(parser: argparse.ArgumentParser, required: bool = False) -> 
     add(
         "--on-missing",
         choices=["warn", "raise", "drop", "keep"],
-        help="for rows with an empty field",
+        help="what to do about rows with an empty field",
     )
     add(
         "--na-values",
         type=lambda text: [x for x in text.split(",") if x],
         metavar="A,B",
-        help="mark a missing value",
+        help="the texts that mark a missing value",
     )
     add("--merge-labels", action=switch, help="merge labels that differ only in case or spacing")
     add("--drop-duplicates", action=switch, help="drop rows that repeat an earlier one")
@@ -101,8 +103,8 @@ def add_log_options(parser: argparse.ArgumentParser, required: bool = False) -> 
         choices=LAYOUTS,
         help="a column for each position, or a path in each line or cell",
     )
-    add("--columns", help="those that hold the path: one, a list A,B,C or a range A:C")
-    add("--path-sep", metavar="TEXT", help="what stands between the entries of a line or a cell")
+    add("--columns", help="the columns that hold the path: one, a list A,B,C or a range A:C")
+    add("--path-sep", metavar="TEXT", help="the separator between the entries of a line or a cell")
 
     add = parser.add_argument_group("cutting it into paths").add_argument
     add("--period", help="start a path in each period: D (the default), W, 6h and so on, or none")

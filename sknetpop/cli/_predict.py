@@ -124,5 +124,5 @@ def _known_labels(model: PathEstimator, found: Iterable[Hashable]) -> dict[Hasha
         if label is not None and not isinstance(label, _Gap):
             labels[label] = label if label in exact else by_text.get(label_text(label), label)
     if unknown := [label for label in labels.values() if label not in exact]:
-        warn(f"The model does not know {listing(unknown, 5)}, which so match nothing.")
+        warn(f"The model does not know {listing(unknown, 5)}, so they match nothing.")
     return labels

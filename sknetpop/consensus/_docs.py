@@ -14,26 +14,26 @@ ESTIMATOR_DOC = """Find the observation that all others are noisy copies of, and
     vertices : sequence of labels, or int, optional
         All labels that an entry can take. The default is those in the training data.
     algorithm : {{"auto", "map"}}, default="auto"
-        "auto" draws from the posterior. "map" only searches for the best mode and rates. That is
-        hundreds of times faster and a little less accurate, and the settings of the chains do not
-        apply. It gives the same result each time, also with no ``random_state``.
+        The inference method. "auto" draws from the posterior. "map" only searches for the best mode
+        and rates. That is hundreds of times faster and a little less accurate, and the settings of
+        the chains do not apply. It gives the same result each time, also with no ``random_state``.
     n_chains : int, default=4
         The number of chains.
     n_draws : int, default=500
-        The draws kept from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The iterations of each chain before its draws. The chains start from the best results of
-        several searches: one, and one more for every 50 of these iterations.
+        The number of warm-up iterations in each chain. The chains start from the best results of
+        ``1 + n_warmup // 50`` searches.
     {run}
 
     Attributes
     ----------
     mode_ : list of tuples
         The likeliest mode, which is the commonest draw. If no draw has a share of 5%, it is the
-        Fréchet median of the draws, which settles each doubtful place by its own majority.
+        Fréchet median of the draws, which takes a majority vote at each uncertain position.
     mode_support_ : list of ndarray
         For each path of ``mode_``, the probability that each of its entries is in the true mode.
-        With "map" it takes all other entries and the rates as known, and so runs higher.
+        With "map" it takes all other entries and the rates as known, and so tends to be higher.
     rates_ : Bunch
         The mean rates over all noise levels. ``lost``, ``replaced`` and ``swapped`` are shares of
         the mode's entries. ``inserted`` is the number of entries added in each space between them,
@@ -55,7 +55,7 @@ ESTIMATOR_DOC = """Find the observation that all others are noisy copies of, and
         The number of training observations of positive weight.
     diagnostics_ : Bunch
         ``r_hat``, ``ess``, ``problems`` and ``converged``, as in :ref:`convergence`. If
-        ``converged`` is False, ``fit`` raises a ``ConvergenceWarning`` that says what to change.
+        ``converged`` is False, ``fit`` issues a ``ConvergenceWarning`` that says what to change.
 
     Examples
     --------

@@ -80,7 +80,8 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         Parameters
         ----------
         X : sequence of observations
-            Each is a sequence of paths. None, NaN or ``pd.NA`` marks an entry of unknown label.
+            Each observation is a sequence of paths. None, NaN or ``pd.NA`` marks an entry of
+            unknown label.
         y : ignored
             Present for scikit-learn's interface.
         sample_weight : array-like of shape (len(X),), optional
@@ -205,14 +206,14 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw.
+            The number of samples to draw.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------
         list of observations
-            Exact draws from the law that ``score_samples`` computes.
+            Exact draws from the distribution that ``score_samples`` computes.
         """
         check_is_fitted(self)
         draws = self._law.draw(check_integer(n_samples, "n_samples"), make_generator(random_state))

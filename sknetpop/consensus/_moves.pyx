@@ -196,7 +196,7 @@ cdef class PathMover:
         return path.labels.size() * self.state.log_entry_prior + log(1 / self.another_entry - 1)
 
     cdef double _log_proposal(self, Offer* offer) except? -1 nogil:
-        """The deviations are drawn from their prior, so they appear in neither."""
+        """Leave out the deviations, since they are proposed from their prior and cancel."""
         cdef string key = path_key(as_path(offer.path.labels))
         cdef double total
         if not offer.has_path:

@@ -31,7 +31,8 @@ def load_foursquare(
         Which file to read from the archive: the one that has this in its name.
     vertex : {"category_name", "category_id", "venue_id"}, default="category_name"
         The column to use as the vertex. Choose ``"category_id"`` for a
-        :class:`~sknetpop.preprocessing.CategoryMapper`, since ids outlast names.
+        :class:`~sknetpop.preprocessing.CategoryMapper`, because the names of categories change over
+        time and their ids do not.
     keep : str or list of str, optional
         Further columns to return: any of the above, ``"latitude"``, ``"longitude"``,
         ``"utc_offset"`` or ``"utc"``.

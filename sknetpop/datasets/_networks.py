@@ -42,7 +42,7 @@ def make_networks(
     directed : bool, default=False
         Whether the graphs are directed. They have no loops.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------
@@ -92,7 +92,9 @@ def make_networks(
 
 def _read(values: Any, name: str, shape: tuple[int, ...], most: float) -> FloatArray:
     if np.shape(values) not in [shape[k:] for k in range(len(shape) + 1)]:
-        raise ValueError(f"{name} has the shape {np.shape(values)}, which does not suit {shape}.")
+        raise ValueError(
+            f"{name} has the shape {np.shape(values)}, which cannot be broadcast to {shape}."
+        )
     array = np.broadcast_to(np.asarray(values, dtype=float), shape)
     if not (np.isfinite(array) & (array >= 0) & (array <= most)).all():
         raise ValueError(f"{name} must lie between 0 and {most}.")

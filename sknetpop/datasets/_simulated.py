@@ -70,7 +70,7 @@ def make_checkins(
     population : {"spherical", "personal"}, default="spherical"
         With "spherical", each user's days are an exact draw from one SIM model, whose mode is a
         routine of five days. With "personal", each user repeats three favourite days of their
-        own for 8 to 14 days, and picks one place in ten on a whim. As with real people, no one
+        own for 8 to 14 days, and picks one place in ten at random. As with real people, no one
         spherical model fits that population.
     gamma : float, default=3.5
         The precision of the SIM model. Below about 3, draws stop resembling the mode, and
@@ -80,7 +80,7 @@ def make_checkins(
     return_truth : bool, default=False
         Also return what the log was drawn from.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------

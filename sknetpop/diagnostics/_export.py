@@ -26,11 +26,11 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
     Parameters
     ----------
     model : fitted estimator or pipeline
-        A Bayesian one.
+        A Bayesian estimator, or a pipeline that ends in one.
     X : sequence of observations or graphs, or whatever the pipeline takes, optional
         The training data, for the group ``log_likelihood`` that ``arviz.loo`` needs. SIS, SIM and
-        the consensus model keep theirs, though not in the order of ``X``. Pass ``X`` to compare
-        models observation by observation. ``RenewalModel`` always uses its own.
+        the consensus model keep their training data, though not in the order of ``X``. Pass ``X``
+        to compare models observation by observation. ``RenewalModel`` always uses its own.
     log_likelihood : bool, default=True
         Whether to add that group. It takes 8 bytes for each draw and observation.
 

@@ -55,7 +55,7 @@ def align(
     path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
         The distance between paths.
     penalty : float, optional
-        The cost of a path that has no partner, in place of its length.
+        The cost of leaving a path unpaired. The default is its length.
 
     Returns
     -------

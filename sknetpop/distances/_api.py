@@ -1,4 +1,4 @@
-"""What other subpackages may use, beside the public names. None of it is released."""
+"""The internal interface for other subpackages. It is not part of the public API."""
 
 from sknetpop.distances._costs import CostDistance, fastest_form, read_costs, sizes_under
 from sknetpop.distances._custom import CustomDistance, Distance, Metric, PathMetric, make_distance

@@ -139,7 +139,7 @@ def read_costs(
     if penalty is not None:
         penalty = check_real(penalty, "penalty", low=0, high=1e12, strict=True)
         if metric in ("dtw", "emd"):
-            raise ValueError(f"metric={metric!r} leaves no path alone, so it takes no penalty.")
+            raise ValueError(f"metric={metric!r} leaves no path unpaired, so it takes no penalty.")
     if isinstance(path_metric, OptimalMatching):
         gains = path_metric._gains(labels, allow_unknown)
         return CostDistance(metric, "levenshtein", penalty, gains, float(path_metric.indel))

@@ -28,14 +28,15 @@ class GroupTestResult:
     statistic : float
         The pseudo-F ratio of the variation between the groups to that within them.
     pvalue : float
-        The share of the permutations and the data themselves with a statistic at least as large.
+        The permutation p-value: the share of statistics that are at least as large as the observed
+        one, which is counted among them.
     explained : float
         The share of the variation that the groups or the covariate explain, within the strata.
     spread_statistic, spread_pvalue : float
         The test of equal spread. If it rejects, ``pvalue`` may reflect the spreads alone. Both are
         NaN if all members lie equally far from their centres.
     spreads : Series or None
-        Each group's variation about its own centre, for one member. It is None for a covariate.
+        Each group's mean variation about its own centre. It is None for a covariate.
     null_distribution : ndarray of shape (n_permutations,)
         The statistic of each permutation.
     """
@@ -69,20 +70,21 @@ def group_test(
     Parameters
     ----------
     X : sequence of observations or graphs, or a matrix of distances
-        A matrix needs ``metric="precomputed"``.
+        The sample. Pass ``metric="precomputed"`` with a matrix of distances.
     groups : array-like of shape (n_observations,), optional
         Each observation's group. If it and ``X`` are Series, their indexes are matched.
     covariate : array-like of shape (n_observations,), optional
         A number for each observation, in place of ``groups``.
     strata : array-like of shape (n_observations,), optional
-        Observations are compared and permuted only within these, which adjusts for them.
+        Each observation's stratum. Observations are compared and permuted only within a stratum, so
+        the test adjusts for the strata.
     power : float, default=1
         The variation is a sum of distances to this power. 1 is usual for edit distances. With 2
         and Euclidean distances, such as "l2", the statistic is that of an ordinary ANOVA.
     n_permutations : int, default=9999
         The number of random permutations.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
     **distance
         The arguments of :func:`pairwise_distances`, such as ``metric`` and ``path_metric``.
 

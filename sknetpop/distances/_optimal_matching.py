@@ -29,7 +29,7 @@ class OptimalMatching:
     ----------
     substitution : DataFrame, dict of dicts or square array
         The cost of replacing each label by each other one. It must be symmetric, with 0 on the
-        diagonal. An array serves the labels 0, 1, 2 and so on.
+        diagonal. The rows and columns of an array stand for the labels 0, 1, 2 and so on.
     indel : float, default=1.0
         The cost of inserting or deleting one entry.
 

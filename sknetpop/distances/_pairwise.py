@@ -140,7 +140,7 @@ def _encode(observations: list[Observation], codes: dict[Hashable, int]) -> Enco
 def _check_paths(paths: Sequence[PathLike], name: str) -> Observation:
     items = as_sequence(paths)
     if items is None:
-        raise InputTypeError(f"{name} is {describe(paths)}, but a list of paths is needed.")
+        raise InputTypeError(f"{name} must be a list of paths, got {describe(paths)}.")
     if len(items) == 0:
         raise ValueError(f"{name} is empty. At least one path is needed.")
     if are_plain(items, 0, MAX_PATH_LENGTH):
@@ -228,9 +228,9 @@ pairwise_distances.__doc__ = f"""Compute the distance between each observation i
     Parameters
     ----------
     X : sequence of observations or graphs
-        The rows.
+        The items for the rows of the matrix.
     Y : sequence of observations or graphs, optional
-        The columns. By default ``X``, which halves the work.
+        The observations for the columns. The default is ``X``, which halves the work.
     metric : {{"edit", "matching", "dtw", "emd", "hamming", "jaccard", "l2"}}, default="edit"
         The distance between observations. The last three compare graphs, or the graphs that count
         the observations' steps. See :doc:`/distances`.
@@ -260,9 +260,9 @@ pairwise_path_distances.__doc__ = f"""Compute the distance between each path in 
     Parameters
     ----------
     X : sequence of paths
-        The rows.
+        The items for the rows of the matrix.
     Y : sequence of paths, optional
-        The columns. By default ``X``.
+        The paths for the columns. The default is ``X``.
     {_PATH_METRIC_DOC}
     n_jobs : int, optional
         The number of joblib workers.

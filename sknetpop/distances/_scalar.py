@@ -96,7 +96,7 @@ def edit_distance(
 ) -> float:
     """Measure the cheapest pairing of two observations' paths that keeps their order.
 
-    A pair costs its path distance, and a path left alone costs its length.
+    A pair costs its path distance, and an unpaired path costs its length.
 
     Parameters
     ----------
@@ -108,7 +108,7 @@ def edit_distance(
         Apply the Steinhaus transform, ``2 d / (size(x) + size(y) + d)``, where the size is the
         distance to an observation with no paths.
     penalty : float, optional
-        The cost of a path that is left alone, in place of its length.
+        The cost of leaving a path unpaired. The default is its length.
 
     Returns
     -------
@@ -134,7 +134,7 @@ def matching_distance(
 ) -> float:
     """Measure the cheapest pairing of two observations' paths, in any order.
 
-    A pair costs its path distance, and a path left alone costs its length.
+    A pair costs its path distance, and an unpaired path costs its length.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ def matching_distance(
         Apply the Steinhaus transform, ``2 d / (size(x) + size(y) + d)``, where the size is the
         distance to an observation with no paths.
     penalty : float, optional
-        The cost of a path that is left alone, in place of its length.
+        The cost of leaving a path unpaired. The default is its length.
 
     Returns
     -------

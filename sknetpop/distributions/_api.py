@@ -1,4 +1,4 @@
-"""What other subpackages may use, beside the public names. None of it is released."""
+"""The internal interface for other subpackages. It is not part of the public API."""
 
 from sknetpop.distributions._family import MAX_GAMMA, STORED_GAMMA, Bounds, Family, stored_gammas
 from sknetpop.distributions._moves import Insertions, Moves

@@ -233,7 +233,7 @@ cdef class Envelope:
         return 0
 
     cdef int _embed(self, Path original, int length) except -2 nogil:
-        """Build a uniform path round the kept entries. Return the start of their block, or -1."""
+        """Build a uniform path around the kept entries. Return the start of their block, or -1."""
         cdef int n_kept = <int> self.kept_at.size(), n_vertices = self.space.n_vertices
         cdef int end = 0, start = -1, n_placed = 0, k
         cdef vertex_t awaited, other

@@ -310,7 +310,8 @@ cdef class GapFiller:
 
     cdef int _list_variants(self, int first, int count, vector[Variant]& variants) except -1 nogil:
         """Group the fillings of the ``count`` gaps from ``first`` on, which lie in one path."""
-        cdef int n_letters = <int> self.task.letters.size(), gap
+        cdef int n_letters = <int> self.task.letters.size(), j = self.task.path_of_gap[first]
+        cdef int gap, place
         cdef vector[int] digits = vector[int](count)
         cdef unordered_map[string, int] ids
         cdef Variant blank
@@ -323,11 +324,12 @@ cdef class GapFiller:
         while True:
             share = 1
             for gap in range(count):
-                self.task.paths.entries[self.task.gaps[first + gap]] = self.task.letters[digits[gap]]
+                place = self.task.gaps[first + gap]
+                self.task.paths.entries[place] = self.task.letters[digits[gap]]
                 share *= self.task.letter_shares[digits[gap]]
-            self.bank.overlaps(path_at(self.task.paths, self.task.path_of_gap[first]), blank.overlaps.data())
+            self.bank.overlaps(path_at(self.task.paths, j), blank.overlaps.data())
             self.key.assign(<const char*> blank.overlaps.data(), n_bytes)
-            blank.group = self._group(self.task.path_of_gap[first])
+            blank.group = self._group(j)
             self.key.append(<const char*> &blank.group, sizeof(int))
             if not ids.count(self.key):
                 ids[self.key] = <int> variants.size()
@@ -443,5 +445,7 @@ cdef class GapFiller:
         # The listing does not count the copies among the complete paths.
         for j in self.task.twin_paths:
             if not binary_search(self.task.path_of_gap.begin(), self.task.path_of_gap.end(), j):
-                self.log_mean_weight -= log(gain_from_copies(self.gapped, j, self.task.twin_paths, j, 1))
+                self.log_mean_weight -= log(
+                    gain_from_copies(self.gapped, j, self.task.twin_paths, j, 1)
+                )
         return 0

@@ -24,11 +24,11 @@ class Hollywood:
     Parameters
     ----------
     alpha : float
-        Below 1. If it is negative there are at most ``-theta / alpha`` vertices, and the closer it
-        is to 0 the more a few of them dominate.
+        The discount, which must be below 1. If it is negative there are at most ``-theta / alpha``
+        vertices, and the closer it is to 0 the more a few of them dominate.
     theta : float
-        For a negative ``alpha``, ``-alpha`` times the number of vertices. Otherwise any number
-        above ``-alpha``.
+        The concentration. For a negative ``alpha`` it must be ``-alpha`` times the number of
+        vertices, and otherwise any number above ``-alpha``.
     n_paths : int, default=10
         The number of paths in an observation.
     length_rate : float, default=3.0
@@ -77,9 +77,9 @@ class Hollywood:
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw.
+            The number of samples to draw.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------

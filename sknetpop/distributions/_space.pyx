@@ -120,7 +120,7 @@ cdef class Space:
         return row
 
     cdef Law* length_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil:
-        """Weigh the paths built round ``n_kept`` entries, by length from the shortest allowed."""
+        """Weigh the paths built around ``n_kept`` entries, by length from the shortest allowed."""
         cdef Law* law = find_law(laws, LENGTH, n_kept, 0)
         cdef double top = -INFINITY, log_count
         cdef int added

@@ -115,17 +115,17 @@ class _Spherical:
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw.
+            The number of samples to draw.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
         algorithm : {"auto", "exact", "mcmc"}, default="auto"
             "exact" gives exact, independent draws by rejection, however long that takes. "mcmc"
             runs the paper's iMCMC chain from the mode. "auto" is "exact", unless a draw takes over
             about 0.1 s, as it can for a large mode at a small gamma. It then warns and uses MCMC.
         burn_in : int, default=50_000
-            With "mcmc", the steps to discard at the start.
+            With "mcmc", the number of steps to discard at the start.
         lag : int, default=500
-            With "mcmc", the steps from one draw to the next.
+            With "mcmc", the number of steps from one draw to the next.
 
         Returns
         -------
@@ -155,7 +155,7 @@ class _Spherical:
             The standard error to aim for. The effort is limited to about half a minute, and a
             ``ConvergenceWarning`` says if that was not enough.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------
@@ -180,7 +180,8 @@ class _Spherical:
         Returns
         -------
         ndarray of shape (len(X),)
-            Minus infinity for an observation outside the bounds or the vertices.
+            The log probabilities. They are minus infinity for an observation outside the bounds or
+            the vertices.
         """
         observations = check_observations(X)
         self._family.vocabulary.warn_if_foreign(observations)
@@ -209,9 +210,10 @@ class _Spherical:
     def predict_proba(self, X: Observations) -> FloatArray:
         """Give the probability of each vertex at each missing entry.
 
-        A way to fill an observation's gaps has probability in proportion to that of the filled
-        observation, as it is listed. A multiset shares its probability equally among its distinct
-        orders, which favours a filling that repeats a path. Each row sums over the other gaps.
+        Each way to fill an observation's gaps is weighted by the probability of the filled
+        observation, with its paths in the given order. A multiset shares its probability equally
+        among its distinct orders, which favours a filling that repeats a path. Each row sums over
+        the other gaps.
 
         Parameters
         ----------

@@ -59,7 +59,7 @@ def _read_dates(column: pd.Series) -> pd.Series:
         require(column, read_numbers(column) % 1 == 0, "which is not a whole number of days")
         return column.astype(np.int64)
     dates = pd.to_datetime(column, format="ISO8601", errors="coerce")
-    require(column, dates.notna(), "which is no ISO date. Convert it with pandas.to_datetime")
+    require(column, dates.notna(), "which is not an ISO date. Convert it with pandas.to_datetime")
     return dates.dt.tz_localize(None).dt.normalize().dt.as_unit("s")
 
 

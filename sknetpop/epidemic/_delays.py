@@ -22,7 +22,8 @@ def read_delay(delay: Any, name: str) -> FloatArray:
     if not isinstance(delay, Mapping | pd.Series):
         raise InputTypeError(
             f"{name} must be a dict or Series indexed by the lag in days, such as {{1: 0.6, 2: "
-            f"0.4}}, got {type(delay).__name__}. discretize_delay makes one from a SciPy law."
+            f"0.4}}, got {type(delay).__name__}. discretize_delay makes one from a SciPy "
+            "distribution."
         )
     series = pd.Series(delay)
     lags, weights = (pd.to_numeric(x, errors="coerce") for x in (series.index, series.to_numpy()))
@@ -45,7 +46,7 @@ def read_generation(generation: Any) -> FloatArray:
         raise ValueError(
             f"generation has the weight {weights[0]:.3g} at lag 0, but nobody can infect others on "
             "the day of their own infection. If the first weight is meant for lag 1, add 1 to the "
-            "index. For a continuous law, use discretize_delay(law, min_lag=1)."
+            "index. For a continuous distribution, use discretize_delay(law, min_lag=1)."
         )
     if abs(weights.sum() - 1) > _ROUNDING:
         raise ValueError(f"generation sums to {weights.sum():.4g}. Divide it by its sum.")
@@ -64,7 +65,7 @@ def discretize_delay(law: Any, *, min_lag: int = 0, max_lag: int | None = None) 
     min_lag : int, default=0
         Shorter lags count as this one. Use 1 for a generation time.
     max_lag : int, optional
-        Longer lags are left out. By default that loses 0.1% of the law.
+        Longer lags are left out. The default leaves out 0.1% of the probability.
 
     Returns
     -------

@@ -69,7 +69,9 @@ class Matrix:
                 warnings.simplefilter("error", DataMismatchWarning)
                 matrix = self._recipe.get_model_matrix(table, **options)
         except (FormulaicError, DataMismatchWarning) as error:
-            raise ValueError(f"The formula {self.text!r} does not suit X: {error}") from error
+            raise ValueError(
+                f"The formula {self.text!r} cannot be applied to X: {error}"
+            ) from error
         self._recipe = matrix.model_spec
         values = pd.DataFrame(matrix.to_numpy(float), columns=matrix.columns).reindex(table.index)
         if names := values.columns[~np.isfinite(values).all()].tolist():

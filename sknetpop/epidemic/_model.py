@@ -21,8 +21,9 @@ from sknetpop.epidemic._scores import neg_crps
 from sknetpop.mcmc._api import check_verbose, stored_diagnostics, warn_of
 
 _VIEW_DOC = """X : DataFrame, optional
-            Rows with later dates or changed covariates, which are laid over the training rows. Its
-            counts are not used. By default the dates of the fit."""
+            Rows with later dates or changed covariates, which extend or replace the training rows.
+            Its
+            counts are not used. The default is the dates of the fit."""
 _OPTIONS_DOC = """quantity : str, optional
             The name of an observed series, by default the first. Others are "R", "unadjusted R",
             "R predictor", "infections", "infectiousness" and "susceptible", and the name of a
@@ -30,7 +31,7 @@ _OPTIONS_DOC = """quantity : str, optional
         cumulative : bool, default=False
             Sum each draw from the first day of the fit.
         smooth : int, default=1
-            Average each draw over this many days round each date.
+            Average each draw over this many days around each date.
         walks : {"continue", "freeze"}, default="continue"
             Whether the random walks take further steps after the fit's last period."""
 
@@ -52,8 +53,8 @@ class RenewalModel(Estimator):
     """Infer the reproduction number R and the infections behind counts of cases or deaths.
 
     Each day's infections are R times a weighted sum of earlier ones. R follows a regression, by
-    default a daily random walk. A prior is any continuous NumPyro distribution, which is cut to the
-    values that its parameter can take. See :doc:`/epidemics`.
+    default a daily random walk. A prior is any continuous NumPyro distribution, which is truncated
+    to the values that its parameter can take. See :doc:`/epidemics`.
 
     Parameters
     ----------
@@ -68,7 +69,8 @@ class RenewalModel(Estimator):
     group : str, optional
         The column that tells separate epidemics apart, such as countries.
     seed_days : int, default=6
-        On this many first days, each group has a constant number of infections, and no R.
+        The length of the seeding period. On these first days each group has a constant number of
+        infections, and R is not defined.
     lead_days : int, default=0
         How many days before each group's first row the model starts.
     seed_prior : distribution, optional
@@ -79,8 +81,8 @@ class RenewalModel(Estimator):
         A column of infections that come from outside on each day. They are part of the infections
         and of the observed counts, and they infect others.
     latent : {"variance", "sd"}, optional
-        Let infections scatter round the renewal equation's value m, by a normal law that is cut at
-        0. Its variance or its standard deviation is m times a dispersion.
+        Let infections vary around the renewal equation's value m, by a normal distribution that is
+        truncated at 0. Its variance or its standard deviation is m times a dispersion.
     latent_prior : distribution, optional
         The prior for that dispersion. The default is Normal(10, 5).
     population : float, str, dict or Series, optional
@@ -92,21 +94,23 @@ class RenewalModel(Estimator):
     vaccine_effect : float or distribution, default=1.0
         The chance that a vaccination protects, or a prior for each group's chance.
     algorithm : {"nuts", "fullrank", "meanfield", "prior"}, default="nuts"
-        The second and third are variational approximations. "prior" ignores the observed values.
+        The inference method. "nuts" is MCMC, and "fullrank" and "meanfield" are variational
+        approximations. "prior" ignores the observed values.
     n_chains : int, default=4
         The number of chains.
     n_draws : int, default=500
-        The draws from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=300
-        The iterations that tune each chain first, rounded up to a multiple of 30.
+        The number of warm-up iterations in each chain, rounded up to a multiple of 30.
     target_accept : float, default=0.95
-        A higher value makes NUTS take smaller steps, which diverge less often.
+        The target acceptance rate. A higher value makes NUTS take smaller steps, which diverge less
+        often.
     max_tree_depth : int, default=10
-        An iteration takes fewer steps than 2 to this power.
+        The maximum tree depth of NUTS. An iteration takes fewer than ``2**max_tree_depth`` steps.
     n_jobs : int, optional
         The number of chains that run at once. The result does not depend on it.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
     verbose : "auto" or bool, default="auto"
         Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
         notebook.
@@ -253,7 +257,8 @@ class RenewalModel(Estimator):
         Returns
         -------
         DataFrame
-            A row for each date and group, and a column for each draw. R has no seeding days.
+            A row for each date and group, and a column for each draw. The seeding days are left out
+            for R.
         """
         check_is_fitted(self)
         generator = make_generator(random_state)
@@ -292,13 +297,13 @@ class RenewalModel(Estimator):
     def reproduction_number(
         self, X: pd.DataFrame | None = None, level: float = 0.9, **options: Any
     ) -> pd.DataFrame:
-        """Call :meth:`predict` for R, which allows for immunity and omits the seeding days."""
+        """Estimate R on each date after the seeding days. The arguments are as in ``predict``."""
         return self.predict(X, level, quantity="R", **options)
 
     def infections(
         self, X: pd.DataFrame | None = None, level: float = 0.9, **options: Any
     ) -> pd.DataFrame:
-        """Call :meth:`predict` for the daily infections."""
+        """Estimate the infections on each date. The arguments are as in ``predict``."""
         return self.predict(X, level, quantity="infections", **options)
 
     def score(self, X: pd.DataFrame, y: Any = None) -> float:

@@ -24,7 +24,7 @@ def stored_settings(tag: str) -> Any:
 
 
 def shifted_gamma(shape: float, scale: float = 1.0, shift: float = 0.0) -> Any:
-    """Return the law of ``shift`` less a gamma variable, for effects that can hardly be positive.
+    """Return the distribution of ``shift`` minus a gamma variable, for mostly negative effects.
 
     Parameters
     ----------
@@ -59,9 +59,9 @@ class Horseshoe:
     df : float, default=1.0
         The degrees of freedom of each coefficient's own half-t factor.
     slab_scale : float, default=2.5
-        The scale of the t law that large coefficients follow.
+        The scale of the t distribution that large coefficients follow.
     slab_df : float, default=4.0
-        The degrees of freedom of that t law.
+        The degrees of freedom of that t distribution.
     plus : bool, default=False
         Give each coefficient a second factor, as in the horseshoe+.
     """
@@ -107,7 +107,7 @@ class ProductNormal:
     scale : float, default=0.5
         The standard deviation.
     n_factors : int, default=2
-        The number of normals. More put more weight near 0.
+        The number of normal factors. A larger number puts more weight near 0.
     """
 
     scale: float = 0.5
@@ -123,19 +123,19 @@ class ProductNormal:
 class CovariancePrior:
     """The prior for the spread of effects between the levels of a factor.
 
-    The variances of p correlated effects sum to ``p * size**2``, where the size has a gamma law.
-    Each independent effect has a size of its own, which is its standard deviation.
+    The variances of p correlated effects sum to ``p * size**2``, where the size has a gamma
+    distribution. Each independent effect has a size of its own, which is its standard deviation.
 
     Parameters
     ----------
     shape : float or sequence of floats, default=1.0
-        The shape of that gamma law, or one for each independent effect of a term.
+        The shape of the gamma prior for the size, or one for each independent effect of a term.
     scale : float or sequence of floats, default=0.5
-        The scale of that law, or one for each independent effect of a term.
+        The scale of the gamma prior for the size, or one for each independent effect of a term.
     concentration : float, default=1.0
-        The parameter of the Dirichlet law for the shares of the variances.
+        The parameter of the Dirichlet prior for the shares of the variances.
     regularization : float, default=1.0
-        The parameter of the LKJ law for the correlations. Larger values favour weak correlations.
+        The parameter of the LKJ prior for the correlations. Larger values favour weak correlations.
     """
 
     shape: Any = 1.0

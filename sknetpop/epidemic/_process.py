@@ -226,7 +226,7 @@ def _infect(design: Design, values: Values, rates: Any) -> tuple[Any, Any, Any]:
 
 
 def _scatter(mean: Any, shock: Any, scale: Any, kind: str) -> Any:
-    """Turn a normal shock into a draw of a normal law round the mean, cut at 0."""
+    """Turn a normal shock into a draw of a normal law around the mean, cut at 0."""
     mean = mean + _FLOOR
     sd = scale * (jnp.sqrt(mean) if kind == "variance" else mean)
     above = special.ndtr(mean / sd) * special.ndtr(-shock / scale)

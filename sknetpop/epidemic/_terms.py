@@ -24,7 +24,8 @@ class Regression:
     intercept_prior : distribution, optional
         The default is Normal(0, 0.5) for R and Normal(0, 0.2) for a rate.
     coefficient_prior : distribution, dict, Horseshoe, Lasso or ProductNormal, optional
-        A dict gives a prior by the name of the coefficient. The default is as for the intercept.
+        A dict gives a prior by the name of the coefficient. The default is Normal(0, 0.5) for R and
+        Normal(0, 0.2) for a rate.
     covariance_prior : CovariancePrior, optional
         The prior for the spread of the group effects.
     walk_prior : distribution or dict, optional
@@ -69,7 +70,7 @@ default="negative_binomial"
         ``m`` and ``(1 + d) * m``. For the last two, d is the standard deviation of the value or of
         its logarithm.
     dispersion_prior : distribution, optional
-        The default is Normal(10, 5), cut at 0, and HalfNormal(1) for "log_normal".
+        The default is Normal(10, 5), truncated at 0, and HalfNormal(1) for "log_normal".
     period : int or "since_last", optional
         The number of days that each value sums, up to and including its date. With "since_last",
         it sums the days since the value before it. The default is 1, with a warning if the values

@@ -65,10 +65,10 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
     """Fill the missing vertices of a log, from each person's habits and the time of each gap.
 
     It learns by hiding known entries. For each gap and candidate vertex it counts the person's
-    other visits in like circumstances: beside the same neighbours, at nearby hours, on nearby days
-    and after like pauses. A small neural network weighs those counts and everybody's. If the
-    observations look like copies of one mode, it builds on a :class:`~sknetpop.ConsensusEstimator`.
-    See :doc:`/imputer`.
+    other visits in similar circumstances: beside the same neighbours, at nearby hours, on nearby
+    days and after similar pauses. A small neural network combines those counts with the
+    population's. If the observations look like copies of one mode, it builds on a
+    :class:`~sknetpop.ConsensusEstimator`. See :doc:`/imputer`.
 
     Every method takes a log, which is a DataFrame with the columns ``user``, ``time`` and
     ``vertex``, or plain observations. A new user needs no refit: the counts come from the data that

@@ -1,4 +1,4 @@
-"""What other subpackages may use, beside the public names. None of it is released."""
+"""The internal interface for other subpackages. It is not part of the public API."""
 
 from sknetpop.io._assembly import PERIODS
 from sknetpop.io._columnar import as_pandas

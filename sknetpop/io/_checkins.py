@@ -45,7 +45,7 @@ def read_checkins(
 ) -> pd.DataFrame:
     """Read a log with a row for each event: check-ins, clicks, stays, or the steps of a process.
 
-    Usual files need no arguments. Where one leaves doubt, a warning or an error names the argument
+    Usual files need no arguments. If a file is ambiguous, a warning or an error names the argument
     that settles it. :doc:`/reading` has the details, and :func:`read_sequences` reads tables that
     have a whole path in each row.
 
@@ -74,10 +74,12 @@ def read_checkins(
     on_missing : {"warn", "raise", "drop", "keep"}, default="warn"
         What to do about incomplete rows. "keep" keeps those that lack only a vertex, as gaps.
     na_values : str or list of str, optional
-        The texts that mark a missing user or vertex. By default ``NA`` and its like get a warning.
+        The texts that mark a missing user or vertex. By default, ``NA`` and similar texts are kept
+        as labels, with a warning.
     merge_labels, drop_duplicates, newest_first : bool, optional
         Whether to merge labels that differ only in case or spacing, to drop repeated rows, and to
-        reverse rows of equal time. By default the reader does none, and warns where it matters.
+        reverse rows of equal time. By default the reader does none of these, and warns where it
+        matters.
     names, sep, encoding, member, sheet : optional
         The names of all columns for a file with no header, the separator, the text encoding, the
         file within a zip archive, and the sheet of a workbook.
@@ -86,7 +88,8 @@ def read_checkins(
     -------
     DataFrame
         The columns ``user``, ``time`` and ``vertex``, then those in ``keep``, and ``end_time`` and
-        ``utc`` where needed. Rows are sorted by user and time. ``attrs`` says what was understood.
+        ``utc`` where needed. Rows are sorted by user and time. ``attrs`` records how the file was
+        read.
 
     Examples
     --------
@@ -162,9 +165,7 @@ def _make_schema(
 def name_list(value: Any, argument: str) -> list[Hashable]:
     items = as_sequence(value)
     if items is None or not all(map(pd.api.types.is_hashable, items)):
-        raise InputTypeError(
-            f"{argument} is {describe(value)}, but a list of column names is needed."
-        )
+        raise InputTypeError(f"{argument} must be a list of column names, got {describe(value)}.")
     return list(items)
 
 

@@ -140,7 +140,7 @@ def _refuse_swallowed_rows(chunk: pd.DataFrame, sep: str, name: str) -> None:
 
 def _too_wide(name: str, row: object, width: int, sep: str) -> ValueError:
     return ValueError(
-        f"{name}, row {row} has more cells than the {width} columns. Put quotes round any value "
+        f"{name}, row {row} has more cells than the {width} columns. Put quotes around any value "
         f"that holds {sep!r}, or give every column a name."
     )
 

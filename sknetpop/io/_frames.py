@@ -106,7 +106,7 @@ def observations_from_frame(
 def require_columns(frame: Any, columns: Iterable[Hashable], name: str, remedy: str) -> None:
     """Raise unless ``frame`` is a DataFrame with rows, and with each of ``columns`` once."""
     if not isinstance(frame, pd.DataFrame):
-        raise InputTypeError(f"{name} is {describe(frame)}, but a DataFrame is needed. {remedy}")
+        raise InputTypeError(f"{name} must be a pandas DataFrame, got {describe(frame)}. {remedy}")
     for column in columns:
         if (n := frame.columns.tolist().count(column)) != 1:
             raise ValueError(

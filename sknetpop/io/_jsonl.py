@@ -55,7 +55,7 @@ def write_observations(X: Observations, path: str | os.PathLike[str]) -> None:
     """
     observations = check_observations(X, allow_missing=True)
     if not isinstance(path, str | os.PathLike):
-        raise InputTypeError(f"path is {describe(path)}, but the path of a file is needed.")
+        raise InputTypeError(f"path must be the path of a file, got {describe(path)}.")
     compress = os.fspath(path).lower().endswith(".gz")
     with (
         replace_atomically(path) as file,
@@ -72,7 +72,7 @@ def read_observations(source: Any, *, encoding: str | None = None) -> pd.Series:
     ----------
     source : path or file object
         The file, which may be compressed. A line may also be a bare list of paths. Blank lines
-        and keys other than ``user`` and ``paths`` are passed over.
+        and keys other than ``user`` and ``paths`` are ignored.
     encoding : str, optional
         The text encoding, if it is not a form of Unicode.
 
@@ -169,7 +169,7 @@ def _decode_line(line: str, place: str) -> tuple[Hashable, Observation]:
             f"{place} is not valid JSON ({reason}). Each line should read like {_EXAMPLE}."
         ) from None
     if not pd.api.types.is_hashable(user):
-        raise ValueError(f"{place}: the user is {describe(user)}, but text or a number is needed.")
+        raise ValueError(f"{place}: the user must be text or a number, got {describe(user)}.")
     return user, check_observation(paths, place, allow_missing=True, hint="")
 
 

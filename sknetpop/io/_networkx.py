@@ -67,7 +67,7 @@ def from_networkx(graph: Any) -> Observation:
     """
     if not isinstance(graph, import_optional("networkx", "from_networkx").DiGraph):
         raise InputTypeError(
-            f"graph is {describe(graph)}, but a directed networkx graph is needed. For an "
+            f"graph must be a directed networkx graph, got {describe(graph)}. For an "
             "undirected one, pass graph.to_directed()."
         )
     edges = list(graph.edges(data=True))

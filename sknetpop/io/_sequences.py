@@ -62,20 +62,21 @@ def read_sequences(
     Parameters
     ----------
     source : path, file object or table
-        As for :func:`read_checkins`.
+        Delimited text, xlsx or Parquet, plain or compressed, or a table of pandas, polars or
+        PyArrow.
     layout : {"wide", "lines", "cell", "jsonl"}
         "wide" has a column for each position, as in TraMineR and Sequenzo. "lines" has one path on
         each line of a text file. "cell" has each path in one cell of a table. "jsonl" is what
         :func:`write_observations` writes.
     user : str or False, optional
-        The column of ids. Rows with one id are the paths of one observation. By default a usual
-        name is looked for. With none, or with False, each row is an observation.
+        The column of ids. Rows with one id are the paths of one observation. By default the reader
+        looks for a usual name. If it finds none, or with False, each row is an observation.
     columns : str or list of str, optional
         The columns that hold the path. For "wide", a list or a range such as ``"Jul.93:Jun.99"``,
         and by default the longest run of names that differ only in a number or a month. In a file
         with no header, the columns are numbered from 1.
     path_sep : str, optional
-        What stands between the entries in a line or a cell. "" makes each letter an entry. By
+        The separator between the entries in a line or a cell. "" makes each letter an entry. By
         default it is found among ``->``, ``>``, ``;``, ``|``, a comma, a tab, ``-`` and a space.
     keep : str or list of str, optional
         Further columns to return, such as survey weights. For "lines", ``"count"`` takes the last
@@ -84,13 +85,15 @@ def read_sequences(
         The texts that mark a missing entry, beside an empty cell. For "wide" the default is ``NA``
         and ``*``, and missing entries at the end of a row are padding, as is ``%`` anywhere.
     merge_labels, names, sep, encoding, member, sheet : optional
-        As for :func:`read_checkins`.
+        Whether to merge labels that differ only in case or spacing, the names of all columns for a
+        file with no header, the separator between columns, the text encoding, the file within a zip
+        archive, and the sheet of a workbook.
 
     Returns
     -------
     Series, or DataFrame
         The observations, indexed by user in the order of the file. With ``keep``, a DataFrame of
-        the column ``observation`` and those columns. ``attrs`` says what was understood.
+        the column ``observation`` and those columns. ``attrs`` records how the file was read.
 
     Examples
     --------

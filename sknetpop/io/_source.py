@@ -87,13 +87,13 @@ def _open_seekable(source: Any, stack: ExitStack) -> tuple[IO[bytes], str, str |
         name = os.fsdecode(source)
         if "://" in name or "\n" in name:
             raise ValueError(
-                f"The source is {describe(name)}, but the path of a local file is needed. Download "
+                f"The source must be the path of a local file, got {describe(name)}. Download "
                 "a remote file first, and wrap a file's text in io.StringIO."
             )
         stream = stack.enter_context(Path(name).expanduser().open("rb"))
         return (stream if stream.seekable() else _spool(stream, stack)[0]), name, None
     if not hasattr(source, "read"):
-        raise InputTypeError(f"The source is {describe(source)}, but a path or a file is needed.")
+        raise InputTypeError(f"The source must be a path or a file, got {describe(source)}.")
     label = getattr(source, "name", None)
     copy, encoding = _spool(source, stack)
     return copy, label if isinstance(label, str) and label else "The file", encoding

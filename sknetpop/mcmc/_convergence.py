@@ -20,7 +20,7 @@ MIN_ESS = 100
 
 
 def r_hat(draws: ArrayLike) -> float:
-    """Compare the spread between half-chains with the spread within them.
+    """Compute R-hat, which compares the spread between half-chains with that within them.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def r_hat(draws: ArrayLike) -> float:
     float
         The larger of the R-hats of the ranks and of the ranks of distances to the median. It is
         near 1 for chains that agree, 1 for a constant, infinite for chains stuck at different
-        values, and NaN with fewer than 4 draws a chain.
+        values, and NaN with fewer than 4 draws in each chain.
 
     Examples
     --------
@@ -51,19 +51,21 @@ def r_hat(draws: ArrayLike) -> float:
 
 
 def effective_sample_size(draws: ArrayLike, kind: str = "bulk") -> float:
-    """Estimate how many independent draws the chains are worth.
+    """Estimate the effective sample size: how many independent draws the chains are worth.
 
     Parameters
     ----------
     draws : array-like of shape (n_chains, n_draws)
         Draws of one quantity.
     kind : {"bulk", "tail"}, default="bulk"
-        For the centre of the law, or for the worse of its 5% and 95% quantiles.
+        "bulk" measures the centre of the distribution, and "tail" the worse of its 5% and 95%
+        quantiles.
 
     Returns
     -------
     float
-        The number of draws for a constant, and NaN with fewer than 4 draws a chain.
+        The effective sample size. It is the number of draws for a constant, and NaN with fewer than
+        4 draws in each chain.
 
     Examples
     --------
@@ -107,7 +109,7 @@ def add_problem(found: Bunch, problem: str) -> None:
 def mixing_problems(r_hats: dict[str, float], sizes: dict[str, float], n_draws: int) -> list[str]:
     """Say which quantities have mixed poorly, the worst three at most."""
     if n_draws < MIN_DRAWS:
-        return [f"Convergence cannot be judged from {n_draws} draws a chain. Raise n_draws."]
+        return [f"Convergence cannot be judged from {n_draws} draws in each chain. Raise n_draws."]
     problems = []
     for name in sorted(r_hats, key=r_hats.__getitem__, reverse=True):
         if r_hats[name] > MAX_R_HAT:

@@ -25,15 +25,15 @@ _FREE = ("n_draws", "n_jobs", "verbose", "warm_start", "checkpoint", "random_sta
 RUN_DOC = """n_jobs : int, optional
         The number of joblib workers. The result does not depend on it.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
     verbose : "auto" or bool, default="auto"
         Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
         notebook.
     warm_start : bool, default=False
-        Let ``fit`` extend the chains of the last fit, on the same data, to a raised ``n_draws``.
+        If True, raise ``n_draws`` and call ``fit`` on the same data to extend the existing chains.
     checkpoint : str or path, optional
         A file that holds the chains as they grow. A fit that finds it resumes from there, and
-        reaches the result that it would have reached unbroken."""
+        gives the same result as an uninterrupted fit."""
 
 
 class ChainEstimator(Estimator):
@@ -97,7 +97,9 @@ class ChainEstimator(Estimator):
         try:
             stored_run(type(sampler))(self._run, "run", sampler.sizes())
         except DAMAGE as error:
-            raise ValueError(f"The chains do not suit this model ({error}). Fit again.") from error
+            raise ValueError(
+                f"The stored chains do not match this model ({error}). Fit again."
+            ) from error
         return self._run.chains
 
     def _starting_chains(
@@ -127,8 +129,8 @@ class ChainEstimator(Estimator):
         counts = [chain.n_draws for chain in run.chains]
         if max(counts) > self.n_draws:
             raise ValueError(
-                f"{source} has {max(counts):,} draws a chain, more than n_draws={self.n_draws}. "
-                f"{remedy}, or raise n_draws."
+                f"{source} has {max(counts):,} draws in each chain, more than "
+                f"n_draws={self.n_draws}. {remedy}, or raise n_draws."
             )
         if is_warm and min(counts) == self.n_draws:
             warnings.warn(

@@ -30,7 +30,7 @@ class ModeDrawsMixin:
         Parameters
         ----------
         n : int, default=5
-            The most modes to return.
+            The maximum number of modes to return.
 
         Returns
         -------
@@ -47,7 +47,7 @@ def describe_rivals(model: ModeDrawsMixin, shown: Observation, ordered: bool) ->
     """Return the lines of a summary on the likely modes other than the one that it shows."""
     found, lines = model.likeliest_modes(_N_SHOWN), []
     if found[0][1] < _LEAST_SHOWN:
-        return ["", f"No mode has a probability of {_LEAST_SHOWN}. See likeliest_modes()."]
+        return ["", f"No mode reaches a probability of {_LEAST_SHOWN}. See likeliest_modes()."]
     for rank, (mode, share) in enumerate(found):
         if mode != shown and share >= _LEAST_SHOWN:
             title = "Another likely mode" if rank else "The likeliest single mode"

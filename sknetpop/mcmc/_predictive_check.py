@@ -44,7 +44,7 @@ class PredictiveCheck:
     replicates : DataFrame
         The statistics of those simulated samples.
     n_observations : int
-        How many were checked.
+        The number of observations that were checked.
     """
 
     table: pd.DataFrame
@@ -101,17 +101,18 @@ def predictive_check(
     Parameters
     ----------
     model : fitted estimator or pipeline
-        One that can ``sample`` observations of paths. If it has no single mode, the Fréchet mean
-        of its draws under the matching/LCS distance takes that place.
+        A model that can ``sample`` observations of paths. If it has no single mode, the Fréchet
+        mean of its draws under the matching/LCS distance takes that place.
     X : sequence of observations, optional
-        The training data, or held-out data. The SIS and SIM estimators default to the former.
+        The training data, or held-out data. The SIS and SIM estimators use their training data by
+        default.
     n_samples : int, default=500
         The number of observations to simulate.
     level : float, default=0.01
         The chance of flagging data that do come from the model, over all statistics together. On
-        training data the true chance is smaller. At least 0.004.
+        training data the true chance is smaller. The level must be at least 0.004.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------

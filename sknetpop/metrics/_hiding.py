@@ -23,7 +23,7 @@ def hide_entries(
     fraction : float, default=0.1
         The share of all entries to hide, rounded to a count of at least one.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------

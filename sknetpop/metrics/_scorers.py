@@ -72,7 +72,11 @@ def missing_entry_accuracy(estimator: Any, X: Any, y: Any = None) -> float:
     return missing_entry_top_k_accuracy(estimator, X, k=1)
 
 
-@_documented(1.0, "\n    k : int, default=3\n        Set it with ``functools.partial``.")
+@_documented(
+    1.0,
+    "\n    k : int, default=3\n        The number of likeliest vertices. Set it with "
+    "``functools.partial``.",
+)
 def missing_entry_top_k_accuracy(estimator: Any, X: Any, y: Any = None, *, k: int = 3) -> float:
     """Return the share of entries that are among the k likeliest, with ties split."""
     k = check_integer(k, "k")
@@ -113,7 +117,7 @@ def cluster_score(
     Parameters
     ----------
     estimator : fitted estimator or pipeline
-        One from :mod:`sknetpop.cluster`.
+        An estimator from :mod:`sknetpop.cluster`.
     X : sequence of observations or graphs
         The data, or whatever the pipeline takes.
     y : array-like

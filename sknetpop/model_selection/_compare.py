@@ -38,9 +38,10 @@ def compare(
         Complete observations, or a log for a ``CheckinImputer`` and for pipelines that start from
         one.
     cv : int, splitter or iterable of splits, default=5
-        As in scikit-learn. A number gives consecutive folds, or ``GroupKFold`` if there are groups.
+        The cross-validation folds. A number gives consecutive folds, or ``GroupKFold`` if there are
+        groups.
     groups : array-like, optional
-        What must stay in one fold. For a log, its ``user`` column by default.
+        Labels whose rows must stay in one fold. For a log, the default is its ``user`` column.
     top_k : int, default=3
         The k of the top-k accuracy.
     n_jobs : int, optional

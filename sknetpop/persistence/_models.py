@@ -26,10 +26,10 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     Parameters
     ----------
     model : fitted estimator or Pipeline
-        Made of sknetpop's own estimators and transformers. A function among its parameters is
-        stored only by the name of that parameter.
+        The model must be made of sknetpop's own estimators and transformers. A function among its
+        parameters is stored only by the name of that parameter.
     path : str or path
-        The file, which by custom ends in ``.sknetpop``.
+        The file, whose name usually ends in ``.sknetpop``.
 
     Examples
     --------

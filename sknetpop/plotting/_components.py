@@ -23,12 +23,13 @@ def plot_components(model: Any, *, ax: Any = None) -> Any:
     model : fitted PathTopicModel, SphericalMixture or NetworkMixture, or a pipeline ending in one
         A representative is drawn as its edge probabilities, with the vertices sorted by block.
     ax : matplotlib Axes, optional
-        Where to draw. For a NetworkMixture, one for each cluster, or one to divide up.
+        The axes to draw in. For a NetworkMixture, pass one for each cluster, or a single one to be
+        split into panels.
 
     Returns
     -------
     Axes, or ndarray of Axes
-        An array for a NetworkMixture.
+        The axes. A NetworkMixture gives an array of them.
     """
     model, _ = unwrap(model)
     if not isinstance(model, NetworkMixture | PathTopicModel | SphericalMixture):

@@ -41,19 +41,19 @@ def plot_consensus(model: Any, X: Observations, *, n_copies: int = 3, ax: Any = 
     Parameters
     ----------
     model : fitted ConsensusEstimator, or a pipeline that ends in one
-        It gives the mode and its support.
+        The model whose mode and support are drawn.
     X : sequence of observations
         The copies, which may have gaps.
     n_copies : int, default=3
-        How many to show. If ``X`` has more, they are spread evenly from the nearest to the mode
-        towards the furthest.
+        The number of copies to show. If ``X`` has more, they are spread evenly from the nearest to
+        the mode towards the furthest.
     ax : matplotlib Axes, optional
-        Where to draw. By default a new figure of a size to suit.
+        The axes to draw in. The default is a new figure of a suitable size.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     model, X = unwrap(model, X)
     if not isinstance(model, ConsensusEstimator):

@@ -32,25 +32,25 @@ def plot_epidemic(
     Parameters
     ----------
     model : fitted RenewalModel, or a pipeline that ends in one
-        The fit.
+        The fitted model.
     X : DataFrame, optional
-        The rows of a forecast or a counterfactual. By default the dates of the fit.
+        The rows of a forecast or a counterfactual. The default is the dates of the fit.
     quantity : str, default="R"
         Any quantity of :meth:`~sknetpop.epidemic.RenewalModel.predict`, such as "infections" or the
         name of an observed series.
     groups : sequence of labels, optional
-        The groups to show. By default all.
+        The groups to show. The default is all of them.
     n_courses : int, default=0
         How many single draws to add as thin lines.
     ax : matplotlib Axes or array of them, optional
-        One for each group, or one to divide up.
+        The axes to draw in: one for each group, or a single one to be split into panels.
     **options
-        ``cumulative``, ``smooth`` and ``walks``, as for ``predict``.
+        The options ``cumulative``, ``smooth`` and ``walks`` of the model's ``predict``.
 
     Returns
     -------
     ndarray of Axes
-        One for each group.
+        The axes, one for each group.
     """
     model, X = unwrap(model, X)
     if not isinstance(model, RenewalModel):

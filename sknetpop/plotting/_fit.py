@@ -40,22 +40,22 @@ _SCORES = {
 
 
 def plot_trace(model: Any, name: str | None = None, *, ax: Any = None) -> Any:
-    """Draw the draws of one quantity in order, with a colour for each chain.
+    """Plot the trace of one quantity, with a colour for each chain.
 
     Parameters
     ----------
     model : fitted estimator or pipeline
-        A Bayesian one.
+        A Bayesian estimator, or a pipeline that ends in one.
     name : str, optional
-        A quantity of :func:`~sknetpop.diagnostics.to_datatree`. By default the first: gamma, for
-        the spherical models. A vector gets a line for each of its elements.
+        A quantity of :func:`~sknetpop.diagnostics.to_datatree`. The default is the first, which is
+        gamma for SIS and SIM. A vector gets a line for each of its elements.
     ax : matplotlib Axes, optional
-        Where to draw.
+        The axes to draw in. The default is a new figure.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     draws = posterior_draws(model)
     name = next(iter(draws)) if name is None else check_option(name, "name", draws)
@@ -85,20 +85,22 @@ def plot_distance_by_gamma(
     Parameters
     ----------
     model : fitted SISEstimator or SIMEstimator, or a pipeline that ends in one
-        It gives the mode. The distances of its training data are drawn at its ``gamma_``.
+        The model that gives the mode. The distances of its training data are drawn at its
+        ``gamma_``.
     gammas : sequence of floats, optional
-        By default six values round ``gamma_``. Draws at a small gamma can be slow.
+        The values of gamma. The default is six values around ``gamma_``. Draws at a small gamma can
+        be slow.
     n_samples : int, default=200
-        The draws at each.
+        The number of draws at each gamma.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
     ax : matplotlib Axes, optional
-        Where to draw.
+        The axes to draw in. The default is a new figure.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     model, _ = unwrap(model)
     check_is_fitted(model)
@@ -141,12 +143,13 @@ def plot_predictive_check(check: PredictiveCheck, *, ax: Any = None) -> Any:
     check : PredictiveCheck
         The result of :func:`~sknetpop.diagnostics.predictive_check`.
     ax : matplotlib Axes or array of them, optional
-        One for each of the nine statistics, or one to divide up.
+        The axes to draw in: one for each of the nine statistics, or a single one to be split into
+        panels.
 
     Returns
     -------
     ndarray of Axes
-        One for each statistic. Those of statistics that cannot vary are invisible.
+        The axes, one for each statistic. Those of statistics that cannot vary are invisible.
     """
     if not isinstance(check, PredictiveCheck):
         raise InputTypeError("check must be the result of sknetpop.diagnostics.predictive_check.")
@@ -180,12 +183,12 @@ def plot_comparison(table: pd.DataFrame, score: str = "accuracy", *, ax: Any = N
     score : str, default="accuracy"
         "accuracy", "top_k_accuracy", "log_loss", "log_likelihood" or "fit_time".
     ax : matplotlib Axes, optional
-        Where to draw.
+        The axes to draw in. The default is a new figure.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     check_option(score, "score", _SCORES)
     if not isinstance(table, pd.DataFrame) or score not in table:

@@ -44,14 +44,15 @@ def plot_graphs(graphs: Mapping[str, Any], *, vertices: Any = None, ax: Any = No
         For each title: a fitted estimator, an observation, an adjacency array or a networkx graph.
         The paths of an observation, a mode or a mean are aggregated.
     vertices : sequence of labels, optional
-        The order round the circle, which also labels arrays. By default all labels that occur.
+        The vertices in their order around the circle. They also label the rows of arrays. The
+        default is all labels that occur.
     ax : matplotlib Axes or array of them, optional
-        One for each graph, or one to divide up.
+        The axes to draw in: one for each graph, or a single one to be split into panels.
 
     Returns
     -------
     ndarray of Axes
-        One for each graph.
+        The axes, one for each graph.
     """
     if not isinstance(graphs, Mapping) or not graphs:
         raise InputTypeError("graphs must be a dict from titles to estimators or graphs.")

@@ -27,11 +27,11 @@ def plot_map(X: Any, groups: ArrayLike | None = None, *, ax: Any = None, **dista
     Parameters
     ----------
     X : sequence of observations or graphs, or a matrix of distances
-        A matrix needs ``metric="precomputed"``.
+        The sample. Pass ``metric="precomputed"`` with a matrix of distances.
     groups : array-like of shape (n_observations,), optional
         Labels, which get a colour each, or floats, which get a colour scale.
     ax : matplotlib Axes, optional
-        Where to draw.
+        The axes to draw in. The default is a new figure.
     **distance
         The arguments of :func:`~sknetpop.distances.pairwise_distances`. For graphs, ``metric``
         defaults to "hamming".
@@ -39,7 +39,7 @@ def plot_map(X: Any, groups: ArrayLike | None = None, *, ax: Any = None, **dista
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     squares = read_matrix(X, distance) ** 2
     if (n := len(squares)) < 3:

@@ -26,20 +26,20 @@ def plot_roots(
     Parameters
     ----------
     model : fitted PAPER
-        The fit.
+        The fitted model.
     n_nodes : int, default=100
         How many nodes to draw.
     n_labels : int, default=6
-        How many to mark with a letter, and to name in the legend with their probabilities.
+        How many nodes to mark with a letter, and to name in the legend with their probabilities.
     parents : array-like of shape (n_nodes,), optional
         One forest from ``sample_histories``, whose edges are drawn as arrows from parent to child.
     ax : matplotlib Axes, optional
-        Where to draw.
+        The axes to draw in. The default is a new figure.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     if not isinstance(model, PAPER):
         raise InputTypeError(f"model must be a fitted PAPER, got {type(model).__name__}.")
@@ -109,12 +109,12 @@ def plot_null_distribution(
         The result of :func:`~sknetpop.graph.conditional_test` or
         :func:`~sknetpop.distances.group_test`.
     ax : matplotlib Axes, optional
-        Where to draw.
+        The axes to draw in. The default is a new figure.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     if not isinstance(result, ConditionalTestResult | GroupTestResult):
         raise InputTypeError("result must come from conditional_test or group_test.")

@@ -176,12 +176,12 @@ def plot_observation(observation: ObservationLike, *, ax: Any = None) -> Any:
     observation : sequence of paths
         A gap is drawn as a question mark. Beyond 40 paths or 30 entries, the rest are only counted.
     ax : matplotlib Axes, optional
-        Where to draw. By default a new figure of a size to suit.
+        The axes to draw in. The default is a new figure of a suitable size.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     paths = check_observation(observation, "observation", allow_missing=True)
     return draw_columns([("", [Row(path) for path in paths])], ax)
@@ -240,7 +240,7 @@ def plot_alignment(
     Parameters
     ----------
     model : fitted estimator, or a pipeline that ends in one
-        It gives the typical observation and the distance. For a ``ConsensusEstimator``,
+        The model that gives the typical observation and the distance. For a ``ConsensusEstimator``,
         :func:`plot_consensus` shows more.
     X : sequence of observations
         The observations to choose from.
@@ -250,12 +250,12 @@ def plot_alignment(
         Show the observations at these quantiles of the distance. ``[0.5, 0.9]`` gives a typical one
         and a far one.
     ax : matplotlib Axes, optional
-        Where to draw. By default a new figure of a size to suit.
+        The axes to draw in. The default is a new figure of a suitable size.
 
     Returns
     -------
     Axes
-        The axes.
+        The axes that were drawn in.
     """
     model, X = unwrap(model, X)
     check_is_fitted(model)

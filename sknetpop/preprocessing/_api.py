@@ -1,4 +1,4 @@
-"""What other subpackages may use, beside the public names. None of it is released."""
+"""The internal interface for other subpackages. It is not part of the public API."""
 
 from sknetpop.preprocessing._base import KeepsFormMixin
 from sknetpop.preprocessing._sequencer import (

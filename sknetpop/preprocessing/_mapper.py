@@ -66,7 +66,8 @@ class CategoryMapper(RaggedTransformer):
         id, name and parent id, under those names or as the first three with no header. A vertex
         is looked up by id and then by name, and becomes the name of its ancestor.
     level : int, default=1
-        The level of the tree to map to, where 1 is the top. A category above it stays itself.
+        The level of the tree to map to, where 1 is the top. A category above that level is kept as
+        it is.
     on_unknown : {"warn", "keep", "drop", "raise"}, default="warn"
         What to do with a vertex that ``mapping`` lacks: keep it and issue a
         :class:`~sknetpop.io.DataWarning`, keep it quietly, drop its rows or entries, or raise.
@@ -104,8 +105,8 @@ class CategoryMapper(RaggedTransformer):
             self._lookup = CategoryTree(self.mapping, level)
         else:
             raise InputTypeError(
-                f"mapping is {describe(self.mapping)}, but a dict, or the path or DataFrame of a "
-                "category tree, is needed."
+                "mapping must be a dict, or the path or DataFrame of a category tree, got "
+                f"{describe(self.mapping)}."
             )
         self.unknown_ = self._look_up(_check_input(X))[1]
         return self

@@ -60,7 +60,7 @@ class NeighborhoodSelector(RaggedTransformer):
     path_metric : {"lcs", "lsp", "levenshtein"} or OptimalMatching, default="lcs"
         The distance between paths.
     penalty : float, optional
-        The cost of a path that has no partner, in place of its length.
+        The cost of leaving a path unpaired. The default is its length.
     normalize : bool, default=True
         Apply the Steinhaus transform. Without it, small observations look close to one another
         even if they share nothing.
@@ -166,8 +166,9 @@ class NeighborhoodSelector(RaggedTransformer):
         elif len(inside) < len(observations) and self.training_only is None:
             warn(
                 f"NeighborhoodSelector dropped {len(observations) - len(inside):,} of "
-                f"{counted(len(observations), 'observation')}, so a score on the rest is too good. "
-                "Set training_only=True to keep them, or training_only=False to confirm."
+                f"{counted(len(observations), 'observation')}, so a score on the rest is too "
+                "optimistic. Set training_only=True to keep them, or training_only=False to "
+                "confirm."
             )
         return _take(observations, inside, X)
 

@@ -68,8 +68,8 @@ class CheckinSequencer(RaggedTransformer):
     period : str or None, default="auto"
         Start a new path in each calendar period: ``"D"`` for days, ``"W"`` for weeks from Monday,
         ``"M"``, ``"Q"``, ``"Y"``, ``"h"`` or ``"min"``, with an optional count as in ``"6h"``.
-        None never does. ``"auto"`` means ``"D"``, but None if ``gap`` or ``path_id`` is given, if
-        the log has no dates, or if :func:`~sknetpop.io.read_checkins` found it to hold cases.
+        None turns this off. ``"auto"`` means ``"D"``, but None if ``gap`` or ``path_id`` is given,
+        if the log has no dates, or if :func:`~sknetpop.io.read_checkins` found it to hold cases.
     gap : str, timedelta or number, optional
         Start a new path after a pause longer than this, such as ``"30min"``, or a number if the
         times are plain numbers. If the log has a column ``end_time``, a pause starts there.

@@ -1,4 +1,4 @@
-"""Bayesian estimators of the spherical models: a typical observation, and the spread round it."""
+"""Bayesian estimators of the spherical models: a typical observation, and the spread around it."""
 
 from sknetpop.spherical._estimator import SIMEstimator, SISEstimator
 

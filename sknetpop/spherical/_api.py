@@ -1,4 +1,4 @@
-"""What other subpackages may use, beside the public names. None of it is released."""
+"""The internal interface for other subpackages. It is not part of the public API."""
 
 from sknetpop.spherical._caveats import gamma_caveats
 from sknetpop.spherical._chain import ModeChain

@@ -104,8 +104,8 @@ def _bound_caveats(
         * _held_back(new_paths, data.path_counts.max() - len(mode)),
     }
     return [
-        f"The fitted model presses on {name}={getattr(bounds, name)}, which was only inferred from "
-        f"the data, so gamma depends on that guess. Set {name} to the true limit."
+        f"The fitted model often reaches {name}={getattr(bounds, name)}, which was only inferred "
+        f"from the data, so gamma depends on that guess. Set {name} to the true limit."
         for name, loss in losses.items()
         if getattr(model, name) is None
         and loss * size * gammas.var() > max(gammas.std(), _LEAST_SHIFT)

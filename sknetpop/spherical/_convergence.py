@@ -59,8 +59,8 @@ def _mixing_problems(found: Bunch, n_draws: int, is_exchange: bool) -> list[str]
     if n_draws >= MIN_DRAWS and found.mode_agreement < _MIN_AGREEMENT:
         remedy = "Use algorithm='auto' if you can, or raise" if is_exchange else "Raise"
         return [
-            f"The chains disagree on the mode (agreement {found.mode_agreement:.2f}), so some are "
-            f"in a local optimum. {remedy} n_warmup, and compare the chains in mode_draws_."
+            f"The chains disagree on the mode (agreement {found.mode_agreement:.2f}), so some may "
+            f"be in a local optimum. {remedy} n_warmup, and compare the chains in mode_draws_."
         ]
     return mixing_problems(found.r_hat, found.ess, n_draws)
 

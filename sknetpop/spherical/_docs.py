@@ -24,29 +24,31 @@ ESTIMATOR_DOC = """Bayesian fit of the spherical interaction {kind} model.
     max_paths : int, optional
         Maximum number of paths in an observation. The default follows the same rule.
     prior_mode : observation, optional
-        The centre of the prior for the mode. By default the sample Fréchet mean.
+        The centre of the prior for the mode. The default is the sample Fréchet mean.
     prior_precision : float, default=0.1
-        The gamma of the prior for the mode. At 0 that prior is uniform.
-    gamma_prior : frozen scipy.stats law, SciPy distribution object or float, optional
-        The prior for gamma, or its known value. By default a gamma law with shape 2 and scale
-        ``1 + log(n_vertices)``.
+        The precision of the prior for the mode. Larger values hold the mode closer to
+        ``prior_mode``, and 0 makes the prior uniform.
+    gamma_prior : SciPy distribution or float, optional
+        The prior for gamma, or its known value. The default is a gamma distribution with shape 2
+        and scale ``1 + log(n_vertices)``.
     algorithm : {{"auto", "exchange"}}, default="auto"
-        "auto" computes the normalising constants, unless the distance is a function. "exchange" is
-        the published scheme, which is slow, biased, and can stall.
+        The inference method. "auto" computes the normalising constants, unless the distance is a
+        function. "exchange" is the published scheme, which is slow, biased, and can stall.
     n_chains : int, default=4
-        The number of chains. They start apart, so that their agreement means something.
+        The number of chains. They start from different points, so that disagreement between them
+        reveals a poor fit.
     n_draws : int, default=500
-        The draws kept from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The iterations that tune each chain before the draws. With "auto", a search for the best
-        mode comes first, which is repeated from new starts for every further 200. At 0 there is
-        no search.
+        The number of warm-up iterations in each chain. With "auto", each chain first searches for
+        the best mode, once for every 200 iterations. With 0 there is no search.
     {run}
     metric : callable, optional
         A distance between two whole observations, to replace the {metric} distance. It runs on the
         exchange algorithm.
     partition_effort : float, default=1.0
-        A factor on the work allowed for normalising constants that must be estimated.
+        A multiplier on the computing time for normalising constants that must be estimated. Larger
+        values make them more precise.
     exchange_params : dict, optional
         Tuning parameters of the exchange algorithm, listed in :ref:`exchange`.
 
@@ -74,7 +76,7 @@ ESTIMATOR_DOC = """Bayesian fit of the spherical interaction {kind} model.
         The number of training observations.
     diagnostics_ : Bunch
         Convergence figures, listed in :ref:`convergence`. If ``diagnostics_.converged`` is False,
-        ``fit`` raises a ``ConvergenceWarning`` that says what to change.
+        ``fit`` issues a ``ConvergenceWarning`` that says what to change.
 
     Examples
     --------

@@ -216,14 +216,16 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw. Each has a posterior draw of the mode and gamma of its own.
+            The number of observations to draw. Each uses its own posterior draw of the mode and
+            gamma.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------
         list of observations
-            The draws, exact on the same terms as in :meth:`sknetpop.distributions.SIS.sample`.
+            The draws. They are exact unless that is too slow, in which case they come from MCMC,
+            with a warning.
         """
         check_is_fitted(self)
         family, trace = self._family, self._trace
@@ -299,7 +301,7 @@ class SIMEstimator(_SphericalEstimator):
 def simulate_distances(
     model: _SphericalEstimator, gammas: list[float], n_samples: int, generator: np.random.Generator
 ) -> list[FloatArray]:
-    """Draw round the fitted mode at each gamma, and return the distances of the draws to it."""
+    """Draw around the fitted mode at each gamma, and return the distances of the draws to it."""
     family, mode = model._family, model._vocabulary.code(model.mode_)
     sampler = Sampler(family, generator)
     samples = (sampler.draw(mode, np.full(n_samples, gamma)) for gamma in gammas)

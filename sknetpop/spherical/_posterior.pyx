@@ -1,4 +1,4 @@
-"""The posterior of the mode, with gamma integrated out: scored roughly, then as need be."""
+"""The posterior of the mode, with gamma integrated out: scored roughly first, then precisely."""
 
 cimport cython
 from cython.operator cimport dereference, preincrement

@@ -32,7 +32,7 @@ def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
     prior = as_frozen(prior)
     if not all(hasattr(prior, name) for name in ("logpdf", "cdf", "ppf", "isf", "support")):
         raise InputTypeError(
-            "gamma_prior must be a number or a continuous law from scipy.stats, such as "
+            "gamma_prior must be a number or a continuous distribution from scipy.stats, such as "
             f"scipy.stats.gamma(5, scale=0.6), got {prior!r}."
         )
     try:
@@ -40,8 +40,8 @@ def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
         outside = float(prior.cdf(_LOWEST) + 1 - prior.cdf(MAX_GAMMA))
     except TypeError:
         raise InputTypeError(
-            "gamma_prior must be one law with all its parameters given as single numbers, such as "
-            "scipy.stats.gamma(5, scale=0.6)."
+            "gamma_prior must be one distribution with all its parameters given as single numbers, "
+            "such as scipy.stats.gamma(5, scale=0.6)."
         ) from None
     if not low < high:
         raise ValueError("gamma_prior has invalid parameters: scipy.stats gives it no support.")
@@ -49,7 +49,7 @@ def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
     if outside > (_MAX_MASS_OUTSIDE if low < 0 else 1 - 1e-3):
         raise ValueError(
             f"gamma_prior puts {outside:.0%} of its mass outside the range of gamma, "
-            f"{_LOWEST:g} to {MAX_GAMMA:g}. Use a law on the positive numbers, such as "
+            f"{_LOWEST:g} to {MAX_GAMMA:g}. Use a distribution on the positive numbers, such as "
             "scipy.stats.gamma or scipy.stats.truncnorm."
         )
 

@@ -34,7 +34,7 @@ def summarise(model: Any) -> Report:
     """Lead with the answer and the verdict, and end with the details of the chains."""
     family = model._family
     if family.is_custom:
-        check = ["The fit was not checked, which is slow for a callable. Use predictive_check."]
+        check = ["The fit was not checked, as a callable distance is slow. Use predictive_check."]
         name, meaning, median = "user's", [], []
     else:
         found = summary_check(model)

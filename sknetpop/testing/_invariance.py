@@ -38,7 +38,7 @@ def two_sample_test(
     redraw_data: bool = False,
     random_state: Seed = None,
 ) -> FloatArray:
-    """Test that a few steps of a chain leave the joint law of parameter and data as it was.
+    """Test that a few steps of a chain keep the joint distribution of parameter and data.
 
     Parameters
     ----------
@@ -51,15 +51,15 @@ def two_sample_test(
         reversible, and may change ``parameter`` in place.
     statistics : callable
         ``statistics(parameter, data)`` returns a number or a vector. Include the likelihood: many
-        errors leave the law of the parameter alone almost unchanged.
+        errors hardly change the distribution of the parameter itself.
     n_samples : int, default=500
         The size of each of the two samples.
     n_steps : int, default=5
-        The steps that each member of the first sample takes.
+        The number of steps that each member of the first sample takes.
     redraw_data : bool, default=False
         Draw new data after each step, which finds errors in a weak prior sooner.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------
@@ -115,8 +115,8 @@ def rank_test(
 ) -> FloatArray:
     """Test that the true parameter has a uniform rank in a chain that runs both ways from it.
 
-    It finds errors that cancel in the joint law, but needs a reversible step. A fixed cycle of
-    reversible updates is not reversible: test each alone, or choose among them at random.
+    It finds errors that cancel in the joint distribution, but needs a reversible step. A fixed
+    cycle of reversible updates is not reversible: test each alone, or choose among them at random.
 
     Parameters
     ----------
@@ -134,12 +134,12 @@ def rank_test(
     chain_length : int, default=5
         The number of states that are ranked.
     thin : int, default=1
-        The steps from one state to the next. More give more power.
+        The number of steps from one state to the next. A larger number gives more power.
     redraw_probability : float, default=0.0
         The chance that a step draws new data and not a new parameter, which finds errors in a
         weak prior sooner.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------

@@ -13,7 +13,7 @@ from sknetpop._core.typing import FloatArray, Seed
 
 @dataclass(frozen=True, eq=False)
 class SequentialResult:
-    """The outcome of :func:`sequential_test`. It is true if the test passed.
+    """The outcome of :func:`sequential_test`. As a boolean it is True if the test passed.
 
     Attributes
     ----------
@@ -55,11 +55,11 @@ def sequential_test(
     false_alarm : float, default=1e-5
         A bound on the chance that a correct sampler fails.
     max_rounds : int, default=7
-        The most rounds.
+        The maximum number of rounds.
     growth : float, default=4.0
         The sample size of later rounds, as a multiple of the first.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------

@@ -3,11 +3,13 @@
 from sknetpop._core.weights import WEIGHT_DOC
 
 SPACE_DOC = """vertices : sequence of labels, or int, optional
-        The vertices in order. By default those of the training data.
+        The vertex labels in order, or their number. The default is those in the training data.
     directed : "auto" or bool, default="auto"
-        "auto" is True for paths and directed networkx graphs, and else if a graph is asymmetric.
+        Whether edges have a direction. "auto" means True for paths, for directed networkx graphs,
+        and if any matrix is asymmetric.
     self_loops : "auto" or bool, default="auto"
-        "auto" is True for paths, and else if a graph has a loop."""
+        Whether a vertex can have an edge to itself. "auto" means True for paths, and if any graph
+        has a loop."""
 FIT_DOC = f"""Fit to observations of paths, which are aggregated into graphs, or to graphs.
 
         Parameters

@@ -222,10 +222,12 @@ def edge_fields(edges: Any, name: str) -> list[Any]:
             list(edges) if isinstance(edges, set | frozenset) or hasattr(edges, "data") else edges
         )
         if as_sequence(items) is None:
-            raise InputTypeError(f"{name} is {describe(edges)}, but a matrix or edges are needed.")
+            raise InputTypeError(
+                f"{name} must be a matrix or a list of edges, got {describe(edges)}."
+            )
         for k, edge in enumerate(items):
             if as_sequence(edge) is None or len(edge) != len(items[0]):
-                raise InputTypeError(f"{name}[{k}] is {describe(edge)}, but a pair is needed.")
+                raise InputTypeError(f"{name}[{k}] must be a pair of nodes, got {describe(edge)}.")
             for end in edge[:2]:
                 check_label(end, f"{name}[{k}]")
         columns = list(zip(*items, strict=True)) or [(), ()]

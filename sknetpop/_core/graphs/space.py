@@ -45,7 +45,7 @@ def as_graphs(X: Any) -> list[Any] | None:
 def _own_vocabulary(graph: Any, name: str) -> Vocabulary:
     if not _is_graph(graph):
         raise InputTypeError(
-            f"{name} is {describe(graph)}, but an adjacency array or a networkx graph is needed."
+            f"{name} must be an adjacency array or a networkx graph, got {describe(graph)}."
         )
     if is_networkx(graph):
         return Vocabulary.learn([[tuple(graph.nodes)]])

@@ -42,14 +42,14 @@ def _join_sparse(data: Any, indices: Any, indptr: Any, shape: Any) -> Any:
 def _split_law(law: Any) -> Any:
     name = law.dist.name
     if type(getattr(stats, name, None)) is not type(law.dist):
-        raise TypeError("it is not one of the named laws of scipy.stats")
+        raise TypeError("it is not one of the named distributions of scipy.stats")
     return name, law.args, law.kwds
 
 
 def _join_law(name: str, args: Any, kwds: Any) -> Any:
     law = getattr(stats, name)
     if not isinstance(law, stats.rv_continuous):
-        raise TypeError(f"scipy.stats.{name} is not a law")
+        raise TypeError(f"scipy.stats.{name} is not a distribution")
     return law(*args, **kwds)
 
 

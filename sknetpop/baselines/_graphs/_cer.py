@@ -39,15 +39,16 @@ class CER(SphericalGraphModel):
     ----------
     {SPACE_DOC}
     prior_mode : graph or observation, optional
-        The centre of the prior for the mode. By default the majority vote.
+        The centre of the prior for the mode. The default is the majority vote.
     prior_alpha : float, default=0.5
-        The alpha of that prior. At 0.5 it is uniform.
+        The chance that each pair of the mode differs from ``prior_mode``. With 0.5 the prior is
+        uniform.
     alpha_prior : pair of floats, default=(1.0, 1.0)
         The shapes of the beta prior for twice alpha.
     n_draws : int, default=2000
         The number of independent draws of alpha to keep.
     random_state : int, RandomState or Generator, optional
-        The seed of those draws.
+        The random seed for the draws of alpha.
 
     Attributes
     ----------
@@ -60,7 +61,8 @@ class CER(SphericalGraphModel):
     alpha_draws_ : ndarray of shape (1, n_draws)
         Draws of alpha.
     diagnostics_ : Bunch
-        The keys that every Bayesian estimator has. ``converged`` is always True.
+        ``r_hat``, ``ess`` and ``problems`` are empty and ``converged`` is True, because the fit is
+        exact.
     vertices_ : ndarray
         The labels of the rows and columns.
 

@@ -76,29 +76,31 @@ class SNF(SphericalGraphModel, ChainEstimator):
     ----------
     {SPACE_DOC}
     metric : callable, optional
-        A distance between two adjacency matrices. By default the sum of absolute differences, in
-        which an undirected edge counts once.
+        A distance between two adjacency matrices. The default is the sum of absolute differences,
+        in which an undirected edge counts once.
     phi : callable, optional
-        An increasing function with ``phi(0) = 0``. By default the identity. It must grow fast
+        An increasing function with ``phi(0) = 0``. The default is the identity. It must grow fast
         enough for the probabilities to have a finite sum.
     prior_mode : graph or observation, optional
-        The centre of the prior for the mode. By default the sample Fréchet mean, among up to 300
-        evenly spaced members.
+        The centre of the prior for the mode. The default is the sample Fréchet mean, among up to
+        300 evenly spaced members.
     prior_precision : float, default=0.1
-        The gamma of that prior.
-    gamma_prior : frozen scipy.stats law, SciPy distribution object or float, optional
-        The prior for gamma, or its known value. By default a gamma law with shape 3 and scale 1.
+        The precision of the prior for the mode. Larger values hold the mode closer to
+        ``prior_mode``.
+    gamma_prior : SciPy distribution or float, optional
+        The prior for gamma, or its known value. The default is a gamma distribution with shape 3
+        and scale 1.
     algorithm : {{"auto", "exchange"}}, default="auto"
-        "auto" is exact unless ``metric`` or ``phi`` is given.
+        The inference method. "auto" is exact unless ``metric`` or ``phi`` is given.
     exchange_params : dict, optional
         ``aux_burn_in`` and ``aux_lag`` count the steps before and between auxiliary graphs (30
         and 5 for each pair of vertices). ``max_change`` bounds a step in an edge's count (2).
     n_chains : int, default=4
         The number of chains.
     n_draws : int, default=500
-        The draws kept from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The iterations that tune each exchange chain.
+        The number of warm-up iterations in each chain of the exchange algorithm.
     {RUN_DOC}
 
     Attributes
@@ -106,7 +108,7 @@ class SNF(SphericalGraphModel, ChainEstimator):
     graph_ : ndarray of shape (n_vertices, n_vertices)
         The posterior median of each edge's count in the mode.
     mean_graph_ : ndarray of shape (n_vertices, n_vertices)
-        The posterior mean of each.
+        The posterior mean of each edge's count in the mode.
     gamma_ : float
         The mean of the draws of gamma.
     gamma_draws_ : ndarray of shape (n_chains, n_draws)

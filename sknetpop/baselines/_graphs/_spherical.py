@@ -86,9 +86,9 @@ class SphericalGraphModel(GraphEstimator):
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw.
+            The number of samples to draw.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------

@@ -408,7 +408,7 @@ cdef class NetworkChain:
         return rate
 
     cdef double _concentration_density(self, double value) noexcept nogil:
-        """Return the log density of its log, with the weights integrated out."""
+        """Return the log density of the log concentration, with the weights integrated out."""
         cdef int size = self.clusters.size(), c
         cdef double total = self.sparse_prior[0] * log(value) - self.sparse_prior[1] * value
         for c in range(size):

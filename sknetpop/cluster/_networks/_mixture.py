@@ -42,24 +42,26 @@ _MAX_SHARE_FULL = 0.05
 class NetworkMixture(ClusterMixin, ChainEstimator):
     __doc__ = f"""Cluster binary graphs, as noisy copies of one representative for each cluster.
 
-    A graph has each pair that its representative lacks with the cluster's false-positive rate, and
-    lacks each of its edges with the false-negative rate. Each representative follows a block model.
+    A graph gains edges that its representative lacks at the cluster's false-positive rate, and
+    loses the representative's edges at the false-negative rate. Each representative follows a block
+    model.
 
     Parameters
     ----------
     n_components : int, default=2
-        The number of clusters, or with ``sparse`` the most.
+        The number of clusters. With ``sparse``, it is the maximum number.
     n_blocks : int, default=2
         The number of blocks of vertices in each representative.
     shared_representative : bool, default=False
-        Let the clusters differ only in their error rates. With two, the smaller holds the outliers.
+        Let the clusters differ only in their error rates. With two clusters, the smaller one holds
+        the outliers.
     sparse : bool, default=False
         Infer the number of clusters, through a prior that empties those not needed.
     {SPACE_DOC}
     error_prior : pair of floats, default=(0.5, 0.5)
-        The shapes of the beta prior for both rates, which is cut at a half.
+        The shapes of the beta prior for both error rates. It is truncated at 0.5.
     false_positive_prior, false_negative_prior : pair of floats, optional
-        The shapes for one rate, in place of ``error_prior``.
+        The shapes of the beta prior for one of the rates, in place of ``error_prior``.
     edge_prior : pair of floats, default=(0.5, 0.5)
         The shapes of the beta prior for the density between two blocks.
     weight_concentration : float, default=1.0
@@ -71,9 +73,10 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     n_chains : int, default=4
         The number of chains, each of which searches for its own start.
     n_draws : int, default=500
-        The draws kept from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The sweeps before the draws. The search grows with it.
+        The number of warm-up iterations in each chain. A larger value also lengthens the search for
+        a start.
     {RUN_DOC}
 
     Attributes
@@ -81,7 +84,7 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     n_clusters_ : int
         ``n_components``, or with ``sparse`` the likeliest number of clusters that have members.
     n_clusters_proba_ : ndarray of shape (n_components + 1,)
-        The posterior probability of each such number.
+        The posterior probability of each number of clusters, from 0 up.
     n_clusters_draws_ : ndarray of shape (n_chains, n_draws)
         The number of clusters in each draw. ``plot_trace(model, "n_clusters")`` shows it.
     labels_ : ndarray of shape (n_graphs,)
@@ -93,7 +96,8 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
     false_positive_draws_, false_negative_draws_ : ndarray of shape (n_chains, n_draws, n_clusters)
         The draws of the two error rates.
     representatives_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
-        The edges with a probability of at least a half. Equal, if the representative is shared.
+        The edges with a probability of at least a half. All clusters have the same graph if the
+        representative is shared.
     edge_proba_ : ndarray of shape (n_clusters, n_vertices, n_vertices)
         The posterior probability of each edge of each representative.
     block_labels_ : ndarray of shape (n_clusters, n_vertices)
@@ -344,7 +348,7 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         return self._log_joint(X).argmax(axis=1)
 
     def predict_cluster(self, X: Any) -> IntArray:
-        """Do what ``predict`` does, under the name that the estimators on paths use."""
+        """Return the likeliest cluster of each graph of ``X``. This is an alias of ``predict``."""
         return self.predict(X)
 
     def score_samples(self, X: Any) -> FloatArray:
@@ -361,9 +365,9 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw.
+            The number of samples to draw.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------

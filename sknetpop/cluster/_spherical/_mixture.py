@@ -81,11 +81,13 @@ class SphericalMixture(PathClusterer, ChainEstimator):
     n_components : int, default=2
         The number of groups. Choose it by ``bic``, or by the held-out log-likelihood.
     model : {{"sim", "sis"}}, default="sim"
-        "sis" keeps the order of an observation's paths.
+        The model of each group. "sis" uses the order of an observation's paths, and "sim" ignores
+        it.
     path_metric : {{"lcs", "lsp"}}, default="lcs"
         The distance between paths.
     vertices, min_path_length, max_path_length, max_paths : optional
-        The sample space, as in :class:`~sknetpop.SIMEstimator`.
+        The possible labels, and the bounds on path length and on the number of paths. They have the
+        same defaults as in :class:`~sknetpop.SIMEstimator`.
     prior_mode, prior_precision, gamma_prior, partition_effort : optional
         The priors for each component's mode and gamma, which all components share, and the work
         spent on normalising constants. See :class:`~sknetpop.SIMEstimator`.
@@ -94,9 +96,10 @@ class SphericalMixture(PathClusterer, ChainEstimator):
     n_chains : int, default=4
         The number of chains, each of which searches for its own start.
     n_draws : int, default=500
-        The draws kept from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The sweeps before the draws. The search grows with it.
+        The number of warm-up iterations in each chain. A larger value also lengthens the search for
+        a start.
     {RUN_DOC}
 
     Attributes
@@ -104,13 +107,13 @@ class SphericalMixture(PathClusterer, ChainEstimator):
     modes_ : list of observations
         The Fréchet mean of each component's draws of its mode. The largest group comes first.
     gammas_, weights_ : ndarray of shape (n_components,)
-        Posterior means.
+        The posterior means of each component's gamma and of its share of the observations.
     gamma_draws_ : ndarray of shape (n_chains, n_draws, n_components)
         The draws of gamma.
     labels_ : ndarray of shape (n_observations,)
         The likeliest component of each training observation.
     membership_ : ndarray of shape (n_observations, n_components)
-        The posterior probability of each.
+        The posterior probability that each training observation is in each component.
     vertices_ : ndarray
         The labels, in the order of the columns of ``predict_proba``.
     diagnostics_ : Bunch
@@ -307,7 +310,7 @@ class SphericalMixture(PathClusterer, ChainEstimator):
         return self.predict_cluster_proba(X).argmax(axis=1)
 
     def score_samples(self, X: Observations) -> FloatArray:
-        """Return the log predictive probabilities, as :class:`~sknetpop.SIMEstimator` does."""
+        """Return the log posterior predictive probability of each observation of ``X``."""
         observations = self._check_paths(X)
         scores = logsumexp(self._log_joint(observations), axis=1)
         return np.where(breaks_declared_bounds(self, observations), -np.inf, scores)

@@ -63,7 +63,7 @@ class Atom:
         return proba, joint - np.log(proba.max(axis=1))
 
     def gaps(self, observations: list[Observation]) -> tuple[FloatArray, FloatArray]:
-        """Return each gap's probabilities, and the log weight of the known entries round it."""
+        """Return each gap's probabilities, and the log weight of the known entries around it."""
         proba, log_means = self._predictive.weigh_gaps(observations)
         n_gaps = [sum(path.count(None) for path in x) for x in observations]
         sizes = np.array([sum(map(len, x)) for x in observations]) + sum(map(len, self.mode))

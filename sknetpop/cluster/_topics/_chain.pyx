@@ -153,7 +153,7 @@ cdef class TopicSweeper:
         return total + log(product)
 
     cdef int _draw_prototype(self, Routine& routine, vector[int64_t]& paths) except -1 nogil:
-        """Insert, delete or replace an entry. A new one comes from its prior, which so cancels."""
+        """Insert, delete or replace an entry. A new one comes from its prior, which cancels."""
         cdef double current = self._log_likelihood(routine, paths), proposed, log_odds
         cdef Routine trial
         cdef int length, move

@@ -1,7 +1,7 @@
 """The topic model's inserted entries: their laws, and the Gibbs steps for those.
 
 At level k, a context is the k entries before an insertion. The population has a law over the
-vertices for each context. An observation's own law is a Dirichlet draw round a mixture of that and
+vertices for each context. An observation's own law is a Dirichlet draw around a mixture of that and
 of its own law one level down. Insertions come from its laws at the top level. Only the cells
 (context, vertex) that occur in the data are held, and the rest of a law as one mass.
 """

@@ -79,17 +79,18 @@ class PathTopicModel(
     n_components : int, default=10
         The number of routines.
     order : {{0, 1, 2}}, default=2
-        The most entries before an insertion that it can depend on.
+        The maximum number of earlier entries on which an inserted entry depends.
     adapt : bool, default=True
-        Give each observation insertion weights of its own, round those of the population.
+        Give each observation its own insertion weights, with a prior that is centred on those of
+        the population.
     vertices : sequence of labels, or int, optional
         All labels that an entry can take. The default is those in the training data.
     n_chains : int, default=4
         The number of chains. Predictions average over them.
     n_draws : int, default=500
-        The draws from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The sweeps before the draws.
+        The number of warm-up iterations in each chain.
     {RUN_DOC}
 
     Attributes
@@ -278,8 +279,8 @@ class PathTopicModel(
     def score_samples(self, X: Observations) -> FloatArray:
         """Compute the log predictive probability of each observation, as a sequence of paths.
 
-        Each path is scored given the expected counts of those before it. That is a normalised law,
-        which approximates the model's own.
+        Each path is scored given the expected counts of those before it. That gives a normalised
+        distribution, which approximates the model's own.
 
         Parameters
         ----------

@@ -42,32 +42,34 @@ _MIN_EFFICIENCY = 0.02
 _GRAPH_DOC = """graph : networkx graph, sparse matrix, array, DataFrame or edge list
         The observed network. An edge is a tuple of two labels and perhaps a weight."""
 _NULL_DOC = """keep : {"auto", "degrees", "strengths", "independence", "both"}, default="auto"
-        "degrees" is uniform on binary graphs. "strengths" is uniform on whole-number weights with
-        the same sums at each node. "independence" has those sums too, but takes the weights for
-        counts of independent events, as Fisher's exact test does. "both" is for real weights: it
-        keeps the sums, and the degrees within ``degree_slack``. "auto" takes "degrees",
-        "strengths" or "both" to suit the weights, and warns unless they are binary. See
-        :doc:`/conditional_tests` for which null answers which question.
+        What the null model holds fixed. "degrees" is uniform on the binary graphs with the same
+        degrees. "strengths" is uniform on whole-number weights with the same sums at each node.
+        "independence" has those sums too, but takes the weights for counts of independent events,
+        as Fisher's exact test does. "both" is for real weights: it keeps the sums, and the degrees
+        within ``degree_slack``. "auto" takes "degrees", "strengths" or "both" to suit the weights,
+        and warns unless they are binary. See :doc:`/conditional_tests` for which null answers which
+        question.
     weight : str or None, default="weight"
         The edge attribute of a networkx graph that holds the weights. The draws have no other edge
         attribute. With None, every edge of any kind of graph has the weight 1.
     degree_slack : int, default=1
-        How far "both" lets each degree stray.
+        With "both", the largest allowed change in each degree.
     directed : "auto" or bool, default="auto"
-        "auto" takes a symmetric matrix as undirected. An edge list needs True or False.
+        Whether edges have a direction. "auto" takes a symmetric matrix as undirected. An edge list
+        needs True or False.
     bipartite : "auto" or bool, default="auto"
         Whether rows and columns are different nodes, as in a contingency table. "auto" is True if
         they differ in number or labels, or if a networkx graph has a node attribute of this name.
     self_loops : "auto" or bool, default="auto"
         Whether a directed graph may have loops. "auto" is True if the observed one has any.
     fixed : list of pairs, or boolean matrix, optional
-        Pairs that keep their observed weight, be it 0 or not.
+        Pairs that keep their observed weight, including a weight of 0.
     forbidden : list of pairs, or boolean matrix, optional
         Pairs that may not be edges.
     thin : int or "auto", default="auto"
-        The steps from one draw to the next. "auto" moves each edge a few times.
+        The number of steps from one draw to the next. "auto" moves each edge a few times.
     random_state : int, RandomState or Generator, optional
-        The seed."""
+        The random seed. Pass an int to get the same result each time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +81,11 @@ class ConditionalTestResult:
     statistic : float
         The observed value.
     pvalue : float
-        The share of the draws and the observed graph that are at least as extreme.
+        The Monte Carlo p-value: the share of statistics that are at least as extreme as the
+        observed one, which is counted among them.
     stderr : float
-        Its Monte Carlo standard error, which allows for correlation between the draws.
+        The Monte Carlo standard error of ``pvalue``, which allows for correlation between the
+        draws.
     ess : float
         The effective sample size of the statistic. It is NaN if the statistic never varied.
     null_distribution : ndarray of shape (n_draws,)
@@ -282,7 +286,7 @@ sample_conditional.__doc__ = f"""Draw graphs that share a network's degrees or s
     ----------
     {_GRAPH_DOC}
     n_draws : int, default=1
-        How many to draw.
+        The number of samples to draw.
     {_NULL_DOC}
 
     Returns
@@ -308,8 +312,9 @@ conditional_test.__doc__ = f"""Test whether a pattern is surprising, given degre
     ----------
     {_GRAPH_DOC}
     statistic : {{"reciprocity", "triangles", "compartmentalization", "nestedness"}} or callable
-        The named ones are compiled, and :doc:`/conditional_tests` defines them. A function gets a
-        graph in the form of ``graph``, and returns a number. Arrays are the fastest form.
+        The test statistic. The named ones are compiled, and :doc:`/conditional_tests` defines them.
+        A function gets a graph in the form of ``graph``, and returns a number. Arrays are the
+        fastest form.
     alternative : {{"greater", "less", "two-sided"}}, default="greater"
         Which values count as extreme.
     n_draws : int, default=9999

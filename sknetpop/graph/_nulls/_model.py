@@ -54,7 +54,7 @@ def _read_pairs(pairs: Any, network: Network, name: str) -> Any:
         places.append(labels.get_indexer(pd.Index(ends, tupleize_cols=False)))
         if (places[-1] < 0).any():
             raise ValueError(
-                f"{name} names {ends[places[-1].argmin()]!r}, which is not a node there."
+                f"{name} names {ends[places[-1].argmin()]!r}, which is not a node of the graph."
             )
     return sparse.csr_array((np.ones(len(places[0]), dtype=bool), tuple(places)), shape=shape)
 
@@ -151,7 +151,7 @@ class NullModel:
             keep = "both" if not_whole.data.any() else "strengths"
             counts = " keep='independence' to test counts for association," * (keep != "both")
             warn(
-                f"The graph has weights, so the null is keep={keep!r}. Pass that to confirm,"
+                f"The graph has weights, so the null is keep={keep!r}. Pass that value to confirm,"
                 f"{counts} or weight=None to test the topology alone."
             )
         if keep == "degrees":

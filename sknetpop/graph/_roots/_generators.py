@@ -81,7 +81,7 @@ def make_paper_graph(
     root_weight : float, default=1.0
         With "auto", the weight of starting a tree.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------
@@ -133,7 +133,7 @@ def make_sequential_graph(
     n_nodes : int
         The number of nodes.
     noise_rate : float
-        About how many noise edges each new node makes.
+        The approximate number of noise edges that each new node makes.
     alpha : float, default=0.0
         A node attracts children in proportion to its degree in the tree plus this.
     noise_alpha : float, optional
@@ -141,7 +141,7 @@ def make_sequential_graph(
     deletion : float, default=0.0
         The chance that an edge of the tree goes unobserved.
     random_state : int, RandomState or Generator, optional
-        The seed.
+        The random seed. Pass an int to get the same result each time.
 
     Returns
     -------

@@ -55,7 +55,7 @@ _MAX_MEMBERSHIP_CELLS = 200_000_000
 
 @stored("paper", STATE, HAS_TRACES)
 class PAPER(ClusterMixin, ChainEstimator):
-    __doc__ = f"""Find the nodes from which a network grew, and the communities round them.
+    __doc__ = f"""Find the nodes from which a network grew, and the communities around them.
 
     The model is preferential attachment plus Erdős-Rényi noise: a hidden forest grows one node at a
     time, and other edges are added at random.
@@ -68,11 +68,11 @@ class PAPER(ClusterMixin, ChainEstimator):
         A node attracts new ones in proportion to its degree in the forest plus this. Infinity is
         uniform attachment. "auto" estimates it by EM, or with sequential noise samples it.
     algorithm : {{"full", "collapsed"}}, default="full"
-        "collapsed" sums out the order of arrival. Its sweeps are slower and move further. It is
-        not available with sequential noise.
+        The Gibbs sampler. "collapsed" sums out the order of arrival. Its sweeps are slower and move
+        further. It is not available with sequential noise.
     noise : {{"uniform", "sequential"}}, default="uniform"
-        With "sequential", each new node makes its noise edges by preferential attachment too. That
-        model has one root, and is far slower.
+        The noise model. With "sequential", each new node makes its noise edges by preferential
+        attachment too. That model has one root, and is far slower.
     noise_rate, noise_alpha : float or "auto", default="auto"
         With sequential noise: how many noise edges a new node makes, and their alpha.
     deletion : float, default=0.0
@@ -80,14 +80,14 @@ class PAPER(ClusterMixin, ChainEstimator):
     root_weight : float or "auto", default="auto"
         With ``n_roots="auto"``: the weight of starting a new tree.
     n_sweeps : int or "auto", default="auto"
-        The sweeps from one draw to the next. "auto" starts with up to 20 on a small graph, and
-        doubles them up to four times, until trial runs of the chains agree on the roots.
+        The number of sweeps from one draw to the next. "auto" starts with up to 20 on a small
+        graph, and doubles them up to four times, until trial runs of the chains agree on the roots.
     n_chains : int, default=4
         The number of chains.
     n_draws : int, default=500
-        The draws from each chain.
+        The number of draws kept from each chain.
     n_warmup : int, default=200
-        The draws to discard first.
+        The number of warm-up draws that each chain discards.
     {RUN_DOC}
 
     Attributes
@@ -118,7 +118,7 @@ class PAPER(ClusterMixin, ChainEstimator):
     noise_rate_, noise_alpha_ : float
         The given values or posterior means of these parameters, with sequential noise.
     diagnostics_ : Bunch
-        ``r_hat`` and ``ess`` by quantity, ``root_agreement`` (1 less the largest total variation
+        ``r_hat`` and ``ess`` by quantity, ``root_agreement`` (1 minus the largest total variation
         between two chains' root probabilities), ``converged`` and ``problems``.
 
     Examples
@@ -302,9 +302,9 @@ class PAPER(ClusterMixin, ChainEstimator):
         Parameters
         ----------
         n_samples : int, default=1
-            How many to draw. They come from the chains in turn.
+            The number of histories to draw. They come from the chains in turn.
         random_state : int, RandomState or Generator, optional
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------
@@ -335,7 +335,7 @@ class PAPER(ClusterMixin, ChainEstimator):
         n_samples : int, default=400
             The number of histories.
         random_state : int, RandomState or Generator, default=0
-            The seed.
+            The random seed. Pass an int to get the same result each time.
 
         Returns
         -------
@@ -356,7 +356,7 @@ class PAPER(ClusterMixin, ChainEstimator):
         Parameters
         ----------
         level : float, default=0.95
-            The probability.
+            The confidence level.
         random_state : int, RandomState or Generator, default=0
             The seed that breaks ties.
 
