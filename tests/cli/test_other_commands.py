@@ -66,6 +66,18 @@ def test_compare(capsys):
     assert imread("t.png").std() > 0.02
 
 
+@pytest.mark.parametrize(("many_entries", "n_draws"), [(10**6, 150), (10, 50)])
+def test_compare_shortens_only_the_slow_chains_on_a_large_log(monkeypatch, many_entries, n_draws):
+    def compare(estimators, *_, **__):
+        raise SystemExit({name: model[-1].n_draws for name, model in estimators.items()})
+
+    monkeypatch.setattr("sknetpop.cli._compare.compare", compare)
+    monkeypatch.setattr("sknetpop.cli._compare._MANY_ENTRIES", many_entries)
+    with pytest.raises(SystemExit) as stop:
+        main(["compare", "log.csv", "--models", "sim", "PathTopicModel"])
+    assert stop.value.code == {"SIM": 500, "PathTopicModel": n_draws}
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

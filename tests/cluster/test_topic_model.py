@@ -4,6 +4,7 @@ from itertools import product
 import numpy as np
 import oracle
 import pytest
+from scipy import stats
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -14,6 +15,7 @@ from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop.cluster import PathTopicModel
 from sknetpop.cluster._topics import _chain, _insertions, _sampler
+from sknetpop.cluster._topics._dirichlet import draw_rows
 from sknetpop.cluster._topics._reader import TopicReader
 from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler, TopicState
 from sknetpop.cluster._topics._simulation import TopicSimulator
@@ -184,3 +186,16 @@ def test_the_context_reaches_across_other_gaps(path, tolerance):
     expected = [np.bincount(column, joint) for column in np.transpose(fillings)]
     assert np.max(expected[0]) > 0.7
     np.testing.assert_allclose(model.predict_proba([[path]]), expected, atol=tolerance)
+
+
+@pytest.mark.parametrize("weight", [0.2, 3.0, 40.0])
+def test_sparse_dirichlet_rows_have_beta_margins(weight):
+    """Each test is Kolmogorov-Smirnov at 1e-5. Planted bug: no mass for the other cells."""
+    means, counts, n = np.array([0.3, 0.45]), np.array([0.0, 1.0 * (weight > 1)]), 4000
+    cells = np.tile(means, n), np.tile(counts, n), np.repeat(np.arange(n), 2)
+    first = draw_rows(weight, *cells, Stream(np.random.default_rng(0)))[::2]
+    right, wrong = (
+        stats.kstest(first, stats.beta(0.3 * weight, others * weight + counts[1]).cdf).pvalue
+        for others in (0.7, 0.45)
+    )
+    assert right > 1e-5 > wrong

@@ -106,3 +106,25 @@ def test_many_unordered_paths_are_estimated_without_bias():
     np.testing.assert_allclose(
         law.proba([x], False), gap_proba(probability, x, 3, False), atol=0.01
     )
+
+
+@BOTH
+def test_a_result_does_not_depend_on_the_paths_read_before(ordered):
+    rng = np.random.default_rng(0)
+    law = make_law(random_paths(rng, 3, 5), 3, ordered, rng)
+    X = [random_paths(rng, 5, 2) for _ in range(20)] + [((0, -1), (0, 1)), ((0, -1), (1,))]
+    alone = [law.log_probabilities([x])[0] for x in X[:20]]
+    np.testing.assert_array_equal(law.log_probabilities(X[:20]), alone)
+    np.testing.assert_array_equal(
+        law.proba(X, False), np.concatenate([law.proba([x], False) for x in X])
+    )
+
+
+def test_pairings_whose_sum_overflows():
+    """A perfect copy of six long paths beats inserting them by far more than 1e308."""
+    rng = np.random.default_rng(0)
+    mode = tuple(tuple(rng.integers(200, size=150).tolist()) for _ in range(6))
+    law = make_law(mode, 200, True, rng, lost=0.01, replaced=0.01, swapped=0.01, inserted=0.01)
+    same, reversed_order = law.log_probabilities([mode, mode[::-1]])
+    assert 0 > same > reversed_order + 1000
+    assert law.proba([((-1, *mode[0][1:]), *mode[1:])], False).argmax() == mode[0][0]

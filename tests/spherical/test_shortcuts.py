@@ -1,12 +1,14 @@
 """The shortcuts of the default sampler must change only its speed."""
 
 import numpy as np
+import oracle
 import pytest
 from scipy.special import softmax
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop import SIMEstimator
 from sknetpop._core.parallel import Monitor
+from sknetpop.distances import matching_distance
 from sknetpop.distributions import SIM
 from sknetpop.mcmc import effective_sample_size
 from sknetpop.spherical._chain import ModeChain
@@ -59,3 +61,36 @@ def test_a_mode_found_by_one_search_alone_is_reported(monkeypatch):
     X = SIM([(0, 1, 2), (1, 1)], 3.0, 3, max_path_length=3, max_paths=2).sample(60, 0)
     with pytest.warns(ConvergenceWarning, match="Only one of the 4 searches"):
         assert SIMEstimator(**BOUNDS, random_state=0).fit(X).mode_ == [(0, 1, 2), (1, 1)]
+
+
+def test_jumps_among_many_optima_leave_the_posterior_exact():
+    """Chi-square at 1e-4 on thinned draws. Planted bug: jumps that are always accepted."""
+    X = [[(0, 1)], [(0, 2), (1,)], [(2, 1)]]
+    model = SIMEstimator(vertices=3, max_path_length=2, max_paths=2, gamma_prior=1.0)
+    problem, _ = read_problem(model, X, False, None, None)
+    space = oracle.sample_space(False, 3, 2, 2)
+    kernels = ChainKernels(problem, problem.make_corpus(), np.random.default_rng(0), Monitor())
+    chain = ModeChain(kernels.posterior, kernels.proposer, space[0], space)
+    chain.weigh_optima(1e8)
+    chain.advance(30_000, 0, 1e9, True)
+    drawn, indices, *_ = chain.draw_gammas(0)
+    logs = []
+    for mode in space:
+        log_probabilities = oracle.log_probabilities(space, mode, 1.0, False, "lcs")[0]
+        logs.append(
+            sum(log_probabilities[space.index(tuple(x))] for x in X)
+            - 0.1 * matching_distance(mode, problem.prior_mode)
+        )
+    sampled = [drawn[k] for k in indices[::10]]
+    assert oracle.chi_square_p(sampled, space, softmax(logs)) > oracle.FALSE_ALARM
+    assert oracle.chi_square_p(sampled, space, softmax(np.zeros(len(space)))) < oracle.FALSE_ALARM
+
+
+def test_the_search_keeps_to_its_budget_on_a_few_large_observations():
+    """Work is counted by the meter, so this does not depend on the machine."""
+    rng = np.random.default_rng(0)
+    X = [[tuple(rng.integers(4, size=8).tolist()) for _ in range(20)] for _ in range(3)]
+    problem, _ = read_problem(SIMEstimator(vertices=9), X, False, None, None)
+    kernels = ChainKernels(problem, problem.make_corpus(), rng, Monitor())
+    kernels.make_search(0.02).run()
+    assert kernels.work_on_moves < 5e8
