@@ -119,7 +119,7 @@ def against_igraph(targets: Targets) -> None:
 
 def against_networkx(targets: Targets) -> None:
     """Undirected graphs, since its swaps make no loops, and the edges among half of the nodes."""
-    for n, density in SETTINGS[:5]:  # On the larger graphs, its runs take many minutes.
+    for n, density in SETTINGS:
         graph = nx.gnp_random_graph(n, density, seed=0)
         ours = our_rate(nx.to_numpy_array(graph), corner)
 

@@ -275,14 +275,14 @@ def test_pipeline_on_a_raw_log(estimator):
     ("data", "message"),
     [
         ([], "X is empty"),
-        (None, "X is the NoneType"),
+        (None, "X must be .*, got the NoneType"),
         ([[("a",)], []], "Observation 1 is empty"),
         ([[("a",), ()]], "Observation 0, path 1 is an empty path"),
         ([(0, 1), (1, 2)], r"pass a single observation as \[observation\]"),
-        ([[("a", "b"), "cd"]], "Observation 0, path 1 is the string 'cd'"),
+        ([[("a", "b"), "cd"]], "Observation 0, path 1 must be .*, got the string 'cd'"),
         ([[("a", None)]], "Observation 0, path 0, entry 1 is missing"),
         ([[[["a"]]]], "not hashable"),
-        ([{("a",)}], "Observation 0 is the set"),
+        ([{("a",)}], "Observation 0 must be .*, got the set"),
         (pd.DataFrame({"user": [1]}), "CheckinSequencer"),
     ],
 )

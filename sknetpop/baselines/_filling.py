@@ -15,6 +15,8 @@ from sknetpop.baselines._steps import StepLaw, StepSolver
 
 # One number is tuned well on this many probabilities, and the search stays well under a second.
 _CELLS_FOR_TUNING = 500_000
+# Gaps that cannot be listed get this many Gibbs runs in all, and at least so many under each law.
+_RUNS, _LEAST_RUNS = 100, 12
 _SHARPNESS_RANGE = 0.01, 8
 #: The check of a stored sharpness.
 SHARPNESS = checks.number(*_SHARPNESS_RANGE)
@@ -41,14 +43,17 @@ def hidden_blocks(laws: list[StepLaw], data: Encoded, n_rows: int) -> Iterator[F
         yield _normalised(softmax(x.hide_each(corpus, rows), axis=1) for x in solvers)
 
 
-def gap_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:
+def gap_proba(laws: Iterable[StepLaw], data: Encoded, n_laws: int = 1) -> FloatArray:
     """Fill each observation's gaps jointly, and average over the laws."""
     corpus = Corpus(data)
 
     def under(k: int, law: StepLaw) -> FloatArray:
         # Sampling stands in for a sum here. A fixed seed makes it a function of the observation.
-        solver = StepSolver(law, Meter())
-        rows = [solver.fill(corpus, i, Stream(np.random.default_rng(k))) for i in range(len(data))]
+        solver, n_runs = StepSolver(law, Meter()), max(_LEAST_RUNS, _RUNS // n_laws)
+        rows = [
+            solver.fill(corpus, i, n_runs, Stream(np.random.default_rng(k)))
+            for i in range(len(data))
+        ]
         return _normalised([np.concatenate(rows)])
 
     return _normalised(under(k, law) for k, law in enumerate(laws))

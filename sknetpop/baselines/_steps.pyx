@@ -18,7 +18,8 @@ import numpy as np
 cdef enum:
     GAP = -1
     MAX_LISTED = 100_000
-    N_RESTARTS = 12
+    # The runs for one observation try about this many vertices at each gap, in each sweep.
+    TRIED_VERTICES = 768
     N_COOLING_SWEEPS = 10
     N_KEPT_SWEEPS = 20
     # With more vertices than this, most take no part in a given step, and are dealt with at once.
@@ -339,7 +340,7 @@ cdef class StepSolver:
                     row += 1
         return np.asarray(out)
 
-    def fill(self, Corpus data not None, Py_ssize_t i, Stream stream not None):
+    def fill(self, Corpus data not None, Py_ssize_t i, int most_runs, Stream stream not None):
         """Return unnormalised probabilities for the gaps of observation ``i``."""
         cdef double top = -INFINITY
         self._load(data.observations.at(i))
@@ -349,7 +350,7 @@ cdef class StepSolver:
             if out.shape[0] == 1 or (out.shape[0] and is_small):
                 self._list(0, 0, &top, out)
             elif out.shape[0]:
-                self._sample(stream, out)
+                self._sample(most_runs, stream, out)
         return np.asarray(out)
 
     cdef int _list(self, size_t g, double level, double* top, double[:, ::1] out) except -1 nogil:
@@ -377,12 +378,12 @@ cdef class StepSolver:
                 out[h, self.x.entries[self.gaps[h]]] += weight
         return 0
 
-    cdef int _sample(self, Stream stream, double[:, ::1] out) except -1 nogil:
+    cdef int _sample(self, int most_runs, Stream stream, double[:, ::1] out) except -1 nogil:
         """Average the Gibbs conditionals over several annealed runs."""
         cdef int sweep, vertex
         cdef size_t g
         # Many vertices seldom meet in one observation, so its gaps are then nearly independent.
-        for _ in range(max(1, min(<int> N_RESTARTS, N_RESTARTS * FEW_VERTICES // self.n_vertices))):
+        for _ in range(max(1, min(most_runs, <int> TRIED_VERTICES // self.n_vertices))):
             for sweep in range(N_COOLING_SWEEPS + N_KEPT_SWEEPS):
                 for g in range(self.gaps.size()):
                     self._redraw(self.gaps[g], min(1.0, (sweep + 1.0) / N_COOLING_SWEEPS), stream)

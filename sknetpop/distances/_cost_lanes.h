@@ -14,7 +14,7 @@ template <typename Word> struct EditGroups {
     /* Masks are by slot, then word, then lane. One more slot marks the bits that are in use. */
     std::vector<int> n_words, patterns;
     std::vector<size_t> starts;
-    std::vector<Word> masks, state;
+    std::vector<Block<Word>> masks, state;
     int n_slots = 0, room = 0;
 
     void clear(int slots) {
@@ -26,27 +26,18 @@ template <typename Word> struct EditGroups {
         if (room == 0) {
             n_words.push_back(words_for(length));
             starts.push_back(masks.size());
-            masks.resize(masks.size() + (size_t)(n_slots + 1) * n_words.back() * SIZE);
-            state.resize(std::max(state.size(), (size_t)2 * n_words.back() * SIZE));
+            masks.resize(masks.size() + (size_t)(n_slots + 1) * n_words.back());
+            state.resize(std::max(state.size(), (size_t)2 * n_words.back()));
             room = SIZE;
         }
-        Word *lane = masks.data() + starts.back() + SIZE - room--;
+        Block<Word> *rows = masks.data() + starts.back();
+        const int lane = SIZE - room--;
         patterns.push_back(pattern);
         for (int k = 0; k < length; k++) {
             Word bit = (Word)1 << (k % BITS);
-            lane[((size_t)slots[k] * n_words.back() + k / BITS) * SIZE] |= slots[k] ? bit : 0;
-            lane[((size_t)n_slots * n_words.back() + k / BITS) * SIZE] |= bit;
+            rows[(size_t)slots[k] * n_words.back() + k / BITS].lanes[lane] |= slots[k] ? bit : 0;
+            rows[(size_t)n_slots * n_words.back() + k / BITS].lanes[lane] |= bit;
         }
-    }
-
-    template <typename Lanes> static SKNETPOP_INLINE void add_bits(Lanes &total, const Lanes &of) {
-        Lanes bits = of - ((of >> 1) & (Word)((Word)-1 / 3));
-        bits = (bits & (Word)((Word)-1 / 5)) + ((bits >> 2) & (Word)((Word)-1 / 5));
-        bits = (bits + (bits >> 4)) & (Word)((Word)-1 / 17);
-        for (int shift = 8; shift < BITS; shift *= 2) {
-            bits += bits >> shift;
-        }
-        total += bits & (Word)0x7f;
     }
 
     /* Leaves in state each pattern's distance. FIXED is the number of words, or 0 for any. */
@@ -81,7 +72,8 @@ template <typename Word> struct EditGroups {
         for (int p = 0; p < PARTS; p++) {
             Lanes gains = zero + (Word)length, losses = zero;
             for (int k = p; k < count * PARTS; k += PARTS) {
-                add_bits<Lanes>(gains, up[k] & used[k]), add_bits<Lanes>(losses, down[k] & used[k]);
+                add_bits<Word, Lanes>(gains, up[k] & used[k]);
+                add_bits<Word, Lanes>(losses, down[k] & used[k]);
             }
             ((Lanes *)state.data())[p] = gains - losses;
         }
@@ -97,7 +89,7 @@ template <typename Word> struct EditGroups {
             const int *owners = patterns.data() + group * SIZE;
             int count = (int)std::min(patterns.size() - group * SIZE, (size_t)SIZE);
             for (int lane = 0; lane < count; lane++) {
-                out[owners[lane]] = (int32_t)state[lane];
+                out[owners[lane]] = (int32_t)state[0].lanes[lane];
             }
         }
     }
@@ -151,7 +143,7 @@ static const int COST_LANES = 16;
  * saves against deleting and inserting everything, and gains[k] what a substitution saves. */
 template <int BYTES>
 SKNETPOP_INLINE void advance_savings(double *row, const double *gains, int length) {
-    typedef typename Vector<double, BYTES>::type Lanes;
+    typedef typename Vector<double, BYTES, 4>::type Lanes;
     const int PARTS = COST_LANES * sizeof(double) / sizeof(Lanes);
     Lanes left[PARTS] = {}, diagonal[PARTS] = {};
     for (int k = 0; k < length * PARTS; k += PARTS) {

@@ -13,33 +13,45 @@
 
 #if defined(__GNUC__) && !defined(SKNETPOP_PLAIN_LANES)
 #define SKNETPOP_INLINE inline __attribute__((always_inline))
-template <typename Word, int BYTES> struct Vector {
-    typedef Word type __attribute__((vector_size(BYTES), aligned(4), may_alias));
+template <typename Word, int BYTES, int ALIGNMENT = BYTES> struct Vector {
+    typedef Word type __attribute__((vector_size(BYTES), aligned(ALIGNMENT), may_alias));
 };
 #if defined(__x86_64__) && !defined(_WIN32)
 #define SKNETPOP_AVX2
 #endif
 #else
 #define SKNETPOP_INLINE inline
-template <typename Word, int BYTES> struct Vector { typedef Word type; };
+template <typename Word, int BYTES, int ALIGNMENT = BYTES> struct Vector { typedef Word type; };
 #endif
 
 /* The patterns that run side by side fill this many bytes with each of their words. */
 static const int GROUP_BYTES = 64;
 
+/* One word of each lane. It fills a cache line, so that no load straddles two. */
+template <typename Word> struct alignas(GROUP_BYTES) Block {
+    Word lanes[GROUP_BYTES / sizeof(Word)];
+};
+
+/* Add each lane's number of set bits to its total. */
+template <typename Word, typename Lanes>
+static SKNETPOP_INLINE void add_bits(Lanes &total, const Lanes &of) {
+    Lanes bits = of - ((of >> 1) & (Word)((Word)-1 / 3));
+    bits = (bits & (Word)((Word)-1 / 5)) + ((bits >> 2) & (Word)((Word)-1 / 5));
+    bits = (bits + (bits >> 4)) & (Word)((Word)-1 / 17);
+    for (size_t shift = 8; shift < 8 * sizeof(Word); shift *= 2) {
+        bits += bits >> shift;
+    }
+    total += bits & (Word)0x7f;
+}
+
 template <typename Word> struct WideGroups {
     static const int SIZE = GROUP_BYTES / sizeof(Word), BITS = 8 * sizeof(Word) - 1;
     static int words_for(int length) { return std::max(1, (length + BITS - 2) / BITS); }
 
-    /* One word of each lane. It fills a cache line, so that no load straddles two. */
-    struct alignas(GROUP_BYTES) Block {
-        Word lanes[SIZE];
-    };
-
     /* For each group, its words and where its masks start: by slot, and then by word. */
     std::vector<int> n_words;
     std::vector<size_t> starts;
-    std::vector<Block> masks, state;
+    std::vector<Block<Word>> masks, state;
     /* The pattern in each lane. Only the last group can have empty lanes. */
     std::vector<int> patterns;
 
@@ -91,7 +103,8 @@ template <typename Word> struct WideGroups {
         for (int p = 0; p < PARTS; p++) {
             Lanes total = zero;
             for (int w = 0; w < count; w++) {
-                add_ones(total, ~steps[w * PARTS + p] & (w < count - 1 ? LOW : (Word)-1));
+                Word used = w < count - 1 ? LOW : (Word)-1;
+                add_bits<Word, Lanes>(total, ~steps[w * PARTS + p] & used);
             }
             ((Lanes *)state.data())[p] = total;
         }
@@ -116,19 +129,9 @@ template <typename Word> struct WideGroups {
         }
         for (int p = 0; p < 2 * PARTS; p++) {
             Lanes total = zero;
-            add_ones(total, ~steps[p]);
+            add_bits<Word, Lanes>(total, ~steps[p]);
             ((Lanes *)state.data())[p] = total;
         }
-    }
-
-    template <typename Lanes> static SKNETPOP_INLINE void add_ones(Lanes &total, const Lanes &of) {
-        Lanes bits = of - ((of >> 1) & ((Word)-1 / 3));
-        bits = (bits & ((Word)-1 / 5)) + ((bits >> 2) & ((Word)-1 / 5));
-        bits = (bits + (bits >> 4)) & ((Word)-1 / 17);
-        for (int shift = 8; shift < BITS; shift *= 2) {
-            bits += bits >> shift;
-        }
-        total += bits & 0x7f;
     }
 
     template <int BYTES> SKNETPOP_INLINE void run(const int *text, int length, int16_t *out) {

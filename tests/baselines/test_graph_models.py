@@ -181,7 +181,7 @@ def test_large_sample_recovers_its_model(estimator):
         (nx.path_graph(3), {}, "one graph or matrix"),
         ([np.eye(3), np.eye(4)], {}, "Graph 1 has 4 vertices and graph 0 has 3"),
         ([nx.path_graph(3), nx.path_graph("abc")], {}, "share one set of vertices"),
-        ([np.eye(2), "ab"], {}, "Graph 1 is the string"),
+        ([np.eye(2), "ab"], {}, "Graph 1 must be .*, got the string"),
         ([np.eye(2), -np.eye(2)], {}, "Graph 1 has the weight -1 from 0 to 0"),
         ([np.eye(2) / 2], {}, "weight 0.5"),
         ([np.full((2, 2), np.nan)], {}, "weight nan"),

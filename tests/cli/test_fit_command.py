@@ -48,7 +48,9 @@ def test_warnings_name_flags(log_file, capsys):
     assert main(["fit", log_file, *COLUMNS, "--model", "SIS", "--n-draws", "2"]) == 0
     out, err = capsys.readouterr()
     assert "SIS model" in out
-    assert "warning: Convergence cannot be judged from 2 draws a chain. Raise --n-draws." in err
+    assert (
+        "warning: Convergence cannot be judged from 2 draws in each chain. Raise --n-draws." in err
+    )
 
 
 @pytest.mark.parametrize(

@@ -159,11 +159,11 @@ def test_halving_finds_a_member_close_to_the_frechet_mean():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lcs_distance("abc", ["a"]), "x is the string 'abc', but a path is needed"),
+        (lambda: lcs_distance("abc", ["a"]), "x must be a list .*, got the string 'abc'"),
         (lambda: lsp_distance([1], [1, None]), "y, entry 1 is missing"),
         (lambda: lcs_distance([[1]], [1]), "not hashable"),
         (lambda: lcs_distance(range(10_001), [1]), "over the limit of 10,000"),
-        (lambda: edit_distance([1, 2], [(1,)]), r"x, path 0 is the int 1.*\[path\]"),
+        (lambda: edit_distance([1, 2], [(1,)]), r"x, path 0 must be .*, got the int 1.*\[path\]"),
         (lambda: edit_distance([(1,), ()], [(1,)]), "x, path 1 is an empty path"),
         (lambda: edit_distance([(1,)], [(1,)], "dtw"), "path_metric must be one of"),
         (lambda: align([(1,)], [(1,)], "cosine"), "metric must be one of"),
@@ -171,7 +171,7 @@ def test_halving_finds_a_member_close_to_the_frechet_mean():
         (lambda: pairwise_distances([(0, 1), (2,)]), r"single observation as \[observation\]"),
         (lambda: pairwise_distances([[(1,)]], [[(1,)], []]), "Y, observation 1 is empty"),
         (lambda: pairwise_distances([[(1,)]], n_jobs=0), "n_jobs"),
-        (lambda: pairwise_path_distances(["ab"]), "X, path 0 is the string"),
+        (lambda: pairwise_path_distances(["ab"]), "X, path 0 must be .*, got the string"),
     ],
 )
 def test_bad_input(call, message):

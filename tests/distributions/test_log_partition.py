@@ -136,7 +136,7 @@ def test_logpmf_outside_the_space():
         (([(0,)], 0, 3), "gamma must be above 0"),
         (([(0,)], np.nan, 3), "gamma must be finite"),
         (([(0,)], 1.0, [0, 0]), "repeats the label"),
-        (([("a",)], 1.0, "ab"), "vertices is the string"),
+        (([("a",)], 1.0, "ab"), "vertices must be .*, got the string"),
         (([(0,)], 1.0, 3, "lcs", 3, 2), "leaves no paths"),
         (([(0,)], 1.0, 3, "lcs", 1, 10**12), "max_path_length must be at most"),
     ],

@@ -263,7 +263,7 @@ def test_latent_infections_and_the_priors_have_their_stated_laws():
         ({}, {"cases": "many"}, "holds 'many', which is not a finite number"),
         ({}, {"cases": np.nan}, "has no values"),
         ({}, {"date": [0, 1, 2, 2, 4, 5, 6, 7]}, "Row 3 of column 'date'.*repeats.*set group"),
-        ({}, {"date": "03/04/2020"}, "no ISO date"),
+        ({}, {"date": "03/04/2020"}, "not an ISO date"),
         ({"reproduction": "1 + lockdown"}, {}, "no column 'lockdown', which the formula for R"),
         ({"reproduction": "rw(week)"}, {}, "no column 'week'"),
         ({"reproduction": "(1 | region)"}, {}, "no column 'region'"),

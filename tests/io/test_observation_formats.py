@@ -69,9 +69,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         ("\n", "is empty"),
         ('[["a"]]\n[["a"', "line 2 is not valid JSON"),
         ('{"user": 1}', 'line 1 has no "paths"'),
-        ('["a"]', "line 1, path 0 is the string"),
+        ('["a"]', "line 1, path 0 must be .*, got the string"),
         ('[["a"]]\n{"user": 1, "paths": [["a"]]}', "line 2: either every line"),
-        ('{"user": {}, "paths": [["a"]]}', "the user is the dict"),
+        ('{"user": {}, "paths": [["a"]]}', "the user must be .*, got the dict"),
     ],
 )
 def test_bad_lines_are_located(text, message):

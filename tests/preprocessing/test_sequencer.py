@@ -157,7 +157,7 @@ def test_bad_settings(chosen, message):
 @pytest.mark.parametrize(
     ("log", "message"),
     [
-        ([[("a",)]], "a DataFrame is needed"),
+        ([[("a",)]], "must be a pandas DataFrame"),
         (LOG.iloc[:0], "no rows"),
         (LOG.drop(columns="time"), "no column 'time'"),
         (LOG.astype(str), "datetimes are needed"),

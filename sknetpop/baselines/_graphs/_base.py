@@ -29,6 +29,8 @@ HAS_OWN_SPACE = checks.holds(
 class GraphEstimator(PathEstimator):
     """A filling of gaps is weighted by the distance from its graph to a typical graph."""
 
+    #: The number of items that ``_centres`` gives.
+    _n_centres = 1
     _binary: ClassVar[bool]
     vertices: Any
     directed: bool | str
@@ -65,7 +67,7 @@ class GraphEstimator(PathEstimator):
         return super()._check_paths(X, allow_missing)
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
-        return gap_proba(self._laws(), self._vocabulary.encode(observations))
+        return gap_proba(self._laws(), self._vocabulary.encode(observations), self._n_centres)
 
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
         return hidden_proba(self._laws(), self._vocabulary.encode(observations))

@@ -27,6 +27,8 @@ EXACT_STATE = {
 
 
 class SphericalGraphModel(GraphEstimator):
+    _n_centres = N_CENTRES
+
     def _fit_exactly(
         self,
         space: GraphSpace,
