@@ -118,7 +118,10 @@ def against_igraph(targets: Targets) -> None:
 
 
 def against_networkx(targets: Targets) -> None:
-    """Undirected graphs, since its swaps make no loops, and the edges among half of the nodes."""
+    """Undirected graphs, since its swaps make no loops, and the edges among half of the nodes.
+
+    The peer is so slow on the largest graphs that this takes over ten minutes.
+    """
     for n, density in SETTINGS:
         graph = nx.gnp_random_graph(n, density, seed=0)
         ours = our_rate(nx.to_numpy_array(graph), corner)
