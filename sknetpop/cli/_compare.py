@@ -33,8 +33,8 @@ _SCORES = {
     "log_loss_diff": 3,
     "log_likelihood": 1,
 }
-# With this many entries the posteriors are narrow, and a third of the draws predict as well. On the
-# real check-ins they add at most 0.004 to a log loss, which is below its standard error.
+# With this many entries the posteriors are narrow, and a third of the draws predict nearly as
+# well. doc/choosing.rst gives the loss on real data.
 _MANY_ENTRIES = 10_000
 _FOR_MANY_ENTRIES = {"n_draws": 50, "n_warmup": 25, "partition_effort": 0.5}
 
@@ -127,8 +127,8 @@ def _print_table(table: pd.DataFrame, n_folds: int, n_vertices: int) -> None:
     )
     if any(ON_PATHS[name].in_comparison for name in table.index[~table["converged"]]):
         print(
-            "The slower models run short chains here. Those are enough to predict, but often do "
-            "not converge."
+            "The slower models run short chains here. Those often do not converge, and predict "
+            "a little worse than a full fit."
         )
 
 
