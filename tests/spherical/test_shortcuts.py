@@ -87,10 +87,10 @@ def test_jumps_among_many_optima_leave_the_posterior_exact():
 
 
 def test_the_search_keeps_to_its_budget_on_a_few_large_observations():
-    """Work is counted by the meter, so this does not depend on the machine."""
+    """Work is counted by the meter, and is about 5e7. With no bound on the scores it is 4e8."""
     rng = np.random.default_rng(0)
     X = [[tuple(rng.integers(4, size=8).tolist()) for _ in range(20)] for _ in range(3)]
     problem, _ = read_problem(SIMEstimator(vertices=9), X, False, None, None)
     kernels = ChainKernels(problem, problem.make_corpus(), rng, Monitor())
     kernels.make_search(0.02).run()
-    assert kernels.work_on_moves < 5e8
+    assert kernels.work_on_moves < 1.5e8
