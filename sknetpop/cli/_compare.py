@@ -39,14 +39,8 @@ _MANY_ENTRIES = 10_000
 _FOR_MANY_ENTRIES = {"n_draws": 50, "n_warmup": 25, "partition_effort": 0.5}
 
 
-def all_estimators(n_entries: int = 0) -> dict[str, Any]:
-    """Make each estimator with its settings for a comparison on so many entries."""
-    models = {name: x.make().set_params(**x.in_comparison) for name, x in ON_PATHS.items()}
-    for name, model in models.items():
-        if n_entries >= _MANY_ENTRIES and ON_PATHS[name].in_comparison:
-            known = model.get_params()
-            model.set_params(**{k: v for k, v in _FOR_MANY_ENTRIES.items() if k in known})
-    return models
+def all_estimators() -> dict[str, Any]:
+    return {name: x.make().set_params(**x.in_comparison) for name, x in ON_PATHS.items()}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -78,8 +72,8 @@ def run(args: argparse.Namespace) -> None:
     settings = given(args, ("path_metric", *BOUNDS))
     settings |= {"random_state": args.seed, "verbose": False}
     estimators = {}
-    n_entries = sum(len(path) for x in observations for path in x)
-    for name, model in all_estimators(n_entries).items():
+    is_large = sum(len(path) for x in observations for path in x) >= _MANY_ENTRIES
+    for name, model in all_estimators().items():
         if args.models and name not in args.models:
             continue
         if model_tags(model).sample_space == "graphs" and len(vertices) > MAX_GRAPH_VERTICES:
@@ -89,7 +83,8 @@ def run(args: argparse.Namespace) -> None:
         if "n_components" in known:
             n_training = len(observations) * (n_folds - 1) // n_folds
             model.set_params(n_components=min(known["n_components"], n_training))
-        model.set_params(**{k: v for k, v in settings.items() if k in known})
+        shorter = _FOR_MANY_ENTRIES if is_large and ON_PATHS[name].in_comparison else {}
+        model.set_params(**{k: v for k, v in (settings | shorter).items() if k in known})
         if model_tags(model).reads_logs and not args.collapse_repeats:
             estimators[name] = model.set_params(sequencer=steps[-1])
         else:

@@ -68,6 +68,11 @@ cdef struct Common:
     vector[uint64_t] steps
 
 
+cdef inline bint adds_nothing(Common& common, size_t row, int n_words, int k) noexcept nogil:
+    """Read bit k of a row of ``suffix_steps``."""
+    return common.steps[row * n_words + k // 64] >> (k % 64) & 1
+
+
 cdef int find_common(
     Path first, Path second, PathDistance path_distance, Common& common
 ) except -1 nogil

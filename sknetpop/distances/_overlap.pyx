@@ -249,8 +249,7 @@ cdef int find_common(
             continue
         if n_words < 0:  # The start that the paths share needs no table.
             n_words = suffix_steps(first, i, view(second.entries + j, second.length - j), common)
-        k = second.length - 1 - j
-        if common.steps[<size_t> (first.length - i) * n_words + k // 64] >> (k % 64) & 1:
+        if adds_nothing(common, first.length - i, n_words, second.length - 1 - j):
             j += 1
         else:
             i += 1

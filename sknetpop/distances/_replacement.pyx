@@ -6,18 +6,13 @@ from libcpp.algorithm cimport reverse
 from sknetpop._core.flat cimport as_path, path_at, view
 from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport padded
-from sknetpop.distances._overlap cimport row_of, slot, suffix_steps
+from sknetpop.distances._overlap cimport adds_nothing, row_of, slot, suffix_steps
 from sknetpop.distances._path_distance cimport LSP
 
 cdef enum:
     GAP = -1
     # Up to this many entries in all, trying each vertex costs less than splitting the path.
     FEW_ENTRIES = 16
-
-
-cdef inline bint adds_nothing(Common& common, size_t row, int n_words, int k) noexcept nogil:
-    """Read bit k of a row of ``suffix_steps``."""
-    return common.steps[row * n_words + k // 64] >> (k % 64) & 1
 
 
 @cython.final

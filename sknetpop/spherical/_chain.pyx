@@ -104,11 +104,11 @@ cdef class ModeChain:
                 cumulate(shares)
                 part = allowance / (n_left * n_left + 1)
                 for k in range(self.optima.size()):
-                    share = max(probability_at(shares, k), 1e-12)
-                    self.posterior.allowance = part * share
+                    share = probability_at(shares, k)
                     if share > LEAST_WEIGHED_SHARE:
+                        self.posterior.allowance = part * share
                         self._polish(self.optima[k], GAMMA_TOLERANCE / sqrt(share))
-                    allowance -= part * share - self.posterior.allowance
+                        allowance -= part * share - self.posterior.allowance
         return max(allowance, 0)
 
     def advance(self, int n_iterations, int n_steps, double allowance, bint record):

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Stream
-from sknetpop._core.variates cimport draw_exponential, draw_log_gamma, random_standard_gamma
+from sknetpop._core.variates cimport draw_exponential, draw_log_dirichlet, random_standard_gamma
 
 import numpy as np
 
@@ -33,11 +33,9 @@ cdef void draw_row(Stream stream, vector[double]& shapes) noexcept nogil:
         for k in range(shapes.size()):
             shapes[k] = draw_gamma(stream, shapes[k])
     else:
+        draw_log_dirichlet(stream, shapes.data(), shapes.size())
         for k in range(shapes.size()):
-            shapes[k] = draw_log_gamma(stream, shapes[k])
-            top = max(top, shapes[k]) if k else shapes[k]
-        for k in range(shapes.size()):
-            shapes[k] = exp(shapes[k] - top)
+            shapes[k] = exp(shapes[k])
     for k in range(shapes.size()):
         total += shapes[k]
     for k in range(shapes.size()):
