@@ -21,7 +21,7 @@ LAYERS = [
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 #: The underscored methods and attributes that these files declare are open to every subpackage.
-BASE_CLASSES = ["_core/base.py", "mcmc/_estimator.py"]
+BASE_CLASSES = ["_core/base.py", "_core/storage/paths.py", "mcmc/_estimator.py"]
 STATEMENT = re.compile(
     r"^[ \t]*(?:from +(?P<module>[\w.]+) +c?import +(?P<names>\([^)]*\)|.*)|c?import +(?P<plain>.*)"
     r"|(?:include|cdef extern from) +\"(?P<file>.*)\")",

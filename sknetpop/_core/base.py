@@ -113,6 +113,10 @@ class Estimator(BaseEstimator):
         """
         return None
 
+    def _scored_draws(self) -> IntArray | None:
+        """Number the draws of ``_pointwise_log_likelihood`` within a chain, if they are thinned."""
+        return None
+
     def _typical_graph(self) -> LabelledGraph | None:
         """Return the one typical graph of a fitted model, if it has such a thing."""
         return None

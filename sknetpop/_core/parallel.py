@@ -51,6 +51,14 @@ class Monitor:
                 self._report(n_steps)
 
 
+def workers_for(n_tasks: int, n_jobs: int | None) -> int | None:
+    """Lower ``n_jobs`` to the number of tasks, since joblib starts every worker at once."""
+    if n_jobs is None:
+        return None
+    # With one worker, joblib would leave the backend that holds the values of ``shared``.
+    return min(n_jobs, max(n_tasks, 2))
+
+
 def run_tasks(
     function: Callable[..., Result],
     arguments: Iterable[tuple[Any, ...]],
@@ -62,7 +70,8 @@ def run_tasks(
     The kernels release the GIL, so threads serve unless the user has chosen another backend.
     """
     monitor = monitor or Monitor()
-    calls = (delayed(function)(*args, monitor) for args in arguments)
+    calls = [delayed(function)(*args, monitor) for args in arguments]
+    n_jobs = workers_for(len(calls), n_jobs)
     try:
         try:
             parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")

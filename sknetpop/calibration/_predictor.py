@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import Estimator, PathEstimator, model_tags
 from sknetpop._core.encoding import VOCABULARY_STATE, Vocabulary
+from sknetpop._core.parallel import workers_for
 from sknetpop._core.parameters import check_n_jobs
 from sknetpop._core.pooling import MAX_POOL_WEIGHT, log_pool
 from sknetpop._core.storage import checks, stored
@@ -161,7 +162,7 @@ class CalibratedPredictor(PathEstimator):
             estimator = clone(parts[0])
         estimator.fit(X, **options)
         background = clone(parts[1]).fit(X, **options)
-        held_out = Parallel(n_jobs)(
+        held_out = Parallel(workers_for(len(folds), n_jobs))(
             delayed(predict_held_out)(parts, fold, vocabulary, len(folds), bool(options))
             for fold in folds
         )

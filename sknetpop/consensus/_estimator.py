@@ -14,7 +14,7 @@ from sknetpop._core.encoding import GAP, Vocabulary
 from sknetpop._core.parameters import check_flag, check_integer, check_option
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
-from sknetpop._core.typing import Coded, FloatArray, Observation, Observations, Seed
+from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations
 from sknetpop._core.weights import check_sample_weight
 from sknetpop.consensus import _posterior
@@ -22,7 +22,7 @@ from sknetpop.consensus._copies import Copies
 from sknetpop.consensus._docs import ESTIMATOR_DOC
 from sknetpop.consensus._prior import RATES, Prior
 from sknetpop.consensus._report import summarise
-from sknetpop.consensus._sampler import ConsensusSampler, snapshot_of
+from sknetpop.consensus._sampler import THINNING, ConsensusSampler, snapshot_of
 from sknetpop.consensus._stored import POSTERIOR_ONLY, STATE, check_whole
 from sknetpop.distances._api import Geometry, PathDistance, distance_matrix
 from sknetpop.mcmc._api import (
@@ -276,6 +276,9 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         snapshots = [x for block in of_each_block(self._run.chains, "snapshots") for x in block]
         scores = [replace(self._law, snapshots=[x]).log_probabilities(coded) for x in snapshots]
         return np.reshape(scores, (len(self._run.chains), -1, len(coded)))
+
+    def _scored_draws(self) -> IntArray:
+        return np.arange(0, self._run.chains[0].n_draws, THINNING)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -41,7 +41,8 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
         so SIS and SIM give its ``mode_distance`` from ``mode_`` and its sizes ``mode_paths`` and
         ``mode_entries``. ArviZ before 1.0 takes ``arviz.from_datatree(tree)``. The consensus
         model, the topic model and ``NetworkMixture`` give ``log_likelihood`` for the thinned draws
-        that they store in full.
+        that they store in full, and its coordinate ``draw`` numbers them as in ``posterior``.
+        xarray forbids "/" in a name, so "÷" stands for it.
 
     Examples
     --------
@@ -50,7 +51,7 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
     >>> to_datatree(SNF().fit([[("a", "b")], [("a", "b", "b")]]))["posterior"]["gamma"].shape
     (4, 500)
     """
-    draws = posterior_draws(model)
+    draws = _without_slashes(posterior_draws(model))
     xarray = import_optional("xarray", "to_datatree")
     variables = {
         name: (["chain", "draw", *(f"{name}_dim_{k}" for k in range(values.ndim - 2))], values)
@@ -69,12 +70,25 @@ def to_datatree(model: Any, X: Any = None, *, log_likelihood: bool = True) -> An
     if check_flag(log_likelihood, "log_likelihood"):
         model, X = unwrap(model, X)
         if (scores := model._pointwise_log_likelihood(X)) is not None:
-            axes = dict(
-                zip(("chain", "draw", "observation"), map(range, scores.shape), strict=True)
-            )
+            kept = model._scored_draws()
+            axes = {
+                "chain": range(len(scores)),
+                "draw": range(scores.shape[1]) if kept is None else kept,
+                "observation": range(scores.shape[2]),
+            }
             groups["log_likelihood"] = xarray.Dataset({"X": (list(axes), scores)}, axes)
         elif X is not None:
             raise ValueError(
                 f"This {type(model).__name__} has no likelihood for each observation. Leave out X."
             )
     return xarray.DataTree.from_dict(groups)
+
+
+def _without_slashes(draws: dict[str, Any]) -> dict[str, Any]:
+    renamed = {}
+    for name, values in draws.items():
+        new = name.replace("/", "\N{DIVISION SIGN}")
+        while new != name and (new in draws or new in renamed):
+            new += "'"
+        renamed[new] = values
+    return renamed

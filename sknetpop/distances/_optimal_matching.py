@@ -13,12 +13,12 @@ from sknetpop._core.graphs.steps import count_steps
 from sknetpop._core.limits import MAX_GRAPH_VERTICES
 from sknetpop._core.notices import listing
 from sknetpop._core.parameters import InputTypeError, check_real
-from sknetpop._core.storage import checks, stored
+from sknetpop._core.storage import stored_setting
 from sknetpop._core.typing import FloatArray, Observations
 from sknetpop._core.validation import check_observations
 
 
-@stored("optimal_matching", {"substitution": checks.ANYTHING, "indel": checks.ANYTHING})
+@stored_setting("optimal_matching")
 @dataclass(frozen=True, eq=False, repr=False)
 class OptimalMatching:
     """A ``path_metric`` with a cost for each substitution, as in sequence analysis.

@@ -26,7 +26,10 @@ class SizeLaw:
 
     @property
     def _stop(self) -> float:
-        return float(self.counts.sum() / (1 + self.counts @ np.arange(1, len(self.counts) + 1)))
+        """The chance that the geometric law ends at each size."""
+        total_size = self.counts @ np.arange(1, len(self.counts) + 1)
+        # Tiny weights would put the law's mean far beyond every size that was seen.
+        return max(float(self.counts.sum() / (1 + total_size)), 1 / (1 + len(self.counts)))
 
     def logpmf(self, sizes: IntArray) -> FloatArray:
         seen = np.append(self.counts, 0)[np.minimum(sizes - 1, len(self.counts))]

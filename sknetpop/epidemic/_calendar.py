@@ -1,66 +1,20 @@
 """From a user's rows to a run of consecutive days for each group."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sknetpop._core.notices import first_cell, listing
-from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import IntArray
 from sknetpop.epidemic._delays import MAX_DAYS
+from sknetpop.epidemic._rows import require
+from sknetpop.epidemic._terms import Observed
 
 _EPOCH = pd.Timestamp(0).as_unit("s")
-
-
-def read_rows(X: Any, date: str, group: str | None, needed: Mapping[str, str]) -> pd.DataFrame:
-    """Check the dates and the groups. ``needed`` says what asks for each further column."""
-    if not isinstance(X, pd.DataFrame):
-        raise InputTypeError(f"X must be a pandas DataFrame, got {type(X).__name__}.")
-    keys = {date: "the argument date"} | ({} if group is None else {group: "the argument group"})
-    X = X.reset_index([name for name in keys if name in X.index.names and name not in X] or [])
-    for name, reason in {**needed, **keys}.items():
-        if (count := X.columns.tolist().count(name)) != 1:
-            raise ValueError(
-                f"X has {count or 'no'} column{'s' * bool(count)} {name!r}, which {reason} names. "
-                f"Its columns are {listing(X.columns)}."
-            )
-    if X.empty:
-        raise ValueError("X has no rows.")
-    rows = X[list({**keys, **needed})].copy()
-    for name in keys:
-        require(rows[name], rows[name].notna(), "but every row needs a value there")
-    rows[date] = _read_dates(rows[date])
-    advice = " If the rows belong to several places, set group." * (group is None)
-    if (is_repeat := rows.duplicated(list(keys))).any():
-        raise ValueError(
-            f"{first_cell(X[date], is_repeat.to_numpy())}, which repeats an earlier date"
-            f"{' of its group' * (group is not None)}. Sum such rows or remove them.{advice}"
-        )
-    return rows
-
-
-def require(column: pd.Series, is_right: Any, complaint: str) -> None:
-    if not np.all(is_right):
-        raise ValueError(f"{first_cell(column, ~np.asarray(is_right))}, {complaint}.")
-
-
-def read_numbers(column: pd.Series, may_be_missing: bool = False) -> pd.Series:
-    numbers = pd.to_numeric(column, errors="coerce").astype(float)
-    is_right = np.isfinite(numbers) | (column.isna() & may_be_missing)
-    require(column, is_right, "which is not a finite number")
-    return numbers
-
-
-def _read_dates(column: pd.Series) -> pd.Series:
-    if pd.api.types.is_numeric_dtype(column):
-        require(column, read_numbers(column) % 1 == 0, "which is not a whole number of days")
-        return column.astype(np.int64)
-    dates = pd.to_datetime(column, format="ISO8601", errors="coerce")
-    require(column, dates.notna(), "which is not an ISO date. Convert it with pandas.to_datetime")
-    return dates.dt.tz_localize(None).dt.normalize().dt.as_unit("s")
+#: A fit keeps several numbers for each draw, group and day. This many cells take over 100 GB.
+_MOST_CELLS = 2 * 10**6
 
 
 def day_numbers(dates: pd.Series) -> IntArray:
@@ -69,6 +23,23 @@ def day_numbers(dates: pd.Series) -> IntArray:
 
 def group_labels(rows: pd.DataFrame, group: str | None) -> pd.Index:
     return pd.Index(np.zeros(len(rows), int) if group is None else rows[group].tolist())
+
+
+def first_total_days(rows: pd.DataFrame, is_report: Any, date: str, group: str | None) -> pd.Series:
+    """Return the day on which the first total begins, for each group whose first row has one.
+
+    With "since_last", nothing says how many days that total sums. It is taken to be the usual gap
+    between totals, or the month if they are monthly.
+    """
+    table = pd.DataFrame({"group": group_labels(rows, group), "day": day_numbers(rows[date])})
+    table = table.assign(date=rows[date].to_numpy(), is_report=is_report).sort_values("day")
+    reports, firsts = table[table["is_report"]], table.drop_duplicates("group")
+    firsts = firsts[firsts["is_report"]]
+    gaps = reports.groupby("group", sort=False)["day"].diff().dropna()
+    spans = round(gaps.median()) if len(gaps) else 1
+    if 28 <= spans <= 31 and rows[date].dtype.kind == "M" and reports["date"].dt.is_month_end.all():
+        spans = firsts["date"].dt.day
+    return (firsts["day"] - spans + 1).set_axis(group_labels(firsts, "group"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +54,28 @@ class Calendar:
     #: Which cells of the grid have a row, and which rows were given.
     is_modelled: Any
     is_given: Any
+    #: The result of ``first_total_days`` for some series. Other totals begin with the first row.
+    openings: dict[str, pd.Series]
 
     @classmethod
     def fill(
-        cls, rows: pd.DataFrame, date: str, group: str | None, starts: pd.Series
+        cls,
+        rows: pd.DataFrame,
+        date: str,
+        group: str | None,
+        starts: pd.Series,
+        openings: dict[str, pd.Series],
     ) -> "Calendar":
         """A day that has no row copies the row before it, or else the group's first."""
         groups = starts.index.get_indexer(group_labels(rows, group))
         days = day_numbers(rows[date]) - starts.to_numpy()[groups]
         require(rows[date], days >= 0, "which lies before the first day of the fit")
         require(rows[date], days < MAX_DAYS, f"which is over {MAX_DAYS:,} days after the first")
+        if len(starts) * (days.max() + 1) > _MOST_CELLS:
+            raise ValueError(
+                f"{len(starts):,} groups of {days.max() + 1:,} days make more than {_MOST_CELLS:,} "
+                "cells. Fit fewer groups at a time."
+            )
         sources = np.full((len(starts), days.max() + 1), np.nan)
         sources[groups, days] = np.arange(len(rows))
         grid = pd.DataFrame(sources.T)
@@ -101,7 +84,9 @@ class Calendar:
         numbers = (starts.to_numpy()[:, None] + np.arange(len(grid)))[is_modelled]
         dates = numbers if rows[date].dtype.kind == "i" else numbers.astype("M8[D]").astype("M8[s]")
         table = table.assign(**{date: dates}).reset_index(drop=True)
-        return cls(table, date, group, starts, is_modelled, ~np.isnan(sources[is_modelled]))
+        return cls(
+            table, date, group, starts, is_modelled, ~np.isnan(sources[is_modelled]), openings
+        )
 
     @property
     def n_skipped(self) -> int:
@@ -126,13 +111,21 @@ class Calendar:
         labels: Iterable[Hashable] = self.starts.index
         return [name] if self.group is None else [f"{name}[{label}]" for label in labels]
 
-    def first_days(self, rows: pd.DataFrame, reports: pd.DataFrame, period: Any) -> IntArray:
+    def opening_days(self, series: Observed) -> IntArray:
+        """Return the day on which each group's first total begins, under "since_last"."""
+        days = self.to_grid(self.is_given).argmax(axis=1)
+        if (known := self.openings.get(series.column)) is not None:
+            groups = self.starts.index.get_indexer(known.index)
+            days[groups] = known.to_numpy() - self.starts.to_numpy()[groups]
+        return days
+
+    def first_days(self, rows: pd.DataFrame, reports: pd.DataFrame, series: Observed) -> IntArray:
         """Return the first day that the value in each row sums. ``reports`` have values."""
         groups, days = self.cells(rows)
-        if period != "since_last":
-            return np.maximum(days - (period or 1) + 1, 0)
+        if not isinstance(series.period, str):
+            return np.maximum(days - (series.period or 1) + 1, 0)
         after = np.zeros((len(self.starts), self.is_modelled.shape[1] + 1), int)
-        after[:, 0] = self.to_grid(self.is_given).argmax(axis=1)
+        after[:, 0] = self.opening_days(series)
         owners, ends = self.cells(reports)
         after[owners, ends + 1] = ends + 1
         return np.minimum(np.maximum.accumulate(after, axis=1)[groups, days], days)

@@ -54,9 +54,10 @@ def read_generation(generation: Any) -> FloatArray:
 
 
 def discretize_delay(law: Any, *, min_lag: int = 0, max_lag: int | None = None) -> pd.Series:
-    """Turn a continuous delay into the chance of each difference between two dates.
+    """Turn a distribution of delays into the chance of each difference between two dates.
 
-    The first event falls at a uniform time of its day, so the mean delay is kept.
+    The first event falls at a uniform time of its day, so the mean delay is kept. A discrete
+    distribution keeps its own probabilities.
 
     Parameters
     ----------
@@ -82,13 +83,15 @@ def discretize_delay(law: Any, *, min_lag: int = 0, max_lag: int | None = None) 
     quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
     if quantile is None:
         raise InputTypeError(f"law must be a SciPy distribution, got {type(law).__name__}.")
-    if not law.cdf(0) <= _TAIL:
-        raise ValueError(f"law has the weight {law.cdf(0):.2g} below 0. Truncate it.")
+    # SciPy's newer discrete distributions interpolate their cdf between the integers.
+    is_discrete = hasattr(law, "pmf") and law.pmf(quantile(0.5)) > 0
+    if not (negative := law.cdf(-1 if is_discrete else 0)) <= _TAIL:
+        raise ValueError(f"law has the weight {negative:.2g} below 0. Truncate it.")
     first = check_integer(min_lag, "min_lag", low=0, high=MAX_DAYS)
     if max_lag is None:
         max_lag = int(np.clip(np.ceil(quantile(1 - _TAIL)), first, MAX_DAYS))
     lags = np.arange(first, check_integer(max_lag, "max_lag", low=first, high=MAX_DAYS) + 1)
-    times = (np.arange(_TIMES_OF_DAY) + 0.5) / _TIMES_OF_DAY
+    times = np.zeros(1) if is_discrete else (np.arange(_TIMES_OF_DAY) + 0.5) / _TIMES_OF_DAY
     totals = law.cdf(lags[:, None] + times).mean(axis=1)
     if not totals[-1] > 0:
         raise ValueError(f"law has no weight up to max_lag={max_lag}. Raise max_lag.")

@@ -19,30 +19,30 @@ from sknetpop._core.parameters import (
     check_option,
     check_real,
 )
-from sknetpop.epidemic._calendar import (
-    Calendar,
-    day_numbers,
-    group_labels,
-    read_numbers,
-    read_rows,
-    require,
-)
+from sknetpop.epidemic._calendar import Calendar, day_numbers, first_total_days, group_labels
 from sknetpop.epidemic._delays import MAX_DAYS, read_delay, read_generation
+from sknetpop.epidemic._doubts import doubts
 from sknetpop.epidemic._families import FAMILIES
 from sknetpop.epidemic._process import Design, Fixed, Series
 from sknetpop.epidemic._regression import RegressionReader, read_prior
+from sknetpop.epidemic._rows import read_compact_dates, read_numbers, read_rows, require
 from sknetpop.epidemic._terms import Observed
 
 _RESERVED = ("R", "infections", "infectiousness", "susceptible")
-# A series that starts with this many counts a day has infections before it, and they matter if
-# this share of the generation time lies beyond the seeding days.
-_UNDER_WAY, _LOST_SHARE = 100, 0.1
+#: Each series has a matrix of days by days.
+_MOST_SERIES = 100
 
 
 class Specification:
-    """A model's settings together with its training rows, which fix every level and period."""
+    """A model's settings together with its training rows, which fix every level and period.
 
-    def __init__(self, settings: Mapping[str, Any], X: Any) -> None:
+    With ``is_stored``, ``X`` is the ``rows`` of an earlier specification, whose dates stay as
+    they are. For ``is_legacy``, see ``Posterior``.
+    """
+
+    def __init__(
+        self, settings: Mapping[str, Any], X: Any, is_stored: bool = False, is_legacy: bool = False
+    ) -> None:
         self.given = given = Bunch(**settings)
         self.generation = read_generation(given.generation)
         check_integer(given.seed_days, "seed_days", high=MAX_DAYS)
@@ -52,13 +52,21 @@ class Specification:
         if given.population is None and (given.vaccinated is not None or given.susceptible != 1):
             raise ValueError("susceptible and vaccinated need the argument population.")
         self.observed = _read_observed(given.observed)
+        self.delays = {
+            name: read_delay({0: 1} if x.delay is None else x.delay, f"The delay of {name}")
+            for name, x in self.observed.items()
+        }
         formulas = {name: x.ascertainment for name, x in self.observed.items()}
         self.regressions = {
-            name: RegressionReader(name, regression, given.date)
+            name: RegressionReader(name, regression, given.date, is_legacy)
             for name, regression in ({"R": given.reproduction} | formulas).items()
         }
-        self.rows = self.read(X, self.observed)
-        self.calendar = Calendar.fill(self.rows, given.date, given.group, self._starts(self.rows))
+        self.rows = self._read_columns(X, self.observed)
+        if not is_stored:
+            self.rows[given.date] = read_compact_dates(self.rows[given.date])
+        openings = {} if is_legacy else self._openings(self.rows)
+        starts = self._starts(self.rows, openings)
+        self.calendar = Calendar.fill(self.rows, given.date, given.group, starts, openings)
         self.labels: dict[str, list[str]] = {}
         self.design = self._assemble(self.calendar, self.labels)
         for name, series in self.design.series.items():
@@ -66,6 +74,12 @@ class Specification:
 
     def read(self, X: Any, series: Any = ()) -> pd.DataFrame:
         """Return the checked columns that the model needs, and those of some observed series."""
+        rows, date = self._read_columns(X, series), self.given.date
+        if self.rows[date].dtype.kind == "M":
+            rows[date] = read_compact_dates(rows[date])
+        return rows
+
+    def _read_columns(self, X: Any, series: Any) -> pd.DataFrame:
         given = self.given
         needed = dict.fromkeys(series, "the argument observed")
         for name in ("imported", "vaccinated", "population"):
@@ -84,7 +98,18 @@ class Specification:
             rows[name] = _read_values(rows[name], self.observed[name].family)
         return rows
 
-    def _starts(self, rows: pd.DataFrame) -> pd.Series:
+    def _openings(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
+        """Rows without a series's column are dates to forecast, and each ends a period."""
+        openings = {}
+        for name, series in self.observed.items():
+            if series.period == "since_last":
+                is_report = rows[name].notna().to_numpy() if name in rows else True
+                openings[name] = first_total_days(
+                    rows, is_report, self.given.date, self.given.group
+                )
+        return openings
+
+    def _starts(self, rows: pd.DataFrame, openings: dict[str, pd.Series]) -> pd.Series:
         """Each group starts with the first day that its first row covers, less the lead."""
         days = day_numbers(rows[self.given.date])
         for name, series in self.observed.items():
@@ -92,21 +117,29 @@ class Specification:
                 covered = day_numbers(rows[self.given.date]) - (series.period - 1)
                 days = np.where(rows[name].notna(), np.minimum(days, covered), days)
         firsts = pd.Series(days).groupby(group_labels(rows, self.given.group), sort=False).min()
+        for opening in openings.values():
+            firsts = firsts.clip(upper=opening.reindex(firsts.index)).astype(np.int64)
         return firsts - self.given.lead_days
 
-    def extended(self, new: pd.DataFrame) -> tuple[Calendar, Design]:
+    def extended(self, new: pd.DataFrame, is_frozen: bool) -> tuple[Calendar, Design]:
         """Lay new rows over the training rows."""
         date, group = self.given.date, self.given.group
         if new[date].dtype != self.rows[date].dtype:
             raise ValueError(f"The column {date!r} must hold the same kind of dates as in the fit.")
-        rows = pd.concat([self.rows[new.columns], new], ignore_index=True)
+        rows = _stacked(self.rows[new.columns], new)
         rows = rows[~self.calendar.index(rows).duplicated(keep="last")]
-        starts = pd.concat([self.calendar.starts, self._starts(new)])
-        calendar = Calendar.fill(rows, date, group, starts[~starts.index.duplicated()])
+        starts, openings = self.calendar.starts, self.calendar.openings
+        if len(unseen := new[~group_labels(new, group).isin(starts.index)]):
+            more = self._openings(unseen)
+            starts = pd.concat([starts, self._starts(unseen, more)])
+            openings = {name: pd.concat([days, more[name]]) for name, days in openings.items()}
+        calendar = Calendar.fill(rows, date, group, starts, openings)
         self._warn_of_copies(calendar.n_skipped - self.calendar.n_skipped)
-        return calendar, self._assemble(calendar, {})
+        return calendar, self._assemble(calendar, {}, is_frozen)
 
-    def _assemble(self, calendar: Calendar, labels: dict[str, list[str]]) -> Design:
+    def _assemble(
+        self, calendar: Calendar, labels: dict[str, list[str]], is_frozen: bool = False
+    ) -> Design:
         given, (n_groups, n_days) = self.given, calendar.is_modelled.shape
 
         def daily(name: str | None) -> Any:
@@ -120,10 +153,7 @@ class Specification:
 
         series = {}
         for name, observed in self.observed.items():
-            delay = read_delay(
-                {0: 1} if observed.delay is None else observed.delay, f"The delay of {name}"
-            )
-            weights = np.pad(delay, (0, n_days))[:n_days]
+            weights = np.pad(self.delays[name], (0, n_days))[:n_days]
             usual = laws.HalfNormal(1.0) if observed.family == "log_normal" else _usual_dispersion()
             prior = read_prior(observed.dispersion_prior, f"The dispersion_prior of {name}", usual)
             series[name] = Series(
@@ -135,7 +165,9 @@ class Specification:
         design = Design(
             generation=self.generation[1 : max(n_days, 2)],
             is_seeded=np.arange(n_days) < given.seed_days,
-            predictors={name: x.read(calendar, labels) for name, x in self.regressions.items()},
+            predictors={
+                name: x.read(calendar, labels, is_frozen) for name, x in self.regressions.items()
+            },
             series=series,
             seed_prior=read_prior(given.seed_prior, "seed_prior", None, n_groups),
             seed_mean_prior=read_prior(
@@ -175,7 +207,7 @@ class Specification:
     def _with_values(self, observed: Observed, series: Series) -> Series:
         rows, calendar = self.reports(observed.column), self.calendar
         column, (groups, days) = rows[observed.column], calendar.cells(rows)
-        firsts = calendar.first_days(rows, rows, observed.period)
+        firsts = calendar.first_days(rows, rows, observed)
         slots, is_apart = np.full(calendar.is_modelled.shape, len(rows)), np.ones(len(rows), bool)
         for k, (group, first, day) in enumerate(zip(groups, firsts, days, strict=True)):
             is_apart[k] = (slots[group, first : day + 1] == len(rows)).all()
@@ -197,30 +229,9 @@ class Specification:
 
     def warn_of_doubts(self) -> None:
         """Point out the data that are probably not what the settings take them for."""
-        calendar, given = self.calendar, self.given
-        self._warn_of_copies(calendar.n_skipped)
-        for name, observed in self.observed.items():
-            reports = self.reports(name)
-            groups, days = calendar.cells(reports)
-            order = np.lexsort((days, groups))
-            gaps = np.diff(days[order])[np.diff(groups[order]) == 0]
-            if not FAMILIES[observed.family].is_count:
-                continue
-            if observed.period is None and len(gaps) > 1 and gaps.min() > 1:
-                warn(
-                    f"The values of {name!r} lie at least {gaps.min()} days apart, and each is "
-                    f"taken as one day's count. If they are totals, pass Observed({name!r}, "
-                    f"period={gaps.min()}). Pass period=1 to confirm."
-                )
-            firsts = calendar.first_days(reports, reports, observed.period)
-            is_early = (firsts == 0) & (reports[name] >= _UNDER_WAY * (days + 1))
-            if is_early.any() and self.generation[given.seed_days + 1 :].sum() > _LOST_SHARE:
-                lead = int(np.searchsorted(self.generation.cumsum(), 0.95))
-                warn(
-                    f"{name!r} starts at {reports[name][is_early].max():,.0f}, so the epidemic was "
-                    "under way. The model has no infections before its first day, which makes the "
-                    f"early R too high. Pass seed_days={lead}."
-                )
+        self._warn_of_copies(self.calendar.n_skipped)
+        for message in doubts(self):
+            warn(message)
 
     def _warn_of_copies(self, n_days: int) -> None:
         names = {name for each in self.regressions.values() for name in each.columns}
@@ -229,6 +240,18 @@ class Specification:
                 f"{n_days:,} dates have no row, so they take {listing(sorted(names))} from the row "
                 "before. Add the rows, with missing counts, to set other values."
             )
+
+
+def _stacked(fitted: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Join two tables. pandas would hold a column of flags and numbers as objects."""
+    rows = pd.concat([fitted, new], ignore_index=True)
+    for name in rows:
+        kinds = {fitted[name].dtype.kind, new[name].dtype.kind}
+        if rows[name].dtype == object and kinds <= set("biuf"):
+            numbers = rows[name].astype(float)
+            is_binary = numbers.isin((0, 1)).all()
+            rows[name] = numbers.astype(fitted[name].dtype) if is_binary else numbers
+    return rows
 
 
 def _usual_dispersion() -> Any:
@@ -255,6 +278,8 @@ def _read_observed(given: Any) -> dict[str, Observed]:
             period = check_integer(series.period, "period", high=MAX_DAYS)
             series = replace(series, period=period)
         found[series.column] = series
+    if len(found) > _MOST_SERIES:
+        raise ValueError(f"observed can list up to {_MOST_SERIES} series, got {len(found):,}.")
     return found
 
 

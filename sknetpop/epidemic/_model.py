@@ -22,14 +22,13 @@ from sknetpop.mcmc._api import check_verbose, stored_diagnostics, warn_of
 
 _VIEW_DOC = """X : DataFrame, optional
             Rows with later dates or changed covariates, which extend or replace the training rows.
-            Its
-            counts are not used. The default is the dates of the fit."""
+            Its counts are not used. The default is the dates of the fit."""
 _OPTIONS_DOC = """quantity : str, optional
             The name of an observed series, by default the first. Others are "R", "unadjusted R",
             "R predictor", "infections", "infectiousness" and "susceptible", and the name of a
             series followed by " mean", " ascertainment" or " predictor".
         cumulative : bool, default=False
-            Sum each draw from the first day of the fit.
+            Sum each draw from the first day of the fit. Each day counts once, whatever the rows.
         smooth : int, default=1
             Average each draw over this many days around each date.
         walks : {"continue", "freeze"}, default="continue"
@@ -65,7 +64,8 @@ class RenewalModel(Estimator):
     observed : str, Observed or list of them, default="cases"
         The series that the model explains.
     date : str, default="date"
-        The column of dates, or of whole numbers of days. Dates may be skipped.
+        The column of dates, which may be integers such as 20210331, or of whole numbers of days.
+        A date with no row is unobserved.
     group : str, optional
         The column that tells separate epidemics apart, such as countries.
     seed_days : int, default=6
@@ -208,9 +208,10 @@ class RenewalModel(Estimator):
             specification.warn_of_doubts()
             sites, statistics, efficiency = self._draw(specification, generator)
         rows = specification.rows.reset_index(drop=True)
-        categories = {k: x.cat.categories.tolist() for k, x in rows.items() if hasattr(x, "cat")}
         seed = int(generator.integers(2**31))
-        self._posterior = Posterior(settings, rows, categories, *shape, seed, sites, statistics)
+        self._posterior = Posterior(
+            settings, rows, *shape, seed, sites, statistics, is_legacy=False
+        )
         self.draws_ = self._posterior.named_draws()
         self.diagnostics_ = diagnose(self._posterior, self.draws_, efficiency)
         warn_of(self.diagnostics_.problems)
@@ -220,7 +221,7 @@ class RenewalModel(Estimator):
         inference, design = load("sknetpop.epidemic._inference"), specification.design
         count = self.n_chains * self.n_draws
         if self.algorithm == "prior":
-            return inference.simulate(design, {}, count, generator, False).sites, {}, 1.0
+            return inference.simulate(design, {}, count, generator).sites, {}, 1.0
         for name, series in design.series.items():
             if not len(series.values):
                 raise ValueError(f"The column {name!r} has no values. Try algorithm='prior'.")

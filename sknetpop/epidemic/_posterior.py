@@ -1,5 +1,6 @@
 """A fitted model: its settings, its rows and its draws, and all that follows from them."""
 
+import contextlib
 import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import convolve1d
 
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_flag, check_integer, check_option
-from sknetpop._core.storage import checks, stored
+from sknetpop._core.storage import checks, setting, stored
 from sknetpop._core.typing import FloatArray
 from sknetpop.epidemic._extra import double_precision, load
+from sknetpop.epidemic._totals import Noise, Totals
 
 _RATES = ("R", "unadjusted R", "R predictor")
 
@@ -29,9 +32,8 @@ def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
 @stored(
     "epidemic_posterior",
     {
-        "settings": checks.mapping(checks.TEXT, checks.ANYTHING),
+        "settings": checks.mapping(checks.TEXT, setting),
         "rows": checks.instance(pd.DataFrame, "a table"),
-        "categories": checks.mapping(checks.TEXT, checks.items(checks.ANYTHING)),
         "n_chains": checks.integer(1, size="chains"),
         "n_draws": checks.integer(1, size="draws"),
         "seed": checks.integer(),
@@ -40,6 +42,7 @@ def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
             checks.holds(lambda x, _: x.dtype == float and np.isfinite(x).all(), "be finite"),
         ),
         "statistics": checks.mapping(checks.TEXT, checks.array(np.generic, "chains", "draws")),
+        "is_legacy": checks.FLAG,
     },
     checks.holds(_is_consistent, "have draws of each parameter of its model"),
 )
@@ -47,8 +50,6 @@ def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
 class Posterior:
     settings: dict[str, Any]
     rows: pd.DataFrame
-    #: A file keeps the values of a categorical column, but not the order of its levels.
-    categories: dict[str, list[Any]]
     n_chains: int
     n_draws: int
     #: Seeds the forecasts, so that they are repeatable.
@@ -56,21 +57,39 @@ class Posterior:
     sites: dict[str, FloatArray]
     #: What NUTS reports of each draw.
     statistics: dict[str, Any]
+    #: The draws came from a file of format 2, and belong to the rows as its release read them. Its
+    #: walks took periods by their value or their first row, its first "since_last" total could be
+    #: one day's, and its arithmetic was NumPy's, in which ``x^2`` is an exclusive or.
+    is_legacy: bool
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
     def specification(self) -> Any:
-        rows = self.rows.astype({k: pd.CategoricalDtype(x) for k, x in self.categories.items()})
+        if not self.is_legacy:
+            return self._specify(is_legacy=False)
+        as_fitted = self._specify(is_legacy=True)
+        with contextlib.suppress(ValueError):
+            current = self._specify(is_legacy=False)
+            if _have_equal_predictors(as_fitted.design, current.design):
+                return current
+        warn(
+            "The release that fitted this model misread the order of a walk's periods, the first "
+            "of a series of totals, or the arithmetic in a formula. The model answers as it did "
+            "then. Fit it again to correct it."
+        )
+        return as_fitted
+
+    def _specify(self, is_legacy: bool) -> Any:
         with double_precision():
             kind = load("sknetpop.epidemic._design").Specification
-            return kind(copy.deepcopy(self.settings), rows)
+            return kind(copy.deepcopy(self.settings), self.rows, True, is_legacy)
 
-    def simulate(self, design: Any, generator: np.random.Generator, is_frozen: bool = False) -> Any:
+    def simulate(self, design: Any, generator: np.random.Generator) -> Any:
         with double_precision():
             return load("sknetpop.epidemic._inference").simulate(
-                design, self.sites, self.n_chains * self.n_draws, generator, is_frozen
+                design, self.sites, self.n_chains * self.n_draws, generator
             )
 
     @cached_property
@@ -117,43 +136,46 @@ class Posterior:
         else:
             rows = specification.read(X)
             with double_precision():
-                calendar, design = specification.extended(rows)
-            found = self.simulate(design, generator, is_frozen)
-        values, daily = found.parameters, found.daily
+                calendar, design = specification.extended(rows, is_frozen)
+            found = self.simulate(design, generator)
         groups, days = calendar.cells(rows)
+        cumulative = check_flag(cumulative, "cumulative")
+        is_reported: Any
         if series is None:
-            draws, is_reported = daily[quantity], True
+            draws, is_reported = found.daily[quantity], True
+            draws = draws.cumsum(axis=2) if cumulative else draws
         else:
-            draws = self._sum_periods(daily[f"{series.column} mean"], series, calendar, rows, X)
-            is_reported = draws[0] > 0
-        if quantity in observed:
-            family = load("sknetpop.epidemic._families").FAMILIES[series.family]
-            dispersion = values.get(f"{quantity}:dispersion", np.ones(1))[:, None, None]
-            draws = (
-                family.draw(generator, np.where(is_reported, draws, 1), dispersion) * is_reported
-            )
+            reports = self._reports(series, rows, X)
+            totals = Totals(calendar, rows, reports, series)
+            noise = self._noise(series, found, generator) if quantity in observed else None
+            means = found.daily[f"{series.column} mean"]
+            draws = totals.running(means, noise) if cumulative else totals.by_period(means, noise)
+            is_reported = totals.is_reported
         first = specification.given.seed_days * (quantity in _RATES)
-        if check_flag(cumulative, "cumulative"):
-            draws = draws.cumsum(axis=2)
         if check_integer(smooth, "smooth") > 1:
             has_value = calendar.is_modelled & (np.arange(draws.shape[2]) >= first)
             draws = _moving_mean(draws, has_value & is_reported, smooth)
         frame = pd.DataFrame(draws[:, groups, days].T, calendar.index(rows))
         return frame[days >= first].rename_axis(columns="draw")
 
-    def _sum_periods(self, means: Any, series: Any, calendar: Any, rows: Any, X: Any) -> Any:
-        """Move the sum of each period to its last day, and leave 0 on the others."""
-        if series.period in (None, 1):
-            return means
+    def _reports(self, series: Any, rows: pd.DataFrame, X: Any) -> pd.DataFrame:
+        """Return the rows on which a value is due: those that have one, or else all of X."""
         reports = self.specification.reports(series.column)
-        if X is not None:
-            is_seen = X[series.column].notna() if series.column in X else np.zeros(len(X), bool)
-            reports = pd.concat([reports, rows[np.asarray(is_seen)] if is_seen.any() else rows])
-        sums, ends = np.zeros_like(means), pd.concat([reports, rows])
-        firsts = calendar.first_days(ends, reports, series.period)
-        for group, day, first in zip(*calendar.cells(ends), firsts, strict=True):
-            sums[:, group, day] = means[:, group, first : day + 1].sum(axis=1)
-        return sums
+        if X is None:
+            return reports
+        is_seen = X[series.column].notna() if series.column in X else np.zeros(len(X), bool)
+        return pd.concat([reports, rows[np.asarray(is_seen)] if is_seen.any() else rows])
+
+    def _noise(self, series: Any, found: Any, generator: np.random.Generator) -> Noise:
+        family = load("sknetpop.epidemic._families").FAMILIES[series.family]
+        dispersion = found.parameters.get(f"{series.column}:dispersion", np.ones(1))[:, None, None]
+        return Noise(lambda means: family.draw(generator, means, dispersion), family.is_count)
+
+
+def _have_equal_predictors(first: Any, second: Any) -> bool:
+    tree = load("jax").tree
+    leaves, others = tree.leaves(first.predictors), tree.leaves(second.predictors)
+    return len(leaves) == len(others) and all(map(np.array_equal, leaves, others))
 
 
 def _moving_mean(draws: FloatArray, has_value: Any, width: int) -> FloatArray:

@@ -1,26 +1,19 @@
-"""The priors that NumPyro lacks, and the way in which files hold NumPyro's own."""
+"""The priors that NumPyro lacks."""
 
-import inspect
-from abc import ABC
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from sknetpop._core.parameters import check_flag, check_integer, check_real
-from sknetpop._core.storage import checks, stored
-from sknetpop._core.storage.values import RECIPES, Recipe
+from sknetpop._core.storage import stored_setting
+from sknetpop.epidemic import _stored_priors  # noqa: F401  It lets files hold NumPyro's priors.
 from sknetpop.epidemic._extra import load
 
 
 def _check_positive(prior: Any, *names: str) -> None:
     for name in names or [field.name for field in fields(prior)]:
         check_real(getattr(prior, name), name, low=0, strict=True)
-
-
-def stored_settings(tag: str) -> Any:
-    """Let files hold a dataclass whose values are checked when it is made or used."""
-    return lambda kind: stored(tag, {x.name: checks.ANYTHING for x in fields(kind)})(kind)
 
 
 def shifted_gamma(shape: float, scale: float = 1.0, shift: float = 0.0) -> Any:
@@ -47,7 +40,7 @@ def shifted_gamma(shape: float, scale: float = 1.0, shift: float = 0.0) -> Any:
     return laws.TransformedDistribution(laws.Gamma(shape, rate), flip)
 
 
-@stored_settings("horseshoe")
+@stored_setting("horseshoe")
 @dataclass(frozen=True)
 class Horseshoe:
     """The regularised horseshoe of Piironen and Vehtari, for coefficients of which few matter.
@@ -77,7 +70,7 @@ class Horseshoe:
         check_flag(self.plus, "plus")
 
 
-@stored_settings("lasso")
+@stored_setting("lasso")
 @dataclass(frozen=True)
 class Lasso:
     """Laplace priors for coefficients, whose shared scale is ``scale`` times a chi-square variable.
@@ -97,7 +90,7 @@ class Lasso:
         _check_positive(self)
 
 
-@stored_settings("product_normal")
+@stored_setting("product_normal")
 @dataclass(frozen=True)
 class ProductNormal:
     """A prior under which each coefficient is ``scale`` times a product of standard normals.
@@ -118,7 +111,7 @@ class ProductNormal:
         check_integer(self.n_factors, "n_factors", low=2, high=20)
 
 
-@stored_settings("covariance_prior")
+@stored_setting("covariance_prior")
 @dataclass(frozen=True)
 class CovariancePrior:
     """The prior for the spread of effects between the levels of a factor.
@@ -152,46 +145,3 @@ class CovariancePrior:
 
 
 SHRINKAGE = (Horseshoe, Lasso, ProductNormal)
-
-
-class _FromNumPyro(ABC):  # noqa: B024
-    """Recognises NumPyro's distributions, transforms and constraints without importing it."""
-
-    @classmethod
-    def __subclasshook__(cls, other: type) -> bool:
-        return other.__module__.startswith("numpyro.distributions.")
-
-
-def _split(prior: Any) -> list[Any]:
-    laws, kind = load("numpyro.distributions"), type(prior)
-    for name in ("real", "positive", "nonnegative", "unit_interval"):
-        if kind is type(getattr(laws.constraints, name)):
-            return [name, None]
-    arguments = {}
-    for name in inspect.signature(kind.__init__).parameters.keys() - {"self", "validate_args"}:
-        attribute = "base_dist" if name == "base_distribution" else name
-        if not hasattr(prior, attribute):
-            raise TypeError(f"its argument {name} is not kept")
-        value = getattr(prior, attribute)
-        arguments[name] = np.asarray(value) if hasattr(value, "dtype") else value
-    if kind is laws.MultivariateNormal:
-        arguments = {name: arguments[name] for name in ("loc", "scale_tril")}
-    _find_class(kind.__name__)
-    return [kind.__name__, dict(sorted(arguments.items()))]
-
-
-def _find_class(name: str) -> Any:
-    laws = load("numpyro.distributions")
-    kind = getattr(laws, name, None) or getattr(laws.transforms, name, None)
-    if not isinstance(kind, type) or not issubclass(kind, _FromNumPyro):
-        raise TypeError(f"{name!r} is not a distribution or transform of NumPyro")
-    return kind
-
-
-def _join(name: str, arguments: dict[str, Any] | None) -> Any:
-    if arguments is None:
-        return getattr(load("numpyro.distributions.constraints"), name)
-    return _find_class(name)(**arguments)
-
-
-RECIPES["numpyro"] = Recipe(_FromNumPyro, _split, _join)

@@ -44,7 +44,7 @@ def _by_name(priors: Any, argument: str, names: list[str], default: Any) -> list
 class RegressionReader:
     """``name`` is "R" or that of a series. The first calendar fixes the covariates' scales."""
 
-    def __init__(self, name: str, given: Any, date: str) -> None:
+    def __init__(self, name: str, given: Any, date: str, is_legacy: bool) -> None:
         is_rate, self._known = name != "R", 0.0
         if is_rate and isinstance(given, Real):
             self._known = check_real(given, f"The ascertainment of {name}", low=0, strict=True)
@@ -52,8 +52,9 @@ class RegressionReader:
         given = Regression(given) if isinstance(given, str) else given
         if not isinstance(given, Regression):
             raise InputTypeError(f"The model for {name} must be a formula or a Regression.")
-        self._name, self._given, self.formula = name, given, Formula(given.formula, date)
-        self.columns = self.formula.columns + [walk.time for walk in self.formula.walks]
+        self._name, self._given = name, given
+        self.formula = Formula(given.formula, date, is_legacy)
+        self.columns = self.formula.columns + [walk.periods.column for walk in self.formula.walks]
         self._usual = laws.Normal(0.0, 0.2 if is_rate else 0.5)
         self._link = check_option(given.link or ("logit" if is_rate else "log"), "link", LINKS)
         self._maximum = 6.0 if self._link in BOUNDED_LINKS and not is_rate else 1.0
@@ -67,7 +68,7 @@ class RegressionReader:
         #: The unit of each covariate, to which the prior refers.
         self.units: Any = None
 
-    def read(self, calendar: Calendar, labels: Labels) -> Predictor:
+    def read(self, calendar: Calendar, labels: Labels, is_frozen: bool) -> Predictor:
         """Also add the names of the parameters to ``labels``."""
         given, name = self._given, self._name
         matrix = self.formula.fixed(calendar.table)
@@ -96,7 +97,7 @@ class RegressionReader:
             coefficient_prior=prior if names else None,
             varying=self._varying(calendar, labels, covariance),
             covariance_prior=Fixed(covariance),
-            walks=self._walks(calendar, labels),
+            walks=self._walks(calendar, labels, is_frozen),
         )
 
     def _varying(self, calendar: Calendar, labels: Labels, prior: Any) -> dict[str, Varying]:
@@ -123,15 +124,17 @@ class RegressionReader:
             found[key] = Varying(calendar.to_grid(matrix), calendar.to_grid(codes), layout)
         return found
 
-    def _walks(self, calendar: Calendar, labels: Labels) -> dict[str, Walk]:
+    def _walks(self, calendar: Calendar, labels: Labels, is_frozen: bool) -> dict[str, Walk]:
         terms, found = self.formula.walks, {}
         names = [term.name for term in terms]
         priors = _by_name(self._given.walk_prior, "walk_prior", names, laws.HalfNormal(0.2))
         for term, prior in zip(terms, priors, strict=True):
             key, (walks, levels) = f"{self._name}:{term.name}", term.levels(calendar.table)
-            steps = term.steps(calendar.table, walks)
+            steps = term.periods.steps(calendar, walks)
             ends = [f"[{level}]" if term.levels.columns else "" for level in levels]
             labels[f"{key} sd"] = [f"{self._name}:sd({term.name}){end}" for end in ends]
             shape = Fixed((len(levels), max(1, int(steps.max()))))
+            if is_frozen:
+                steps = term.periods.frozen(steps, walks)
             found[key] = Walk(calendar.to_grid(walks), calendar.to_grid(steps), shape, prior)
         return found

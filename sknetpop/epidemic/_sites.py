@@ -16,8 +16,9 @@ from jax.scipy.linalg import solve_triangular
 from numpyro import distributions as laws
 
 ANY, POSITIVE, SHARE = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
-# A prior is cut to its range by taking the first of this many draws that lies inside.
-_N_CANDIDATES = 50
+# A prior is cut to its range by taking its first draw that lies inside. Draws come in rounds, which
+# together fail once in 500 million times if the range holds 0.1% of the prior.
+_N_CANDIDATES, _MOST_ROUNDS = 50, 400
 
 
 class Spread(NamedTuple):
@@ -132,8 +133,8 @@ class Point:
 class Draw:
     """Gives the ``known`` parameters, and draws from the prior whatever they do not cover."""
 
-    def __init__(self, known: dict[str, Any], key: Any, frozen: frozenset[str]) -> None:
-        self._known, self._key, self._frozen = known, key, frozen
+    def __init__(self, known: dict[str, Any], key: Any) -> None:
+        self._known, self._key = known, key
         self.drawn: dict[str, Any] = {}
 
     def draw(
@@ -142,8 +143,6 @@ class Draw:
         value = self._known.get(name)
         if value is None or value.shape != shape:
             fresh = self._sample(prior, shape, limits)
-            if value is not None and name in self._frozen:
-                fresh = fresh.at[: len(value)].set(0)
             value = fresh if value is None else fresh.at[tuple(map(slice, value.shape))].set(value)
         self.drawn[name] = value
         return value
@@ -153,10 +152,23 @@ class Draw:
         copies = shape[: len(shape) - len(prior.shape())]
         if limits == ANY:
             return prior.sample(key, copies)
-        draws = prior.sample(key, (_N_CANDIDATES, *copies))
-        is_inside = (limits[0] <= draws) & (draws <= limits[1])
-        first = is_inside.argmax(axis=0, keepdims=True)
-        return jnp.take_along_axis(jnp.where(is_inside, draws, jnp.nan), first, 0)[0]
+
+        def first_inside(key: Any) -> Any:
+            draws = prior.sample(key, (_N_CANDIDATES, *copies))
+            is_inside = (limits[0] <= draws) & (draws <= limits[1])
+            first = is_inside.argmax(axis=0, keepdims=True)
+            return jnp.take_along_axis(jnp.where(is_inside, draws, jnp.nan), first, 0)[0]
+
+        def is_unfinished(state: Any) -> Any:
+            n_rounds, found = state
+            return (n_rounds < _MOST_ROUNDS) & jnp.isnan(found).any()
+
+        def try_again(state: Any) -> Any:
+            n_rounds, found = state
+            fresh = first_inside(jnp.where(n_rounds == 0, key, jax.random.fold_in(key, n_rounds)))
+            return n_rounds + 1, jnp.where(jnp.isnan(found), fresh, found)
+
+        return jax.lax.while_loop(is_unfinished, try_again, (0, jnp.full(shape, jnp.nan)))[1]
 
     def effects(self, spreads: dict[str, Spread], values: dict[str, Any]) -> dict[str, Any]:
         standard = laws.Normal(0.0, 1.0)

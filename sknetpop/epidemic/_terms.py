@@ -3,10 +3,10 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from sknetpop.epidemic._priors import stored_settings
+from sknetpop._core.storage import stored_setting
 
 
-@stored_settings("regression")
+@stored_setting("regression")
 @dataclass(frozen=True, eq=False)
 class Regression:
     """A formula for R or for an ascertainment rate, with its link and its priors.
@@ -50,7 +50,7 @@ class Regression:
     autoscale: bool = False
 
 
-@stored_settings("observed_series")
+@stored_setting("observed_series")
 @dataclass(frozen=True, eq=False)
 class Observed:
     """A column of data that follows from earlier infections, such as cases or deaths.
@@ -73,8 +73,8 @@ default="negative_binomial"
         The default is Normal(10, 5), truncated at 0, and HalfNormal(1) for "log_normal".
     period : int or "since_last", optional
         The number of days that each value sums, up to and including its date. With "since_last",
-        it sums the days since the value before it. The default is 1, with a warning if the values
-        look weekly.
+        it sums the days since the value before it, or since the group's first row. The default is
+        1, with a warning if the values look like totals.
     """
 
     column: str

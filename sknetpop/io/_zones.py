@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sknetpop._core.notices import first_cell, warn
+from sknetpop._core.zones import find_zone
 from sknetpop.io._labels import read_labels
 from sknetpop.io._layout import name_key
 from sknetpop.io._times import TIME, Times
@@ -21,10 +22,7 @@ def check_timezone(timezone: Any) -> tzinfo | None:
     """Return the zone that a ``timezone`` argument names."""
     if timezone is None or isinstance(timezone, tzinfo):
         return timezone
-    try:
-        zone = pd.Timestamp(0, tz=timezone).tzinfo if isinstance(timezone, str) else None
-    except (LookupError, ValueError, TypeError, OSError):
-        zone = None
+    zone = find_zone(timezone) if isinstance(timezone, str) else None
     if zone is None:
         raise ValueError(
             f"timezone must name a time zone, such as 'America/New_York' or 'UTC', got "

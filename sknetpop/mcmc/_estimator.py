@@ -4,19 +4,20 @@ import warnings
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop._core.base import Estimator
 from sknetpop._core.parameters import InputTypeError, check_flag, check_integer, check_n_jobs
-from sknetpop._core.storage import read_archive, record, write_archive
+from sknetpop._core.storage import NamesFileMixin, read_archive, record, write_archive
 from sknetpop._core.storage.archive import DAMAGE
 from sknetpop._core.storage.fingerprints import fingerprint
 from sknetpop._core.typing import Seed
 from sknetpop.mcmc._runner import Chain, check_verbose, new_chains, run_chains
 from sknetpop.mcmc._stored import ResumableSampler, Run, stored_run
 
+Checkpoint: TypeAlias = str | PathLike[str] | None
 MAX_CHAINS, MAX_ITERATIONS = 10_000, 10**9
 # Parameters that may change between one part of a run and the next.
 _FREE = ("n_draws", "n_jobs", "verbose", "warm_start", "checkpoint", "random_state")
@@ -36,8 +37,10 @@ RUN_DOC = """n_jobs : int, optional
         gives the same result as an uninterrupted fit."""
 
 
-class ChainEstimator(Estimator):
+class ChainEstimator(NamesFileMixin, Estimator):
     """A subclass's ``fit`` calls ``_check_schedule`` first, and later ``_run_chains``."""
+
+    _path_parameter = "checkpoint"
 
     n_chains: int
     n_draws: int
@@ -46,7 +49,7 @@ class ChainEstimator(Estimator):
     random_state: Seed
     verbose: bool | str
     warm_start: bool
-    checkpoint: str | PathLike[str] | None
+    checkpoint: Checkpoint
 
     def _check_schedule(self) -> None:
         check_integer(self.n_warmup, "n_warmup", low=0, high=MAX_ITERATIONS)
@@ -64,12 +67,13 @@ class ChainEstimator(Estimator):
         if isinstance(self.random_state, Integral):
             settings["random_state"] = int(self.random_state)
         fingerprints = {name: fingerprint(value) for name, value in settings.items()}
+        checkpoint = self._trusted_checkpoint()
 
         def save(chains: list[Chain]) -> None:
-            if self.checkpoint is not None:
-                write_archive(self.checkpoint, "checkpoint", Run(chains, fingerprints), _check_run)
+            if checkpoint is not None:
+                write_archive(checkpoint, "checkpoint", Run(chains, fingerprints), _check_run)
 
-        chains = self._starting_chains(sampler, fingerprints)
+        chains = self._starting_chains(sampler, fingerprints, checkpoint)
         save(chains)  # A path that cannot be written fails before the long work.
         chains = run_chains(
             sampler,
@@ -78,11 +82,21 @@ class ChainEstimator(Estimator):
             int(self.n_draws),
             n_jobs=self.n_jobs,
             verbose=self.verbose,
-            on_block=None if self.checkpoint is None else save,
+            on_block=None if checkpoint is None else save,
             pool=pool,
         )
         self._run = Run(chains, fingerprints)
         return chains
+
+    def _trusted_checkpoint(self) -> Checkpoint:
+        if not self._has_loaded_path():
+            return self.checkpoint
+        warnings.warn(
+            f"This fit neither reads nor writes checkpoint={self.checkpoint!r}, because that path "
+            "came from a saved model. To use it, or to pass None, call set_params(checkpoint=...).",
+            stacklevel=4,
+        )
+        return None
 
     def _settings(self) -> dict[str, Any]:
         return {k: v for k, v in self.get_params(deep=False).items() if k not in _FREE}
@@ -103,19 +117,19 @@ class ChainEstimator(Estimator):
         return self._run.chains
 
     def _starting_chains(
-        self, sampler: ResumableSampler, fingerprints: dict[str, str]
+        self, sampler: ResumableSampler, fingerprints: dict[str, str], checkpoint: Checkpoint
     ) -> list[Chain]:
         is_warm = self.warm_start and hasattr(self, "_run")
-        if self.checkpoint is not None and Path(self.checkpoint).expanduser().exists():
-            run = read_archive(self.checkpoint, "checkpoint", _check_run)
-            source, remedy = f"The checkpoint {self.checkpoint}", "Delete it, or name another file"
+        if checkpoint is not None and Path(checkpoint).expanduser().exists():
+            run = read_archive(checkpoint, "checkpoint", _check_run)
+            source, remedy = f"The checkpoint {checkpoint}", "Delete it, or name another file"
         elif is_warm:
             run, source, remedy = self._run, "The last fit", "Set warm_start=False"
         else:
             return new_chains(self.n_chains, self.random_state)
         changed = [k for k, v in fingerprints.items() if run.fingerprints.get(k, v) != v]
         if changed:
-            if self.checkpoint is not None:
+            if checkpoint is not None:
                 remedy += (
                     ". In cross-validation or a parameter search all fits would share this file, "
                     "so leave checkpoint unset there"

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.parameters import InputTypeError, check_integer, check_option
-from sknetpop._core.storage import checks, private, record, stored
+from sknetpop._core.storage import NamesFileMixin, checks, private, record, stored
 from sknetpop._core.typing import Observation, Observations
 from sknetpop._core.validation import check_label, check_observations, describe, like_input
 from sknetpop.io._api import as_pandas, label_text, require_columns
@@ -56,7 +56,7 @@ class CategoryTable:
         "unknown_": checks.mapping(_LABEL, checks.integer()),
     },
 )
-class CategoryMapper(RaggedTransformer):
+class CategoryMapper(NamesFileMixin, RaggedTransformer):
     """Replace each vertex of a log, or of observations, by its category.
 
     Parameters
@@ -89,6 +89,9 @@ class CategoryMapper(RaggedTransformer):
     [[('Food', 'Food', 'Food')]]
     """
 
+    _path_parameter = "mapping"
+    _kept_with_path = ("level", "_lookup")
+
     def __init__(self, mapping: Any, *, level: int = 1, on_unknown: str = "warn") -> None:
         self.mapping = mapping
         self.level = level
@@ -101,6 +104,8 @@ class CategoryMapper(RaggedTransformer):
         self._lookup: CategoryTable | CategoryTree
         if isinstance(self.mapping, Mapping | pd.Series):
             self._lookup = CategoryTable(self.mapping)
+        elif self._has_loaded_path():
+            self._lookup = self._loaded_tree(level)
         elif isinstance(self.mapping, str | os.PathLike | pd.DataFrame):
             self._lookup = CategoryTree(self.mapping, level)
         else:
@@ -110,6 +115,17 @@ class CategoryMapper(RaggedTransformer):
             )
         self.unknown_ = self._look_up(_check_input(X))[1]
         return self
+
+    def _loaded_tree(self, level: int) -> CategoryTree:
+        """Return the tree that was saved with the model, in place of the file that it names."""
+        loaded = self._loaded or {}
+        if loaded["_lookup"] is None or loaded["level"] != level:
+            raise ValueError(
+                f"mapping={self.mapping!r} came from a saved model, so that file is not opened, "
+                f"and the model holds no categories for level={level}. To read the file, call "
+                "set_params(mapping=...) with its path."
+            )
+        return loaded["_lookup"]
 
     def transform(self, X: Any) -> Any:
         """Replace the vertices. Missing entries stay missing.

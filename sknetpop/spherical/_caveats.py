@@ -10,9 +10,9 @@ from scipy import stats
 from scipy.special import softmax
 
 from sknetpop._core.encoding import Encoded
-from sknetpop._core.laws import as_frozen
 from sknetpop._core.typing import FloatArray, Observation
 from sknetpop.distributions._api import Family
+from sknetpop.spherical._prior import check_law
 from sknetpop.spherical._settings import default_gamma_prior
 
 # A shift of gamma matters if it is above both its posterior standard deviation and this.
@@ -33,7 +33,7 @@ def gamma_caveats(
     """Return a message for each cause. A component is a mode with its draws of gamma."""
     if isinstance(model.gamma_prior, Real):
         return []
-    prior = as_frozen(model.gamma_prior or default_gamma_prior(len(family.vocabulary)))
+    prior = check_law(model.gamma_prior or default_gamma_prior(len(family.vocabulary)))
     if len(data) == 1:
         return [
             "The observations are all equal, so they only show that gamma is large, and the prior "

@@ -24,17 +24,23 @@ def tabulate_prior(prior: Any) -> GammaPrior:
     return GammaPrior(*prior_table(prior))
 
 
-def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
-    """Return values of log gamma, their log densities, and a typical gamma."""
-    if isinstance(prior, Real):
-        gamma = check_real(prior, "gamma_prior", low=_LOWEST, high=MAX_GAMMA)
-        return np.log([gamma]), np.zeros(1), gamma
+def check_law(prior: Any) -> Any:
+    """Return a prior that is no number as a frozen distribution."""
     prior = as_frozen(prior)
     if not all(hasattr(prior, name) for name in ("logpdf", "cdf", "ppf", "isf", "support")):
         raise InputTypeError(
             "gamma_prior must be a number or a continuous distribution from scipy.stats, such as "
             f"scipy.stats.gamma(5, scale=0.6), got {prior!r}."
         )
+    return prior
+
+
+def prior_table(prior: Any) -> tuple[FloatArray, FloatArray, float]:
+    """Return values of log gamma, their log densities, and a typical gamma."""
+    if isinstance(prior, Real):
+        gamma = check_real(prior, "gamma_prior", low=_LOWEST, high=MAX_GAMMA)
+        return np.log([gamma]), np.zeros(1), gamma
+    prior = check_law(prior)
     try:
         low, high = map(float, prior.support())
         outside = float(prior.cdf(_LOWEST) + 1 - prior.cdf(MAX_GAMMA))

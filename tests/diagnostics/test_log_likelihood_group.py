@@ -41,3 +41,13 @@ def test_the_summary_runs_the_check_that_the_command_draws(monkeypatch):
     )
     model.summary()
     np.testing.assert_array_equal(checks[0].table, predictive_check(model, random_state=0).table)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_thinned_draws_keep_their_numbers():
+    pytest.importorskip("xarray")
+    X = [[tuple("abcd")], [tuple("abd")], [tuple("abcd")], [tuple("acd")]]
+    model = ConsensusEstimator(n_chains=2, n_draws=600, n_warmup=20, random_state=0).fit(X)
+    kept = to_datatree(model, X)["log_likelihood"]["draw"].to_numpy()
+    assert len(kept) < 600
+    assert 600 - 2 * np.diff(kept).max() <= kept[-1] < 600

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from scipy import stats
 from scipy.special import expit, softmax
 from sklearn.base import clone
@@ -107,6 +108,21 @@ def test_another_fit_of_that_shape_compiles_nothing_and_leaves_jax_as_it_was(fit
     assert "Compiling" not in caplog.text
     np.testing.assert_array_equal(again.draws_["seed"], fitted.draws_["seed"])
     assert jax.numpy.zeros(1).dtype == np.float32
+
+
+def test_chains_run_on_dask_with_the_same_draws(fitted, tmp_path):
+    """Dask pickles each task, as loky does. Threads as its workers spare a compilation."""
+    distributed = pytest.importorskip("dask.distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **options
+        ) as cluster,
+        distributed.Client(cluster),
+        parallel_config(backend="dask"),
+    ):
+        remote = clone(fitted).set_params(n_jobs=-1).fit(COUNTS)
+    np.testing.assert_array_equal(remote.draws_["seed"], fitted.draws_["seed"])
 
 
 def test_results_export_plot_and_save(fitted, tmp_path):

@@ -145,5 +145,5 @@ def test_a_file_cannot_name_code(path, content):
 def test_pickled_arrays_are_refused(path, tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}]), allow_pickle=True)
     rewrite(path, "arrays/0.npy", lambda _: (tmp_path / "objects.npy").read_bytes())
-    with pytest.raises(ValueError, match="allow_pickle"):
+    with pytest.raises(ValueError, match="no pickled objects"):
         load_model(path)

@@ -2,17 +2,20 @@
 
 import io
 import json
-import lzma
+import math
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy
 
+from sknetpop._core.storage import checks
 from sknetpop._core.storage.atomic import replace_atomically
 from sknetpop._core.storage.codec import Encoder, decode
 from sknetpop._core.storage.records import from_record, map_records
@@ -21,9 +24,21 @@ from sknetpop._core.version import __version__
 
 #: What zipfile, json, NumPy, the recipes and the checks raise on input that makes no sense.
 DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError),
+    *(
+        zipfile.BadZipFile,
+        zlib.error,
+        tokenize.TokenError,
+        SyntaxError,
+        EOFError,
+        OSError,
+        RuntimeError,
+    ),
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, MemoryError),
 )
+#: Deflate shrinks data about 1,000 times at most. Other zip methods have no such bound.
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_FORMAT = checks.text_like(r"[\w ]{1,40}", "a name")
+_VERSION = checks.nullable(checks.text_like(r"[\w.+-]{1,40}", "a version"))
 
 
 def write_archive(
@@ -35,11 +50,12 @@ def write_archive(
 ) -> None:
     """Store ``content``, a "model" or a "checkpoint", in one atomic step.
 
-    It must pass the ``check`` that will be made on reading it.
+    It must pass the recipes' checks and the ``check`` that will be made on reading it.
     """
     encoder = Encoder(functions)
     tree = encoder.encode(content, kind)
     check(content)
+    decode(tree, encoder.arrays, functions or {})
     header = {
         "format": f"sknetpop {kind}",
         "format_version": FORMAT_VERSION,
@@ -66,10 +82,14 @@ def read_archive(
     """Return what ``write_archive`` stored, or raise a ValueError that says why it cannot."""
     with Path(path).expanduser().open("rb") as file:
         with _reporting_damage(path, kind):
-            archive = zipfile.ZipFile(file)
+            archive = _open_zip(file)
             header = json.loads(archive.read("header.json"))
-            found, newer = header["format"], header["format_version"] > FORMAT_VERSION
-            writer = header.get("library_version")
+            found, writer = header["format"], header.get("library_version")
+            _FORMAT(found, "format", {})
+            _VERSION(writer, "library_version", {})
+            checks.integer(1)(header["format_version"], "format_version", {})
+            checks.items(checks.TEXT, empty=True)(header.get("functions", ()), "functions", {})
+            newer = header["format_version"] > FORMAT_VERSION
             lacking = [
                 name for name in header.get("functions", ()) if name not in (functions or ())
             ]
@@ -85,16 +105,36 @@ def read_archive(
                 f"{path} was fitted with functions, which a file does not store. Pass them again, "
                 f"as in load_model(path, functions={{{lacking[0]!r}: ...}})."
             )
-
-        def read_array(k: int) -> np.ndarray:
-            # Reading a member whole makes zipfile verify its checksum.
-            return np.load(io.BytesIO(archive.read(f"arrays/{k}.npy")), allow_pickle=False)
-
         with _reporting_damage(path, kind):
-            records = decode(json.loads(archive.read("content.json")), read_array, functions or {})
+            n_arrays = sum(name.startswith("arrays/") for name in archive.namelist())
+            # Reading a member whole makes zipfile verify its checksum.
+            arrays = [_read_array(archive.read(f"arrays/{k}.npy")) for k in range(n_arrays)]
+            records = decode(json.loads(archive.read("content.json")), arrays, functions or {})
             content = map_records(upgrade(records, header["format_version"]), from_record)
             check(content)
             return content
+
+
+def _open_zip(file: BinaryIO) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(file)
+    members = archive.infolist()
+    checks.require(all(x.compress_type in _METHODS for x in members), "A member", "use deflate")
+    n_bytes = sum(member.compress_size for member in members)
+    checks.require(n_bytes <= file.seek(0, os.SEEK_END), "The members", "not overlap")
+    return archive
+
+
+def _read_array(content: bytes) -> np.ndarray:
+    """Read the NPY format, if the size that its header states is that of the data."""
+    stream = io.BytesIO(content)
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    checks.require(not dtype.hasobject, "An array", "hold no pickled objects")
+    checks.plausible_shape(shape if dtype.itemsize else (*shape, 0), "An array")
+    n_bytes = len(content) - stream.tell()
+    checks.require(math.prod(shape) * dtype.itemsize == n_bytes, "An array", "have its stated size")
+    return npy.read_array(io.BytesIO(content), allow_pickle=False)
 
 
 @contextmanager

@@ -6,8 +6,9 @@ name a size, such as "vertices", fixes it, and every later one must agree.
 """
 
 import math
+import re
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -23,11 +24,25 @@ Size: TypeAlias = int | str | Callable[[Sizes], int] | None
 
 #: A probability that was summed or averaged can pass 1 by rounding.
 ONE = 1 + 1e-9
+#: An empty array takes no room in a file, but code may still loop over its other axes.
+_MOST_EMPTY_CELLS = 2**22
 
 
 def require(condition: Any, place: str, demand: str) -> None:
     if not condition:
         raise ValueError(f"{place} must {demand}")
+
+
+def look_up(table: Mapping[str, Any], name: Any, noun: str) -> Any:
+    """Find a name from a file in a closed table."""
+    require(isinstance(name, str) and name in table, reprlib.repr(name), f"be {noun}")
+    return table[name]
+
+
+def plausible_shape(shape: Sequence[int], place: str) -> None:
+    if 0 in shape:
+        n_cells = math.prod(length for length in shape if length)
+        require(n_cells <= _MOST_EMPTY_CELLS, place, "have shorter axes, since it is empty")
 
 
 def agree(size: Size, found: Any, place: str, sizes: Sizes) -> None:
@@ -56,16 +71,30 @@ ANYTHING = instance(object, "anything")
 FLAG = instance(bool | np.bool_, "True or False")
 TEXT = instance(str, "text")
 FUNCTION = instance(Callable, "a function")
-_INTEGER, _REAL = instance(Integral, "an integer"), instance(Real, "a number")
+_REAL = instance(Real, "a number")
 _LIST, _DICT = instance(list | tuple, "a list"), instance(dict, "a dict")
 _ARRAY = instance(np.ndarray, "an array")
+
+
+def one_of(*options: str) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        require(isinstance(value, str) and value in options, place, f"be {' or '.join(options)}")
+
+    return check
+
+
+def text_like(pattern: str, noun: str) -> Check:
+    def check(value: Any, place: str, sizes: Sizes) -> None:
+        require(isinstance(value, str) and re.fullmatch(pattern, value), place, f"be {noun}")
+
+    return check
 
 
 def integer(low: int = 0, high: Size = 2**62, *, below: Size = None, size: Size = None) -> Check:
     """``size`` names the size that this integer gives."""
 
     def check(value: Any, place: str, sizes: Sizes) -> None:
-        _INTEGER(value, place, sizes)
+        require(isinstance(value, Integral) and type(value) is not bool, place, "be an integer")
         top = _value(high, sizes) if below is None else _value(below, sizes) - 1
         require(low <= value <= top, place, f"lie between {low} and {top}")
         agree(size, value, place, sizes)
@@ -183,13 +212,15 @@ def items(each: Check, length: Size = None, *, empty: bool = False) -> Check:
     return check
 
 
-def row(*parts: Check) -> Check:
-    """A tuple whose items each have a meaning of their own."""
+def row(*parts: Check, more: Check | None = None) -> Check:
+    """A tuple whose items each have a meaning of their own. ``more`` checks any further ones."""
 
     def check(value: Any, place: str, sizes: Sizes) -> None:
-        items(ANYTHING, len(parts))(value, place, sizes)
-        for k, part in enumerate(parts):
-            part(value[k], f"{place}[{k}]", sizes)
+        _LIST(value, place, sizes)
+        agree(len(parts), len(value[: len(parts)] if more else value), place, sizes)
+        for k, item in enumerate(value):
+            part: Any = parts[k] if k < len(parts) else more
+            part(item, f"{place}[{k}]", sizes)
 
     return check
 

@@ -1,7 +1,7 @@
 """Turn values into a JSON tree and plain arrays, and back.
 
 A tree holds JSON's own values, and objects of one key: a tag, and the parts of the value. Decoding
-builds only the types that have a tag, so a file cannot name code to run.
+builds only the types that have a tag, and only from parts that their recipes have checked.
 """
 
 import math
@@ -10,12 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from sknetpop._core.storage.checks import look_up, require
 from sknetpop._core.storage.records import Record, to_record
 from sknetpop._core.storage.values import RECIPES
+
+#: Saved models are under 30 levels deep. Values of hundreds would overflow the stack when they
+#: are printed or copied.
+_DEEPEST = 80
 
 
 class Encoder:
     """``functions`` names the user's functions, for which a file holds only that name."""
+
+    recipes = RECIPES
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]] | None = None) -> None:
         self.arrays: list[np.ndarray] = []
@@ -35,7 +42,7 @@ class Encoder:
         if (record := self.to_record(value)) is not None:
             fields = record.fields.items()
             return {record.tag: {name: self.encode(x, f"{place}.{name}") for name, x in fields}}
-        for tag, recipe in RECIPES.items():
+        for tag, recipe in self.recipes.items():
             if isinstance(value, recipe.kind):
                 try:
                     parts = list(recipe.split(value))
@@ -55,21 +62,31 @@ class Encoder:
         )
 
 
-def decode(tree: Any, read_array: Callable[[int], np.ndarray], functions: Mapping[str, Any]) -> Any:
+def decode(tree: Any, arrays: list[np.ndarray], functions: Mapping[str, Any]) -> Any:
     """Build the values of a tree. Records stay records, so that they can be upgraded."""
+    unread = set(range(len(arrays)))
 
-    def build(node: Any) -> Any:
-        if isinstance(node, list):
-            return [build(item) for item in node]
-        if not isinstance(node, dict):
+    def build(node: Any, depth: int) -> Any:
+        if not isinstance(node, list | dict):
             return node
+        require(depth < _DEEPEST, "The values", f"be nested fewer than {_DEEPEST} levels deep")
+        if isinstance(node, list):
+            return [build(item, depth + 1) for item in node]
+        require(len(node) == 1, "Each value", "have one tag")
         [(tag, parts)] = node.items()
         if isinstance(parts, dict):
-            return Record(tag, {name: build(part) for name, part in parts.items()})
+            return Record(tag, {name: build(part, depth + 1) for name, part in parts.items()})
         if tag == "array":
-            return read_array(parts)
+            # An array that served twice could make a small file fill the memory.
+            require(type(parts) is int and parts in unread, "Each array", "exist, and serve once")
+            unread.remove(parts)
+            return arrays[parts]
         if tag == "function":
-            return functions[parts]
-        return RECIPES[tag].join(*build(parts))
+            return look_up(functions, parts, "one of the functions that were passed")
+        recipe = look_up(RECIPES, tag, "a tag that this release knows")
+        require(isinstance(parts, list), f"A {tag}", "list its parts")
+        parts = [build(part, depth + 1) for part in parts]
+        recipe.parts(parts, tag, {})
+        return recipe.join(*parts)
 
-    return build(tree)
+    return build(tree, 0)

@@ -10,10 +10,12 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, TypeVar
 
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
-from sknetpop._core.storage.checks import Check, Sizes, require
+from sknetpop._core.storage.checks import Check, Sizes, look_up, require
+from sknetpop._core.storage.paths import NamesFileMixin
 
 Class = TypeVar("Class", bound=type)
 #: scikit-learn keeps the choice of ``set_output`` under this name.
@@ -64,6 +66,8 @@ class Layout:
 
 LAYOUTS: dict[str, Layout] = {}
 _BY_CLASS: dict[type, Layout] = {}
+#: The stored classes, other than estimators, that users may pass as parameters.
+_SETTINGS: set[type] = set()
 
 
 def stored(tag: str, fields: Mapping[str, Any], *rules: Check) -> Callable[[Class], Class]:
@@ -82,6 +86,31 @@ def stored(tag: str, fields: Mapping[str, Any], *rules: Check) -> Callable[[Clas
     return declare
 
 
+def stored_setting(tag: str) -> Callable[[Class], Class]:
+    """Let files hold a public dataclass, which checks its values when it is made or used."""
+
+    def declare(kind: Any) -> Any:
+        _SETTINGS.add(kind)
+        return stored(tag, {field.name: setting for field in dataclasses.fields(kind)})(kind)
+
+    return declare
+
+
+def setting(value: Any, place: str, sizes: Sizes) -> None:
+    """Check a value of the user's choice, such as a parameter.
+
+    Internal objects are only safe where a field declares them, since that compares their sizes.
+    """
+    kind = type(value)
+    if kind in (list, tuple, dict):
+        for item in value.values() if kind is dict else value:
+            setting(item, place, sizes)
+    elif kind in _SETTINGS:
+        record(kind)(value, place, {})
+    elif kind in _BY_CLASS or kind is Pipeline:
+        check_model(value, place, may_be_unfitted=True)
+
+
 def record(*kinds: type) -> Check:
     """Check an object of one of these stored classes against its own declaration."""
 
@@ -95,8 +124,19 @@ def record(*kinds: type) -> Check:
                 require(layout.fields[name].is_optional, place, f"have the field {name}")
         for rule in layout.rules:
             rule(value, place, sizes)
+        if isinstance(value, BaseEstimator):
+            _check_settings(value, place)
 
     return check
+
+
+def _check_settings(model: BaseEstimator, place: str) -> None:
+    declared = _BY_CLASS[type(model)].attributes.values()
+    for name, value in vars(model).items():
+        if _is_public(name) and name not in declared:
+            # It has no truth value, so no comparison could validate it as a parameter.
+            require(value is not pd.NA, f"{place}.{name}", "not be pd.NA")
+            setting(value, f"{place}.{name}", {})
 
 
 def sizes_of(value: Any, **more: Any) -> Sizes:
@@ -114,13 +154,15 @@ def check_model(model: Any, place: str, may_be_unfitted: bool = False) -> None:
         for k, (name, step) in enumerate(steps, 1):
             if step is not None and not (isinstance(step, str) and step == "passthrough"):
                 check_model(step, f"{place}[{name!r}]", may_be_unfitted or k < len(steps))
-                is_placed = k == len(steps) or hasattr(step, "transform")
+                is_placed = k == len(steps) or hasattr(type(step), "transform")
                 require(is_placed, f"{place}[{name!r}]", "transform, or come last")
         return
     require(isinstance(model, BaseEstimator) and type(model) in _BY_CLASS, place, "be an estimator")
     attributes = _BY_CLASS[type(model)].attributes.values()
     if not may_be_unfitted or any(hasattr(model, name) for name in attributes):
         record(type(model))(model, place, {})
+    else:
+        _check_settings(model, place)
 
 
 def to_record(value: Any) -> Record | None:
@@ -158,28 +200,32 @@ def map_records(value: Any, change: Callable[[Record], Any]) -> Any:
 
 def from_record(value: Record) -> Any:
     """Build an object whose fields are already built. It has yet to be checked."""
-    require(value.tag in LAYOUTS, f"The tag {value.tag!r}", "be one that this release knows")
-    layout, fields = LAYOUTS[value.tag], dict(value.fields)
+    layout = look_up(LAYOUTS, value.tag, "a tag that this release knows")
+    fields = dict(value.fields)
     kind, attributes = layout.kind, layout.attributes
     given = _with_defaults(kind, fields.pop("public")) if issubclass(kind, BaseEstimator) else {}
     unknown = fields.keys() - attributes.keys()
     require(not unknown, f"A {value.tag}", f"not have the field {', '.join(sorted(unknown))}")
     given |= {attributes[name]: field for name, field in fields.items()}
     if issubclass(kind, Enum):
-        return kind[given["name"]]
+        return look_up(kind.__members__, given["name"], f"a {value.tag}")
     if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
         # A field that is left out must not pass for its default.
         require(len(given) == len(attributes), f"A {value.tag}", "have all of its fields")
         return layout.kind(**given)
     instance = object.__new__(kind)
     vars(instance).update(given)
+    if isinstance(instance, NamesFileMixin):
+        instance._mark_as_loaded()
     return instance
 
 
 def _with_defaults(kind: type, public: dict[str, Any]) -> dict[str, Any]:
     """Give its default to each parameter that is newer than the file."""
+    require(type(public) is dict, f"The attributes of a {kind.__name__}", "be a dict")
+    taken = set(dir(kind))
     for name in public:
-        require(_is_public(name) and not hasattr(kind, name), repr(name), "not replace a method")
+        require(_is_public(name) and name not in taken, repr(name), "not replace a method")
     parameters = inspect.signature(kind).parameters
     given = {name: x.default for name, x in parameters.items() if x.default is not x.empty} | public
     require(parameters.keys() <= given.keys(), kind.__name__, "have all of its parameters")

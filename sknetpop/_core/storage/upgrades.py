@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import Bunch
 
 from sknetpop._core.storage.checks import require
@@ -100,7 +101,7 @@ def _estimator_from_format_1(tag: str, attributes: dict[str, Any]) -> Record:
 
 
 def _from_format_2(old: Record) -> Record:
-    """Format 3 added gaps in training data, a chain's chosen settings and the imputer's folds."""
+    """Format 3 added gaps in training data, a chain's settings, the imputer's folds and dtypes."""
     fields = old.fields
     if old.tag in ("collapsed_state", "exchange_state", "mixture_state"):
         fields["gaps"] = None
@@ -112,7 +113,25 @@ def _from_format_2(old: Record) -> Record:
         public = fields["public"]
         public["order_"] = fields.pop("order")
         public["smoothing_"] = float(public["smoothing"])
+    elif old.tag == "renewal_model" and "posterior" in fields:
+        posterior = fields["posterior"].fields
+        categories, names = posterior.pop("categories"), fields["public"]["draws_"]
+        posterior["rows"] = _rows_from_format_2(posterior["rows"], categories, names)
+        posterior["is_legacy"] = True
     return old
+
+
+def _rows_from_format_2(rows: Any, categories: Any, parameters: Any) -> pd.DataFrame:
+    """Restore the dtypes of an epidemic's rows. Format 2 held nullable columns as objects."""
+    require(isinstance(rows, pd.DataFrame), "The rows of an epidemic", "be a table")
+    for name in rows:
+        # A fit that read a column as objects has a parameter such as "R:x[T.1]" for each value.
+        has_levels = any(f":{name}[" in parameter.partition("|")[0] for parameter in parameters)
+        if name in categories:
+            rows[name] = rows[name].astype(pd.CategoricalDtype(list(categories[name])))
+        elif rows[name].dtype == object and not has_levels:
+            rows[name] = rows[name].where(rows[name].notna(), np.nan).infer_objects()
+    return rows
 
 
 #: ``STEPS[n]`` leads from format n to format n + 1.
@@ -121,7 +140,6 @@ FORMAT_VERSION = len(STEPS) + 1
 
 
 def upgrade(content: Any, version: int) -> Any:
-    require(version >= 1, "The format version", "be at least 1")
     for step in range(version, FORMAT_VERSION):
         content = map_records(content, STEPS[step])
     return content

@@ -1,71 +1,74 @@
-"""How each library type is taken apart into simpler values, and put together again."""
+"""The table of all recipes, with those for the types of Python, NumPy and SciPy."""
 
 import datetime as dt
 import pathlib
 import uuid
-import zoneinfo
-from collections.abc import Callable
 from dataclasses import astuple
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
-from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
 from sknetpop._core.laws import DistributionObject, TabulatedLaw, as_frozen
+from sknetpop._core.limits import MAX_VERTICES
+from sknetpop._core.storage import checks, generators, tables
+from sknetpop._core.storage.recipe import Recipe
+from sknetpop._core.zones import database_zone
 
-_BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+_LAWS = {name: x for name, x in vars(stats).items() if isinstance(x, stats.rv_continuous)}
+
+_ANY_ITEMS = checks.items(checks.ANYTHING, empty=True)
+_WHOLE = checks.instance(int, "an integer")
+_PARAMETER = checks.holds(
+    lambda value, _: np.asarray(value).dtype.kind in "biuf" and np.size(value) == 1, "be a number"
+)
+#: A Bunch shows its keys as attributes, and NumPy takes ``__array_interface__`` for an address.
+_KEY = checks.text_like(r"(?!__).*", "a name with no leading double underscore")
 
 
-class Recipe(NamedTuple):
-    """``join(*split(value))`` equals ``value``."""
-
-    kind: Any
-    split: Callable[[Any], Any]
-    join: Callable[..., Any]
+def _join_range(start: int, stop: int, step: int) -> range:
+    """A range is the one value that stands for more items than a file holds."""
+    value = range(start, stop, step)
+    checks.require(not value[MAX_VERTICES:], "A range", f"have at most {MAX_VERTICES:,} items")
+    return value
 
 
 def _join_objects(shape: list[int], items: list[Any]) -> Any:
+    checks.plausible_shape(shape, "An array")
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
 
+def _split_sparse(value: Any) -> tuple[Any, ...]:
+    matrix = value.tocsr()
+    return matrix.data, matrix.indices, matrix.indptr, matrix.shape
+
+
 def _join_sparse(data: Any, indices: Any, indptr: Any, shape: Any) -> Any:
-    matrix = sparse.csr_array((data, indices, indptr), shape=shape)
+    # SciPy's own check skips this when the last offset is 0.
+    checks.require((np.diff(indptr) >= 0).all(), "The rows of a sparse matrix", "be in order")
+    matrix = sparse.csr_array((data, indices, indptr), shape=tuple(shape))
     matrix.check_format(full_check=True)
     return matrix
 
 
 def _split_law(law: Any) -> Any:
     name = law.dist.name
-    if type(getattr(stats, name, None)) is not type(law.dist):
+    if type(_LAWS.get(name)) is not type(law.dist):
         raise TypeError("it is not one of the named distributions of scipy.stats")
     return name, law.args, law.kwds
 
 
 def _join_law(name: str, args: Any, kwds: Any) -> Any:
-    law = getattr(stats, name)
-    if not isinstance(law, stats.rv_continuous):
-        raise TypeError(f"scipy.stats.{name} is not a distribution")
-    return law(*args, **kwds)
+    return checks.look_up(_LAWS, name, "a distribution of scipy.stats")(*args, **kwds)
 
 
-def _join_bits(state: dict[str, Any]) -> Any:
-    if state["bit_generator"] not in _BIT_GENERATORS:
-        raise TypeError(f"{state['bit_generator']!r} is not a bit generator")
-    bits = getattr(np.random, state["bit_generator"])(0)
-    bits.state = state
-    return bits
-
-
-def _join_random_state(state: dict[str, Any]) -> np.random.RandomState:
-    random_state = np.random.RandomState(_join_bits(state))
-    random_state.set_state(state)
-    return random_state
+def _join_datetime(text: str) -> Any:
+    return pd.NaT if text == "NaT" else dt.datetime.fromisoformat(text)
 
 
 def _split_zone(zone: dt.tzinfo) -> Any:
@@ -76,94 +79,111 @@ def _split_zone(zone: dt.tzinfo) -> Any:
     return [name]
 
 
-def _split_column(column: Any) -> Any:
-    native = isinstance(column.dtype, np.dtype)
-    return column.to_numpy() if native else column.to_numpy(dtype=object), column.name
+def _text(kind: Any, spelling: checks.Check = checks.TEXT) -> Recipe:
+    return Recipe(kind, lambda value: [str(value)], checks.row(spelling), kind)
 
 
-def _join_frame(columns: Any, index: Any, *values: Any) -> pd.DataFrame:
-    return pd.DataFrame(dict(enumerate(values))).set_axis(columns, axis=1).set_axis(index)
+def _iso(kind: Any, join: Any) -> Recipe:
+    return Recipe(kind, lambda value: [value.isoformat()], checks.row(checks.TEXT), join)
 
 
-def _text(kind: Any) -> Recipe:
-    return Recipe(kind, lambda value: [str(value)], kind)
+def _set(kind: Any) -> Recipe:
+    return Recipe(kind, lambda value: sorted(value, key=repr), _ANY_ITEMS, lambda *x: kind(x))
 
 
-def _folds(kind: Any) -> Recipe:
-    return Recipe(
-        kind,
-        lambda value: (value.n_splits, value.shuffle, value.random_state),
-        lambda n_splits, shuffle, seed: kind(n_splits, shuffle=shuffle, random_state=seed),
-    )
-
-
-#: The tags are part of the file format. A subclass comes before its base.
-RECIPES = {
-    "bunch": Recipe(Bunch, lambda value: [dict(value)], lambda items: Bunch(**items)),
-    "dict": Recipe(dict, lambda value: map(list, value.items()), lambda *pairs: dict(pairs)),
-    "tuple": Recipe(tuple, list, lambda *items: items),
-    "set": Recipe(set, lambda value: sorted(value, key=repr), lambda *items: set(items)),
-    "frozenset": Recipe(frozenset, lambda value: sorted(value, key=repr), lambda *x: frozenset(x)),
-    "range": Recipe(range, lambda value: (value.start, value.stop, value.step), range),
-    "scalar": Recipe(np.generic, lambda value: [np.asarray(value)], lambda array: array[()]),
+_BUILT_IN = {
+    "bunch": Recipe(
+        Bunch,
+        lambda value: [dict(value)],
+        checks.row(checks.mapping(_KEY, checks.ANYTHING)),
+        lambda items: Bunch(**items),
+    ),
+    "dict": Recipe(
+        dict,
+        lambda value: map(list, value.items()),
+        checks.items(checks.instance(list, "a pair"), empty=True),
+        lambda *pairs: dict(pairs),
+    ),
+    "tuple": Recipe(tuple, list, checks.ANYTHING, lambda *items: items),
+    "set": _set(set),
+    "frozenset": _set(frozenset),
+    "range": Recipe(
+        range, lambda x: (x.start, x.stop, x.step), checks.items(_WHOLE, 3), _join_range
+    ),
+    "scalar": Recipe(
+        np.generic,
+        lambda value: [np.asarray(value)],
+        checks.row(checks.holds(lambda x, _: x.shape == () and x.dtype != object, "be a scalar")),
+        lambda array: array[()],
+    ),
     "float": _text(float),
-    "bytes": Recipe(bytes, lambda value: [value.hex()], bytes.fromhex),
-    "decimal": _text(Decimal),
-    "fraction": _text(Fraction),
+    "bytes": Recipe(bytes, lambda value: [value.hex()], checks.row(checks.TEXT), bytes.fromhex),
+    # A long exponent would stand for an integer that fills the memory.
+    "decimal": _text(Decimal, checks.text_like(r"-?([\d.]+(E[-+]\d{1,4})?|NaN|Infinity)", "plain")),
+    "fraction": _text(Fraction, checks.text_like(r"-?\d+(/\d+)?", "a ratio of integers")),
     "uuid": _text(uuid.UUID),
+    # Nothing opens a path that came from a file. See ``paths``.
     "path": _text(pathlib.Path),
+}
+_SCIENTIFIC = {
     "tabulated_law": Recipe(
-        (TabulatedLaw, DistributionObject), lambda law: astuple(as_frozen(law)), TabulatedLaw
+        (TabulatedLaw, DistributionObject),
+        lambda law: astuple(as_frozen(law)),
+        checks.items(checks.array(np.floating, None), 3),
+        TabulatedLaw,
     ),
-    "na": Recipe(type(pd.NA), lambda value: (), lambda: pd.NA),
-    "timestamp": Recipe(
-        pd.Timestamp,
-        lambda value: (value.to_datetime64(), value.tz),
-        lambda time, zone: (
-            pd.Timestamp(time, tz="UTC").tz_convert(zone) if zone else pd.Timestamp(time)
-        ),
+    "objects": Recipe(
+        np.ndarray,
+        lambda x: (list(x.shape), x.ravel().tolist()),
+        checks.row(checks.items(checks.integer(), empty=True), checks.instance(list, "a list")),
+        _join_objects,
     ),
-    "duration": Recipe(pd.Timedelta, lambda value: [value.to_timedelta64()], pd.Timedelta),
-    "datetime": Recipe(dt.datetime, lambda value: [value.isoformat()], dt.datetime.fromisoformat),
-    "date": Recipe(dt.date, lambda value: [value.isoformat()], dt.date.fromisoformat),
-    "time": Recipe(dt.time, lambda value: [value.isoformat()], dt.time.fromisoformat),
-    "timedelta": Recipe(dt.timedelta, lambda x: (x.days, x.seconds, x.microseconds), dt.timedelta),
-    "offset": Recipe(dt.timezone, lambda value: [value.utcoffset(None)], dt.timezone),
-    "zone": Recipe(dt.tzinfo, _split_zone, zoneinfo.ZoneInfo),
-    "objects": Recipe(np.ndarray, lambda x: (list(x.shape), x.ravel().tolist()), _join_objects),
     "sparse": Recipe(
         (sparse.sparray, sparse.spmatrix),
-        lambda x: (x.tocsr().data, x.tocsr().indices, x.tocsr().indptr, x.shape),
+        _split_sparse,
+        checks.row(
+            checks.array(np.generic, None, empty=True),
+            checks.integers(None, empty=True),
+            checks.integers(None),
+            checks.items(checks.integer()),
+        ),
         _join_sparse,
     ),
-    "index": Recipe(
-        pd.Index, _split_column, lambda x, name: pd.Index(x, name=name, tupleize_cols=False)
+    "law": Recipe(
+        type(stats.uniform()),
+        _split_law,
+        checks.row(
+            checks.TEXT,
+            checks.items(_PARAMETER, empty=True),
+            checks.mapping(checks.TEXT, _PARAMETER),
+        ),
+        _join_law,
     ),
-    "series": Recipe(
-        pd.Series,
-        lambda value: (*_split_column(value), value.index),
-        lambda values, name, index: pd.Series(values, index=index, name=name),
+    "pipeline": Recipe(
+        Pipeline,
+        lambda value: [value.steps],
+        checks.row(checks.items(checks.row(checks.TEXT, checks.ANYTHING))),
+        Pipeline,
     ),
-    "frame": Recipe(
-        pd.DataFrame,
-        lambda x: (x.columns, x.index, *(_split_column(column)[0] for _, column in x.items())),
-        _join_frame,
-    ),
-    "law": Recipe(type(stats.uniform()), _split_law, _join_law),
-    "generator": Recipe(
-        np.random.Generator,
-        lambda value: [value.bit_generator.state],
-        lambda state: np.random.Generator(_join_bits(state)),
-    ),
-    "random_state": Recipe(
-        np.random.RandomState, lambda value: [value.get_state(legacy=False)], _join_random_state
-    ),
-    "seed": Recipe(
-        np.random.SeedSequence,
-        lambda value: [value.state],
-        lambda state: np.random.SeedSequence(**state),
-    ),
-    "k_fold": _folds(KFold),
-    "group_k_fold": _folds(GroupKFold),
-    "pipeline": Recipe(Pipeline, lambda value: [value.steps], Pipeline),
 }
+_TIMES = {
+    "datetime": _iso(dt.datetime, _join_datetime),
+    "date": _iso(dt.date, dt.date.fromisoformat),
+    "time": _iso(dt.time, dt.time.fromisoformat),
+    "timedelta": Recipe(
+        dt.timedelta,
+        lambda x: (x.days, x.seconds, x.microseconds),
+        checks.items(_WHOLE, 3),
+        dt.timedelta,
+    ),
+    "offset": Recipe(
+        dt.timezone,
+        lambda value: [value.utcoffset(None)],
+        checks.row(checks.instance(dt.timedelta, "a duration")),
+        dt.timezone,
+    ),
+    "zone": Recipe(dt.tzinfo, _split_zone, checks.row(checks.TEXT), database_zone),
+}
+
+#: The tags are part of the file format. A subclass comes before its base.
+RECIPES = _BUILT_IN | tables.RECIPES | _TIMES | _SCIENTIFIC | generators.RECIPES

@@ -327,6 +327,10 @@ class NetworkMixture(ClusterMixin, ChainEstimator):
         scores = np.array([logsumexp(terms, axis=1) for terms in self._log_joint_by_draw(X)])
         return scores.reshape(len(self._log_likelihoods), -1, scores.shape[1])
 
+    def _scored_draws(self) -> IntArray:
+        blocks = self._run.chains[0].blocks
+        return np.flatnonzero(np.concatenate([block["is_thinned"] for block in blocks]))
+
     def _log_joint_by_draw(self, X: Any) -> Iterator[FloatArray]:
         rows = self._space.read(X)
         graphs, n_seen = pack(rows), np.diff(rows.indptr)[:, None]

@@ -26,7 +26,7 @@ from sknetpop.baselines._api import DRAWN_DOC, with_drawn_labels
 from sknetpop.cluster import _labels
 from sknetpop.cluster._topics._insertions import SHARED_WEIGHT
 from sknetpop.cluster._topics._reader import TopicReader
-from sknetpop.cluster._topics._sampler import STORED_DRAW, TopicDraw, TopicSampler
+from sknetpop.cluster._topics._sampler import STORED_DRAW, TopicDraw, TopicSampler, kept_draws
 from sknetpop.cluster._topics._simulation import TopicSimulator
 from sknetpop.distributions._api import SizeLaw
 from sknetpop.mcmc._api import (
@@ -229,6 +229,10 @@ class PathTopicModel(
         observations, chains = self._check_paths(X), self._run.chains
         scores = self._scores(self._vocabulary.encode(observations), list(pool(chains, "draws")))
         return scores.reshape(len(chains), -1, len(observations))
+
+    def _scored_draws(self) -> IntArray:
+        sizes = [len(block["log_likelihood"]) for block in self._run.chains[0].blocks]
+        return np.flatnonzero(np.concatenate([kept_draws(size) for size in sizes]))
 
     def _scores(self, data: Encoded, draws: list[TopicDraw]) -> FloatArray:
         return self._read_all(data, draws, TopicReader.score) + self._n_paths.logpmf(

@@ -96,6 +96,12 @@ STORED_DRAW = checks.all_of(
 )
 
 
+def kept_draws(n_draws: int) -> Any:
+    """Mark the draws of a block that are stored in full."""
+    numbers = np.arange(1, n_draws + 1)
+    return (numbers % THIN == 0) | (numbers == n_draws)
+
+
 class TopicSampler:
     """A block of draws holds two traces, and thinned lists of draws and of each path's routine."""
 
@@ -148,9 +154,10 @@ class TopicSampler:
     ) -> tuple[TopicState, dict[str, Any]]:
         sweeper = TopicSweeper(self._data, self._frequencies, Stream(generator), Meter(monitor))
         traces, kept = np.empty((2, n_draws)), []
+        is_kept = kept_draws(n_draws)
         for t in range(n_draws):
             state, traces[:, t] = self.sweep(state, sweeper, generator)
-            if t % THIN == THIN - 1 or t == n_draws - 1:
+            if is_kept[t]:
                 kept.append(state)
             monitor.advance(1)
         return state, {
