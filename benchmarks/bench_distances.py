@@ -109,6 +109,27 @@ def level_and_power(targets: Targets) -> None:
         targets.check(text, is_level == (name == "no difference"))
 
 
+def rejects_equal_spread(sizes: tuple[int, ...], is_skewed: bool, seed: int) -> bool:
+    """Simulate groups with equal noise about centres that lie far apart."""
+    rng = np.random.default_rng(seed)
+    groups = np.repeat(range(len(sizes)), sizes)
+    if is_skewed:
+        values = 10 * groups + rng.exponential(size=len(groups))
+        X, options = abs(values[:, None] - values), {"metric": "precomputed", "power": 2}
+    else:
+        modes = 14 * groups[:, None] + np.arange(14)
+        copies = np.where(rng.random(modes.shape) < 0.1, -rng.integers(1, 999, modes.shape), modes)
+        X, options = [[tuple(copy)] for copy in copies.tolist()], {}
+    found = group_test(X, groups, n_permutations=199, random_state=rng, **options)
+    return found.spread_pvalue <= 0.05
+
+
+def spread_with_far_centres(targets: Targets) -> None:
+    for sizes, is_skewed in product([(30, 30), (50, 10), (10, 10), (10,) * 6], [False, True]):
+        trials = (delayed(rejects_equal_spread)(sizes, is_skewed, k) for k in range(1000))
+        print(f"groups of {sizes}, skewed numbers {is_skewed}: {np.mean(Parallel(-1)(trials))}")
+
+
 def covariates(targets: Targets) -> None:
     table, X = pd.read_csv(real_file("logs/mvad.csv.gz")), [[path] for path in careers()]
     matrix = pairwise_distances(X, path_metric=OptimalMatching.from_transitions(X))
@@ -118,4 +139,6 @@ def covariates(targets: Targets) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_jobs(__doc__, peers, medians, level_and_power, covariates))
+    sys.exit(
+        run_jobs(__doc__, peers, medians, level_and_power, spread_with_far_centres, covariates)
+    )

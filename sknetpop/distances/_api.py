@@ -4,7 +4,7 @@ from sknetpop.distances._costs import CostDistance, fastest_form, read_costs, si
 from sknetpop.distances._custom import CustomDistance, Distance, Metric, PathMetric, make_distance
 from sknetpop.distances._frechet import N_KICKS, sample_frechet_mean, search_frechet_mean
 from sknetpop.distances._geometry import PATH_METRICS, Geometry, PathDistance, steinhaus
-from sknetpop.distances._groups import read_column
+from sknetpop.distances._labels import read_column
 from sknetpop.distances._pairwise import distance_matrix, read_matrix
 from sknetpop.distances._screen import make_screen
 

@@ -53,6 +53,8 @@ class Geometry(NamedTuple):
 
 
 def steinhaus(distance: Any, size_x: Any, size_y: Any) -> Any:
-    """Scale distances to [0, 1]. A size is the distance to the empty observation."""
-    # Time warping is no metric, and can cost more than both sizes together.
-    return np.minimum(2 * distance / np.maximum(size_x + size_y + distance, 1e-300), 1)
+    """Scale a metric to [0, 1]. A size is the distance to the empty observation.
+
+    Time warping is no metric. It can cost more than both sizes together, and then passes 1.
+    """
+    return 2 * distance / np.maximum(size_x + size_y + distance, 1e-300)

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg, sparse
+from scipy import linalg
 
 from sknetpop._core.parameters import check_integer, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.typing import FloatArray, IntArray, Seed
+from sknetpop.distances._labels import read_column
 from sknetpop.distances._pairwise import read_matrix
+from sknetpop.distances._spread import ROUNDING, Spread, can_test_spread
 
 # The permuted designs of one batch take 4 MB.
 _CELLS_AT_ONCE = 1 << 19
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,9 @@ class GroupTestResult:
         The share of the variation that the groups or the covariate explain, within the strata.
     spread_statistic, spread_pvalue : float
         The test of equal spread. If it rejects, ``pvalue`` may reflect the spreads alone. Both are
-        NaN if all members lie equally far from their centres.
+        NaN if all members lie equally far from their centres. They are also NaN where the test
+        would reject too often: for a covariate with more than two values, and if no group has ten
+        members in one stratum.
     spreads : Series or None
         Each group's mean variation about its own centre. It is None for a covariate.
     null_distribution : ndarray of shape (n_permutations,)
@@ -72,7 +75,8 @@ def group_test(
     X : sequence of observations or graphs, or a matrix of distances
         The sample. Pass ``metric="precomputed"`` with a matrix of distances.
     groups : array-like of shape (n_observations,), optional
-        Each observation's group. If it and ``X`` are Series, their indexes are matched.
+        Each observation's group. A Series is matched by its index to a Series of observations,
+        to the matrix that :func:`pairwise_distances` returned for one, or to a DataFrame.
     covariate : array-like of shape (n_observations,), optional
         A number for each observation, in place of ``groups``.
     strata : array-like of shape (n_observations,), optional
@@ -106,12 +110,17 @@ def group_test(
     n_permutations = check_integer(n_permutations, "n_permutations")
     costs = read_matrix(X, distance) ** check_real(power, "power", low=0, high=10, strict=True)
     n = len(costs)
-    layers = pd.factorize(read_column(np.zeros(n) if strata is None else strata, "strata", X, n))[0]
+
+    def read(values: Any, name: str) -> pd.Series:
+        return read_column(values, name, X, n, distance.get("metric") == "precomputed")
+
+    layers = pd.factorize(read(np.zeros(n) if strata is None else strata, "strata"))[0]
     if groups is not None:
-        codes, names = pd.factorize(read_column(groups, "groups", X, n), sort=False)
+        codes, names = pd.factorize(read(groups, "groups"), sort=False)
         design = np.eye(len(names))[codes]
     else:
-        design = _read_numbers(read_column(covariate, "covariate", X, n))[:, None]
+        design = _read_numbers(read(covariate, "covariate"))[:, None]
+        codes = pd.factorize(design[:, 0])[0]
     basis = _basis(design, layers)
     freedom = basis.shape[1], n - layers.max() - 1 - basis.shape[1]
     if not min(freedom) > 0:
@@ -123,46 +132,45 @@ def group_test(
     if not gram.trace() > 1e-12 * costs.max():
         raise ValueError("The observations do not vary, so there is nothing to explain.")
 
-    contrasts = _permuted(basis, layers, n_permutations, make_generator(random_state))
-    explained, uneven = np.hstack([_shares(batch, gram, layers) for batch in contrasts])
-    with np.errstate(divide="ignore"):
-        ratios, spread = (
-            x / np.maximum(1 - x, 0) * freedom[1] / freedom[0] for x in (explained, uneven)
-        )
+    has_groups = groups is not None or codes.max() == 1
+    spread = Spread(gram, codes, layers) if has_groups and can_test_spread(codes, layers) else None
+    explained, uneven = [_explained(basis.T[None], gram)], []
+    batch_size = 1 + _CELLS_AT_ONCE // basis.size
+    for orders in _orders(layers, n_permutations, batch_size, make_generator(random_state)):
+        contrasts = basis[orders].swapaxes(1, 2)
+        explained.append(_explained(contrasts, gram))
+        if spread is not None:
+            uneven.append(spread.permuted(orders, contrasts))
+    shares = np.concatenate(explained)
+    ratios = _f_ratio(shares, freedom)
+    spread_statistic = spread_pvalue = np.nan
+    if spread is not None and not np.isnan(share := spread.observed(basis.T)):
+        spread_statistic = float(_f_ratio(np.float64(share), freedom))
+        spread_pvalue = max(_pvalue(share, null) for null in np.hstack(uneven))
     spreads = None
     if groups is not None:
         within = (design * (costs @ design)).sum(axis=0) / design.sum(axis=0) ** 2 / 2
         spreads = pd.Series(within, names, name="spread")
     return GroupTestResult(
         float(ratios[0]),
-        _pvalue(explained),
-        float(explained[0]),
-        float(spread[0]),
-        _pvalue(uneven),
+        _pvalue(shares[0], shares[1:]),
+        float(shares[0]),
+        spread_statistic,
+        spread_pvalue,
         spreads,
         ratios[1:],
     )
 
 
-def _shares(contrasts: FloatArray, gram: FloatArray, layers: IntArray) -> FloatArray:
-    """Return what each design explains: of the variation, and of the distances to its centres.
+def _explained(contrasts: FloatArray, gram: FloatArray) -> FloatArray:
+    """Return the share of the variation that each set of contrasts explains."""
+    pulled = (contrasts.reshape(-1, len(gram)) @ gram).reshape(contrasts.shape)
+    return (pulled * contrasts).sum(axis=(1, 2)) / gram.trace()
 
-    The centres are found anew for each permutation, which keeps the second test's level exact.
-    """
-    n = len(gram)
-    pulled = (contrasts.reshape(-1, n) @ gram).reshape(contrasts.shape)
-    between = pulled @ contrasts.swapaxes(1, 2)
-    squares = gram.diagonal() - (contrasts * (2 * pulled - between @ contrasts)).sum(axis=1)
-    # A member pulls its centre towards itself, and one that is alone in its group shows no spread.
-    slack = 1 - 1 / np.bincount(layers)[layers] - (contrasts**2).sum(axis=1)
-    is_free = slack > _ROUNDING
-    radii = is_free * np.sign(squares) * np.sqrt(np.abs(squares) / np.maximum(slack, _ROUNDING))
-    members = sparse.csr_array((np.ones(n), (np.arange(n), layers)))
-    radii -= is_free * (radii @ members / np.maximum(is_free @ members, 1))[:, layers]
-    totals = (radii**2).sum(axis=1)
-    totals[totals < _ROUNDING * gram.trace()] = np.nan
-    uneven = ((contrasts @ radii[:, :, None]) ** 2).sum(axis=(1, 2)) / totals
-    return np.array([between.trace(axis1=1, axis2=2) / gram.trace(), uneven])
+
+def _f_ratio(shares: Any, freedom: tuple[int, int]) -> Any:
+    with np.errstate(divide="ignore"):
+        return shares / np.maximum(1 - shares, 0) * freedom[1] / freedom[0]
 
 
 def _centred(values: FloatArray, layers: IntArray) -> FloatArray:
@@ -175,39 +183,18 @@ def _basis(design: FloatArray, layers: IntArray) -> FloatArray:
     return vectors[:, sizes > 1e-12 * linalg.norm(design)]
 
 
-def _permuted(
-    basis: FloatArray, layers: IntArray, count: int, generator: np.random.Generator
-) -> Iterator[FloatArray]:
-    """Yield batches of contrasts: first as they are, and then permuted within the strata."""
-    ranks, step = np.argsort(np.argsort(layers, kind="stable")), 1 + _CELLS_AT_ONCE // basis.size
-    yield basis.T[None]
-    for done in range(0, count, step):
-        keys = layers + generator.random((min(step, count - done), len(layers))) / 2
-        yield basis[np.argsort(keys)[:, ranks]].swapaxes(1, 2)
+def _orders(
+    layers: IntArray, count: int, batch_size: int, generator: np.random.Generator
+) -> Iterator[IntArray]:
+    """Yield batches of random permutations, which keep each observation within its stratum."""
+    ranks = np.argsort(np.argsort(layers, kind="stable"))
+    for done in range(0, count, batch_size):
+        keys = layers + generator.random((min(batch_size, count - done), len(layers))) / 2
+        yield np.argsort(keys)[:, ranks]
 
 
-def _pvalue(shares: FloatArray) -> float:
-    return np.nan if np.isnan(shares[0]) else float(np.mean(shares >= shares[0] - _ROUNDING))
-
-
-def read_column(values: Any, name: str, X: Any, n: int) -> pd.Series:
-    """Check that each observation has one value, and match two Series by their indexes."""
-    if isinstance(values, str) or np.ndim(values) != 1:
-        raise ValueError(f"{name} must hold one value for each observation.")
-    column = pd.Series(values)
-    has_indexes = isinstance(values, pd.Series) and isinstance(X, pd.Series | pd.DataFrame)
-    if has_indexes and not column.index.equals(X.index):
-        if not (column.index.is_unique and X.index.isin(column.index).all()):
-            raise ValueError(
-                f"The index of {name} does not match that of X. To pair them by position, pass "
-                f"{name}.to_numpy()."
-            )
-        column = column.loc[X.index]
-    if len(column) != n:
-        raise ValueError(f"{name} has {len(column):,} values, but X has {n:,} observations.")
-    if column.isna().any():
-        raise ValueError(f"{name} is missing for observation {column.index[column.isna()][0]}.")
-    return column
+def _pvalue(observed: float, permuted: FloatArray) -> float:
+    return float((1 + np.sum(permuted >= observed - ROUNDING)) / (1 + len(permuted)))
 
 
 def _read_numbers(column: pd.Series) -> FloatArray:

@@ -31,6 +31,7 @@ from sknetpop.distances._custom import CustomDistance, Distance
 from sknetpop.distances._geometry import Geometry, steinhaus
 from sknetpop.distances._graphs import GRAPH_METRICS, graph_distances
 from sknetpop.distances._kernels import fill_distances, mirror
+from sknetpop.distances._labels import remember_index
 from sknetpop.distances._optimal_matching import OptimalMatching
 
 _BLOCKS_PER_WORKER = 4
@@ -61,7 +62,7 @@ def pairwise_distances(
     if metric in GRAPH_METRICS:
         if normalize or penalty is not None or path_metric != "lcs":
             raise ValueError(f"metric={metric!r} takes no path_metric, normalize or penalty.")
-        return graph_distances(X, Y, metric)
+        return remember_index(graph_distances(X, Y, metric), X)
     codes: dict[Hashable, int] = {}
     rows = _encode(check_observations(X), codes)
     columns = rows if Y is None else _encode(check_observations(Y, "Y"), codes)
@@ -75,7 +76,7 @@ def pairwise_distances(
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             block = slice(start, start + _ROWS_AT_ONCE)
             distances[block] = steinhaus(distances[block], row_sizes[block], column_sizes)
-    return distances
+    return remember_index(distances, X)
 
 
 def pairwise_path_distances(
@@ -236,7 +237,8 @@ pairwise_distances.__doc__ = f"""Compute the distance between each observation i
         the observations' steps. See :doc:`/distances`.
     {_PATH_METRIC_DOC}
     normalize : bool, default=False
-        Apply the Steinhaus transform, which scales distances to lie between 0 and 1.
+        Apply the Steinhaus transform, which scales distances to lie between 0 and 1. Time warping
+        breaks the triangle inequality, and can reach up to 2.
     n_jobs : int, optional
         The number of joblib workers.
     {_PENALTY_DOC}
@@ -244,7 +246,8 @@ pairwise_distances.__doc__ = f"""Compute the distance between each observation i
     Returns
     -------
     ndarray of float, shape (len(X), len(Y))
-        The distances.
+        The distances. If ``X`` is a Series, :func:`group_test` and
+        :func:`~sknetpop.plotting.plot_map` still know its index from this very array.
 
     Examples
     --------

@@ -44,7 +44,8 @@ def plot_map(X: Any, groups: ArrayLike | None = None, *, ax: Any = None, **dista
     squares = read_matrix(X, distance) ** 2
     if (n := len(squares)) < 3:
         raise ValueError(f"A map needs at least 3 observations, but X has {n}.")
-    column = pd.Series(np.zeros(n, int)) if groups is None else read_column(groups, "groups", X, n)
+    labels = np.zeros(n, int) if groups is None else groups
+    column = read_column(labels, "groups", X, n, distance.get("metric") == "precomputed")
     is_numeric = column.dtype.kind == "f" and (column % 1).any()
     if not is_numeric and column.nunique() > _MAX_GROUPS:
         is_numeric = column.dtype.kind in "iuf"
@@ -91,7 +92,10 @@ def _draw_groups(ax: Any, points: Any, areas: Any, column: pd.Series, look: dict
     ]
     title = None if column.name is None else printable(column.name)
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(names) // 16}
-    legend = ax.legend(handles, list(map(printable, names)), title=title, frameon=False, **place)
+    # Before version 3.10, matplotlib leaves out an entry whose text starts with an underscore.
+    legend = ax.legend(handles, ["group"] * len(names), title=title, frameon=False, **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(printable(name))
     for handle in legend.legend_handles:
         handle.set_sizes([40])
     for text in (*legend.get_texts(), legend.get_title()):

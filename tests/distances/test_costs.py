@@ -100,7 +100,7 @@ def test_observations_against_recursions_and_linear_programs(metric, penalty, X,
     np.testing.assert_allclose(pairwise_distances(X, None, metric, **options), expected, atol=1e-9)
     scaled = pairwise_distances(X[:1], X, metric, normalize=True, **options)[0]
     assert ((scaled > 0) == (expected[0] > 1e-9)).all()
-    assert scaled.max() <= 1
+    assert scaled.max() <= (2 if metric == "dtw" else 1)
     if metric == "emd":
         return
     (x, y), found = X[:2], align(*X[:2], metric, **options)
@@ -200,3 +200,11 @@ def test_the_search_reaches_the_best_of_all_short_paths():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_normalised_time_warping_follows_its_formula_beyond_1():
+    x, y = [tuple("abcdef")], [("x",)] * 3
+    cost = pairwise_distances([x], [y], metric="dtw")[0, 0]
+    found = pairwise_distances([x], [y], metric="dtw", normalize=True)[0, 0]
+    assert found == pytest.approx(2 * cost / (6 + 3 + cost))
+    assert found > 1

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from sknetpop.distances import group_test
+from sknetpop.distances import group_test, pairwise_distances
+from sknetpop.distances._spread import Spread
 from sknetpop.distributions import SIS
+from sknetpop.io import DataWarning
 
 EUCLIDEAN = {"metric": "precomputed", "power": 2, "random_state": 0}
 
@@ -56,6 +58,43 @@ def test_the_level_holds_within_strata():
     assert right > 1e-4 > wrong
 
 
+@pytest.mark.parametrize("design", ["far centres", "interaction", "rare covariate"])
+def test_the_test_of_spread_holds_its_level(design, monkeypatch):
+    """Equally noisy copies of distant modes. The false-alarm rate is 1e-4 at a true level of 5%.
+
+    The planted bug leaves out the permutation of residuals.
+    """
+    strata = np.repeat([0, 1], 20) if design == "interaction" else np.zeros(20, int)
+    groups = np.arange(len(strata)) % (4 if design == "rare covariate" else 2) == 0
+    is_moved = groups & (strata == strata.max())
+    given = {"covariate": 100.0 * groups} if design == "rare covariate" else {"groups": groups}
+
+    def chance_of_so_many_rejections():
+        rng, n_rejected = np.random.default_rng(0), 0
+        for _ in range(150):
+            points = rng.normal(size=(len(strata), 30)) + 10 * is_moved[:, None]
+            options = EUCLIDEAN | {"n_permutations": 99, "random_state": rng}
+            found = group_test(cdist(points, points), strata=strata, **given, **options)
+            n_rejected += found.spread_pvalue <= 0.05
+        return stats.binom.sf(n_rejected - 1, 150, 0.05)
+
+    assert chance_of_so_many_rejections() > 1e-4
+    if design == "far centres":
+        monkeypatch.setattr(Spread, "permuted", lambda *x, both=Spread.permuted: both(*x)[:1])
+        assert chance_of_so_many_rejections() < 1e-4
+
+
+def test_the_test_of_spread_is_withheld_for_small_groups_and_a_covariate_of_many_values():
+    rng = np.random.default_rng(0)
+    found = group_test(
+        on_a_line(rng.normal(size=20)), covariate=rng.lognormal(size=20), **EUCLIDEAN
+    )
+    assert np.isnan([found.spread_pvalue, found.spread_statistic]).all()
+    assert 0 < found.pvalue <= 1
+    small = group_test(on_a_line(rng.normal(size=18)), np.arange(18) % 2, **EUCLIDEAN)
+    assert np.isnan(small.spread_pvalue)
+
+
 def test_another_mode_and_another_spread_are_found():
     def sample(mode, gamma, seed):
         return SIS(mode, gamma, 5).sample(40, seed)
@@ -73,6 +112,18 @@ def test_series_are_matched_by_their_index():
     assert group_test(X, groups).statistic == group_test(X, [0, 0, 1, 1]).statistic
     with pytest.raises(ValueError, match="index of groups does not match"):
         group_test(X, groups.reset_index(drop=True))
+
+
+def test_a_matrix_keeps_the_index_of_its_series():
+    X = pd.Series([[(0, 1)], [(0, 1, 1)], [(2,)], [(2, 2)]], list("wxyz"))
+    groups, matrix = pd.Series([0, 1, 0, 1], list("wyxz")), pairwise_distances(X)
+    expected = group_test(X, groups).statistic
+    for labelled in (matrix, pd.DataFrame(matrix, X.index, X.index)):
+        assert group_test(labelled, groups, metric="precomputed").statistic == expected
+    with pytest.raises(ValueError, match="index of groups does not match"):
+        group_test(matrix, groups.set_axis(list("abcd")), metric="precomputed")
+    with pytest.warns(DataWarning, match="paired by position"):
+        group_test(matrix.copy(), groups, metric="precomputed")
 
 
 @pytest.mark.parametrize(

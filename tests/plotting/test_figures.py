@@ -35,12 +35,6 @@ def model():
     return SIMEstimator(n_chains=2, n_draws=100, random_state=0).fit(X)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 QUICK = {"n_chains": 1, "n_draws": 20, "n_warmup": 50, "random_state": 0}
 FIGURES = {
     "observation": lambda m, ax: plotting.plot_observation([*m.mode_, (None,)], ax=ax),
@@ -137,6 +131,11 @@ def test_a_map_of_points_in_a_plane_keeps_their_distances():
     points = np.random.default_rng(0).normal(size=(12, 2))
     ax = plotting.plot_map(squareform(pdist(points)), points[:, 0], metric="precomputed")
     np.testing.assert_allclose(pdist(ax.collections[0].get_offsets()), pdist(points))
+
+
+def test_a_map_lists_groups_that_start_with_an_underscore():
+    ax = plotting.plot_map(X[:6], ["_other", "known"] * 3)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_other", "known"]
 
 
 def test_checks_that_cannot_vary_are_left_out():
