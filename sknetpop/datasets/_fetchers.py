@@ -4,12 +4,13 @@ import hashlib
 import os
 from http.client import HTTPException
 from pathlib import Path
+from urllib.request import urlopen
 
 import pandas as pd
-from sklearn.datasets import fetch_file
 from sklearn.utils import Bunch
 
 from sknetpop._core.parameters import check_flag
+from sknetpop._core.storage.atomic import replace_atomically
 from sknetpop.io import read_checkins
 
 _SERVER = "https://raw.githubusercontent.com"
@@ -36,6 +37,10 @@ FILES = {
     ),
     "sepsis.csv": (_CASES, "c805386f9e398afbb4f74c711f28e3292c8fb74beeb27a14bba87c841171cf61"),
 }
+#: A download fails when the server has sent nothing for this many seconds.
+_TIMEOUT = 30
+#: No more than this is read, which is several times the largest of the files.
+_MOST_BYTES = 10**8
 _AS_TEXT = {"dtype": str, "keep_default_na": False}
 Folder = str | os.PathLike[str] | None
 
@@ -45,8 +50,9 @@ _PARAMETERS = """Parameters
         The folder that caches the files. The default is the environment variable ``SKNETPOP_DATA``,
         or else ``~/sknetpop_data``.
     download_if_missing : bool, default=True
-        With False, a file that is not in that folder raises an OSError. So does a failed download.
-        The environment variable ``SKNETPOP_MIRROR`` names a server to use in place of GitHub's."""
+        With False, a file that is not in that folder raises an OSError. So does a failed download,
+        or one that stalls for 30 seconds. The environment variable ``SKNETPOP_MIRROR`` names a
+        server to use in place of GitHub's."""
 
 
 def _fetch(name: str, data_home: Folder, download_if_missing: bool) -> Path:
@@ -59,12 +65,18 @@ def _fetch(name: str, data_home: Folder, download_if_missing: bool) -> Path:
     url = f"{os.environ.get('SKNETPOP_MIRROR', _SERVER).rstrip('/')}/{place}/{name}"
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        return Path(fetch_file(url, folder, name, checksum, n_retries=0))
+        with urlopen(url, timeout=_TIMEOUT) as response:
+            content = response.read(_MOST_BYTES)
+        if hashlib.sha256(content).hexdigest() != checksum:
+            raise OSError("its checksum is not that of the published file")
     except (OSError, HTTPException) as error:
         raise OSError(
             f"{name} could not be downloaded ({error}). If you are offline, get {url} on another "
             f"machine and save it as {path}."
         ) from error
+    with replace_atomically(path) as file:
+        file.write(content)
+    return path
 
 
 def _words(texts: pd.Series) -> pd.Series:

@@ -63,7 +63,7 @@ class Describer:
         if consensus is not None:
             guess = (1 - _BESIDE_CONSENSUS) * consensus + _BESIDE_CONSENSUS * between
 
-        candidates = np.tile(np.arange(self.n_vertices), (len(targets), 1))
+        candidates = np.tile(np.arange(self.n_vertices, dtype=np.int64), (len(targets), 1))
         if self.n_vertices > MAX_CANDIDATES:
             candidates = np.argpartition(-guess, MAX_CANDIDATES - 2)[:, : MAX_CANDIDATES - 1]
         listed = [np.take_along_axis(x, candidates, axis=1) for x in (guess, own, between)]

@@ -3,6 +3,7 @@ from itertools import product
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import softmax
@@ -199,3 +200,10 @@ def test_sparse_dirichlet_rows_have_beta_margins(weight):
         for others in (0.7, 0.45)
     )
     assert right > 1e-5 > wrong
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_pandas_output_keeps_the_index():
+    people = pd.Series([[("a", "b")], [("c",)], [("a", "b")]], index=["z", "x", "y"])
+    model = PathTopicModel(2, n_draws=5, n_warmup=5, random_state=0).set_output(transform="pandas")
+    assert model.fit_transform(people).index.equals(people.index)

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import socket
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -65,6 +66,14 @@ def test_download_parse_and_cache(publish, monkeypatch, tmp_path):
     assert (tmp_path / "elsewhere" / "sepsis.csv").exists()
     monkeypatch.setenv("SKNETPOP_MIRROR", (tmp_path / "nowhere").as_uri())
     assert datasets.fetch_crowdspeech(download_if_missing=False).data.equals(speech.data)
+
+
+def test_a_server_that_never_answers_is_given_up(publish, monkeypatch):
+    monkeypatch.setattr(_fetchers, "_TIMEOUT", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("SKNETPOP_MIRROR", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        with pytest.raises(OSError, match=r"could not be downloaded.*timed out"):
+            datasets.fetch_sepsis()
 
 
 def test_a_changed_or_missing_file_is_refused_and_not_kept(publish, tmp_path):
