@@ -226,7 +226,7 @@ def _duration(numbers: Any, unit: str) -> Any:
     if (np.abs(micro) > 2**62).any():
         raise ValueError(f"A time is too large for the unit {unit!r}. Check time_format.")
     found = np.nan_to_num(micro).astype(np.int64).astype("timedelta64[us]")
-    return np.where(np.isnan(micro), np.timedelta64("NaT"), found)
+    return np.where(np.isnan(micro), np.timedelta64("NaT", "us"), found)
 
 
 def describe_zone(times: Times, zone: Any, offset: Hashable | None) -> str:

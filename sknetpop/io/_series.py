@@ -12,7 +12,11 @@ from sknetpop.io._objects import cut_tuples
 
 def observation_series(observations: Iterable[Observation], users: Any = None) -> pd.Series:
     """Return a Series with one observation in each cell, indexed by ``users`` if given."""
-    index = None if users is None else pd.Index(users, name="user", tupleize_cols=False)
+    index = None
+    if users is not None:
+        # pandas would turn the integers among these ids into floats, and round the long ones.
+        is_mixed = isinstance(users, list) and {int, float} <= set(map(type, users))
+        index = pd.Index(users, object if is_mixed else None, name="user", tupleize_cols=False)
     return pd.Series(np.fromiter(observations, dtype=object), index=index, dtype=object)
 
 

@@ -154,7 +154,7 @@ def _from_numbers(column: pd.Series, unit: str | None) -> Times:
             "Check time_format."
         )
     times = np.where(present, micro, 0).astype(np.int64).astype(TIME)
-    times[~present] = np.datetime64("NaT")
+    times[~present] = np.datetime64("NaT", "us")
     return Times(times, None if unit in _DAYS_TO_1970 else times)
 
 
@@ -208,7 +208,7 @@ def _from_text(texts: pd.Series, dayfirst: bool | None) -> Times:
             f"{first_cell(texts, impossible)}, which is not a possible date and time"
             + ("." if dayfirst is None else f" with dayfirst={dayfirst}.")
         )
-    written[~present] = np.datetime64("NaT")
+    written[~present] = np.datetime64("NaT", "us")
     zoned = present & (fields["zone"] != NO_ZONE)
     if not zoned.any():
         return Times(written)

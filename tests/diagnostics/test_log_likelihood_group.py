@@ -24,8 +24,10 @@ OTHERS = [kind(1, **QUICK) for kind in (NetworkMixture, PathTopicModel, Spherica
 )
 def test_the_draws_average_to_the_predictive_law_and_give_loo(model):
     arviz = pytest.importorskip("arviz")
-    fitted = clone(model).fit(X)
-    tree = to_datatree(fitted, X)
+    fitted = clone(model)
+    if isinstance(model, ConsensusEstimator | PathTopicModel):
+        fitted.set_params(n_chains=4, n_draws=400)  # ArviZ needs 25 of their thinned draws.
+    tree = to_datatree(fitted.fit(X), X)
     scores = tree["log_likelihood"]["X"].to_numpy()
     means = logsumexp(scores, axis=(0, 1), b=1 / scores[..., 0].size)
     assert means.mean() == pytest.approx(fitted.score_samples(X).mean(), abs=0.1)

@@ -308,4 +308,5 @@ LABELS = st.text("ab ,;\t|\"'#é漢", max_size=5).map(lambda text: f"x{text}y")
 )
 def test_whatever_the_csv_module_writes_is_read_back(rows, sep, ending, encoding):
     text = delimited([ROWS[0], *rows], delimiter=sep, lineterminator=ending)
-    assert list(map(tuple, read(text.encode(encoding)))) == sorted(rows, key=lambda row: row[:2])
+    found = read(text.encode(encoding), newest_first=False)
+    assert list(map(tuple, found)) == sorted(rows, key=lambda row: row[:2])

@@ -4,7 +4,7 @@ import io
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sknetpop.io import (
@@ -34,6 +34,7 @@ def as_series(population):
 
 @settings(max_examples=40)
 @given(POPULATIONS, st.sampled_from(["x.jsonl", "x.jsonl.gz"]))
+@example({2**60 + 1: [("a",)], 2.5: [("a",)]}, "x.jsonl")
 def test_json_lines_round_trip(tmp_path_factory, population, name):
     path = tmp_path_factory.mktemp("saved") / name
     write_observations(as_series(population), path)

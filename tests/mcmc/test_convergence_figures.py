@@ -44,6 +44,6 @@ def test_agrees_with_arviz(rho, shape):
     arviz = pytest.importorskip("arviz")
     for draws in (autoregression(rho, shape), autoregression(rho, shape, 1).round()):
         assert r_hat(draws) == pytest.approx(float(arviz.rhat(draws)))
-        for kind in ("bulk", "tail"):
-            expected = float(arviz.ess(draws, method=kind))
+        for kind, options in {"bulk": {}, "tail": {"prob": (0.05, 0.95)}}.items():
+            expected = float(arviz.ess(draws, method=kind, **options))
             assert effective_sample_size(draws, kind) == pytest.approx(expected)

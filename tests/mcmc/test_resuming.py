@@ -122,7 +122,7 @@ def test_ctrl_c_stops_every_worker(tmp_path):
     ``benchmarks/bench_interrupt.py`` measures how soon.
     """
     script = """
-        import multiprocessing, os, signal, threading
+        import multiprocessing, os, signal, threading, tqdm
         from joblib import parallel_config
         from sknetpop import SIMEstimator
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -134,7 +134,7 @@ def test_ctrl_c_stops_every_worker(tmp_path):
                     model.set_params(n_jobs=n_jobs).fit([[(0, 1)], [(1,)]])
             except KeyboardInterrupt:
                 for thread in threading.enumerate()[1:]:
-                    if backend == "threading" and thread.name != "tqdm_monitor":
+                    if backend == "threading" and not isinstance(thread, tqdm.TMonitor):
                         thread.join()
                 print("stopped", hasattr(model, "mode_"), multiprocessing.active_children())
     """

@@ -125,7 +125,10 @@ def test_a_pipeline_on_a_log_with_routing():
         np.testing.assert_array_equal(
             cross_val_score(pipeline, LOG, params={"groups": groups}, cv=cv), plain
         )
-        for scoring in (None, metrics.missing_entry_accuracy):
+        # Before version 1.8, scikit-learn routes no weights to the score method of any pipeline.
+        can_route = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
+        scorer = metrics.missing_entry_accuracy
+        for scoring in (None, scorer) if can_route else (scorer,):
             given = {"groups": groups, "sample_weight": BY_USER[::-1]}
             found = cross_validate(pipeline, LOG, params=given, cv=cv, scoring=scoring)
             assert found["test_score"][0] == pytest.approx(expected)

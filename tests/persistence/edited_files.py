@@ -213,6 +213,10 @@ def outcome(sample, edited):
             calls = public_calls(sample.stem, model, edited.parent)
     except ValueError:
         return "refused"
+    except ImportError:
+        if samples.HAS_NUMPYRO:
+            raise
+        return "refused"  # The file holds a prior that needs the extra sknetpop[epidemic].
     for call in calls:
         with contextlib.suppress(ValueError):
             call()
@@ -247,6 +251,8 @@ def try_edits(source, seeds, folder):
     """Print each fault, and return how often each outcome occurred."""
     files = sorted(filter(samples.can_open, source.glob("*.sknetpop")))
     files += sorted(source.glob("*.checkpoint"))
+    # Libraries open files of their own when they are first imported.
+    outcome(source / "sis.sknetpop", Contents(source / "sis.sknetpop").write(folder / "edited"))
     originals, outcomes, strays = list(map(Contents, files)), Counter(), watch_openings(folder)
     for sample, original in zip(files, originals, strict=True):
         for seed in seeds:

@@ -52,8 +52,11 @@ EXCHANGE = {"algorithm": "exchange", "exchange_params": {"aux_burn_in": 5, "aux_
 CASES = pd.DataFrame({"date": range(9), "cases": 5, "a": 1, "b": 2, "x": np.arange(9) % 2})
 
 
+HAS_NUMPYRO = importlib.util.find_spec("numpyro") is not None
+
+
 def can_open(path):
-    return path.stem != "renewal" or importlib.util.find_spec("numpyro") is not None
+    return path.stem != "renewal" or HAS_NUMPYRO
 
 
 def renewal_model():
@@ -76,8 +79,8 @@ def renewal_model():
 
 
 def unfitted_samples():
-    return {
-        "renewal": renewal_model(),
+    needing_jax = {"renewal": renewal_model()} if HAS_NUMPYRO else {}
+    return needing_jax | {
         "sis": sknetpop.SISEstimator(**CHAINS),
         "sim": sknetpop.SIMEstimator("lsp", **CHAINS),
         "sim_exchange": sknetpop.SIMEstimator(lcs_distance, **CHAINS, **EXCHANGE),

@@ -35,7 +35,6 @@ def with_note(path, note, node=None):
 @pytest.mark.parametrize(
     ("node", "message"),
     [
-        ({"numpyro": ["__builtins__", None]}, "damaged"),
         ({"law": ["__builtins__", [], {"dict": []}]}, "a distribution of scipy.stats"),
         ({"function": "print"}, "one of the functions that were passed"),
         ({"numpy_dtype": ["O,O"]}, "must be bool or object"),
@@ -56,6 +55,13 @@ def test_a_loaded_value_is_refused(tmp_path, node, message):
     path = with_note(tmp_path / "model", None, node).write(tmp_path / "edited")
     with pytest.raises(ValueError, match=message):
         load_model(path)
+
+
+def test_a_prior_cannot_name_the_builtins(tmp_path):
+    pytest.importorskip("numpyro")
+    contents = with_note(tmp_path / "model", None, {"numpyro": ["__builtins__", None]})
+    with pytest.raises(ValueError, match="a constraint of NumPyro"):
+        load_model(contents.write(tmp_path / "edited"))
 
 
 def test_a_generator_cannot_point_outside_of_its_buffer(tmp_path):

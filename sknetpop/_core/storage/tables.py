@@ -7,6 +7,7 @@ different ways.
 import datetime as dt
 import importlib.util
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,11 @@ def _join_text_dtype(storage: str, is_nullable: bool) -> Any:
         return np.dtype(object)
 
 
+def _join_zoned_dtype(unit: str, zone: dt.tzinfo) -> pd.DatetimeTZDtype:
+    """Given a zone's name, pandas 2 chooses pytz, as it probably did for the saved column."""
+    return pd.DatetimeTZDtype(unit, zone.key if isinstance(zone, ZoneInfo) else zone)
+
+
 def _is_storable(dtype: Any) -> bool:
     if isinstance(dtype, pd.ArrowDtype):
         return _split_arrow_dtype(dtype)[0] in _arrow_types()
@@ -203,7 +209,7 @@ _DTYPE_RECIPES = {
         pd.DatetimeTZDtype,
         lambda dtype: (dtype.unit, dtype.tz),
         checks.row(_UNIT, _ZONE),
-        pd.DatetimeTZDtype,
+        _join_zoned_dtype,
     ),
     "period_dtype": Recipe(
         pd.PeriodDtype,
@@ -279,7 +285,7 @@ RECIPES = _DTYPE_RECIPES | {
     ),
     "frame": Recipe(
         pd.DataFrame,
-        lambda x: (x.columns, x.index, *(_values(column) for _, column in x.items())),
+        lambda x: (x.columns, x.index, *(_values(x.iloc[:, k]) for k in range(x.shape[1]))),
         checks.row(_INDEX, _INDEX, more=_VALUES),
         _join_frame,
     ),
