@@ -4,6 +4,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+GAP: int
+
 def are_plain(paths: Sequence[Any], shortest: int, longest: int) -> bool: ...
 def code_paths(
     paths: list[Any], codes: dict[Hashable, int], unknown: int | None

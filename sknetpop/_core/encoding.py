@@ -11,16 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sknetpop._core.coding import code_paths
+from sknetpop._core.coding import GAP, code_paths
 from sknetpop._core.limits import MAX_VERTICES
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import Coded, IntArray, Observation, Observations
 from sknetpop._core.validation import as_sequence, check_label, describe, observation_names
-
-#: The code of a missing entry.
-GAP = -1
 
 
 def _offsets(sizes: Iterable[int]) -> NDArray[np.int64]:

@@ -2,12 +2,11 @@
 
 from libc.math cimport exp, floor, log
 
-from sknetpop._core.flat cimport n_paths, path_at, path_start
+from sknetpop._core.flat cimport GAP, n_paths, path_at, path_start
 
 import numpy as np
 
 cdef enum:
-    GAP = -1
     # Each gap of a path is tried with this many fillings, and fewer if that would take more than
     # MAX_WORK entries. Three gaps on seven vertices are then exact, and two on twenty.
     MAX_TRIALS = 400

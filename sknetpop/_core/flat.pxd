@@ -3,6 +3,8 @@ from libc.string cimport memcmp
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
+from sknetpop._core.coding cimport GAP  # no-cython-lint
+
 ctypedef int32_t vertex_t
 
 

@@ -58,6 +58,21 @@ cdef inline int pick(Stream stream, vector[double]& cumulative) noexcept nogil:
     return low
 
 
+cdef inline int next_parent(
+    vector[double]& cumulative, int parent, int child, double offset
+) noexcept nogil:
+    """Take one step of systematic resampling, and return the particle that ``child`` copies.
+
+    ``cumulative`` holds the running sums of the weights, and ``offset`` is one uniform draw for
+    all children. ``parent`` is the result for the child before, or 0 for the first.
+    """
+    cdef int n = cumulative.size()
+    cdef double target = (child + offset) / n * cumulative.back()
+    while parent < n - 1 and cumulative[parent] <= target:
+        parent += 1
+    return parent
+
+
 cdef inline double probability_at(vector[double]& cumulative, int i) noexcept nogil:
     return (cumulative[i] - (cumulative[i - 1] if i > 0 else 0)) / cumulative.back()
 

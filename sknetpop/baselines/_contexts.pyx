@@ -12,14 +12,11 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.filler cimport PathFiller
 from sknetpop._core.flat cimport (
-    Corpus, Path, n_entries, n_paths, path_at, path_start, to_coded, vertex_t,
+    GAP, Corpus, Path, n_entries, n_paths, path_at, path_start, to_coded, vertex_t,
 )
 from sknetpop._core.runtime cimport Meter, Stream, pick, spend
 
 import numpy as np
-
-cdef enum:
-    GAP = -1
 
 
 cdef struct Tree:

@@ -31,13 +31,13 @@ from sknetpop.distances._api import (
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.distributions._api import Bounds, Family, Predictive
+from sknetpop.distributions._api import Bounds, SphericalFamily, SphericalPredictive
 
 
 @stored(
     "frechet_mean",
     {
-        "family": private(record(Family)),
+        "family": private(record(SphericalFamily)),
         **VOCABULARY_STATE,
         "costs": optional(private(record(CostDistance))),
         "mean_": checks.observation,
@@ -150,7 +150,9 @@ class FrechetMean(PathEstimator):
         geometry = fastest_form(costs)
         # Under other costs, the family serves only for the labels and the bounds.
         plain = Geometry(costs.ordered, PathDistance.LCS)
-        family = Family(vocabulary, bounds, geometry if isinstance(geometry, Geometry) else plain)
+        family = SphericalFamily(
+            vocabulary, bounds, geometry if isinstance(geometry, Geometry) else plain
+        )
         for observation, name in zip(observations, observation_names(X), strict=True):
             family.require_member(observation, name)
 
@@ -204,11 +206,13 @@ class FrechetMean(PathEstimator):
             by_path = np.full(len(self.mean_), np.nan)
         return [SupportedMode(self.mean_, np.repeat(by_path, list(map(len, self.mean_))))]
 
-    def _predictive(self) -> Predictive | NearestFilling:
+    def _predictive(self) -> SphericalPredictive | NearestFilling:
         mean = self._vocabulary.code(self.mean_)
         if hasattr(self, "_costs"):
             return NearestFilling(self._vocabulary, self._costs, mean, self.sharpness_)
-        return Predictive(self._family, [mean], [np.array([self.sharpness_])], is_law=False)
+        return SphericalPredictive(
+            self._family, [mean], [np.array([self.sharpness_])], is_law=False
+        )
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().gap_proba(observations)

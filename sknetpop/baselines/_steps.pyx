@@ -8,7 +8,7 @@ from libcpp.algorithm cimport lower_bound
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Corpus, Paths, n_entries, n_paths, path_start, to_coded
+from sknetpop._core.flat cimport GAP, Corpus, Paths, n_entries, n_paths, path_start, to_coded
 from sknetpop._core.runtime cimport (
     Meter, Stream, below, cumulate, pick, probability_at, spend, uniform,
 )
@@ -16,7 +16,6 @@ from sknetpop._core.runtime cimport (
 import numpy as np
 
 cdef enum:
-    GAP = -1
     MAX_LISTED = 100_000
     # The runs for one observation try about this many vertices at each gap, in each sweep.
     TRIED_VERTICES = 768

@@ -6,10 +6,9 @@ Every rate is held as odds. An observation's noise level multiplies all of them 
 from libc.math cimport exp, log, log1p, sqrt
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport vertex_t
+from sknetpop._core.flat cimport GAP, vertex_t
 
 cdef enum:
-    GAP = -1
     N_LEVELS = 5
     # A longer path has no shuffled copies, whose state must fit a word of bits.
     LONGEST_SHUFFLED = 64

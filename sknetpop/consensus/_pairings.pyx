@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, exp, lgamma, log
 from libcpp.algorithm cimport sort
 from libcpp.utility cimport pair
 
-from sknetpop._core.runtime cimport cumulate, log_add, pick, uniform
+from sknetpop._core.runtime cimport cumulate, log_add, next_parent, pick, uniform
 from sknetpop.consensus._matching cimport log_at, sum_in_order
 
 # Listing all sets costs less than the particles until paths times sets passes this number.
@@ -178,9 +178,7 @@ cdef class Pairings:
         cloud.log_weights.assign(N_PARTICLES, cumulate(self.sums) - log(N_PARTICLES))
         self.options.resize(size + 1)
         for particle in range(N_PARTICLES):
-            total = (particle + offset) / N_PARTICLES * self.sums.back()
-            while self.sums[parent] <= total and parent < N_PARTICLES - 1:
-                parent += 1
+            parent = next_parent(self.sums, parent, particle, offset)
             self.options[0] = exp(-top) * divisors[parent]
             for j in range(size):
                 cloud.taken[particle * size + j] = taken[parent * size + j]

@@ -12,7 +12,7 @@ from sknetpop.distances._blocks cimport (
 )
 from sknetpop.distances._lanes cimport LANES, overlap_t
 from sknetpop.distances._matching cimport Matcher
-from sknetpop.distances._overlap cimport Common, PathBank, Table, find_common
+from sknetpop.distances._overlap cimport Common, PathBank, OverlapTable, find_common
 from sknetpop.distances._path_distance cimport PathDistance
 
 cdef enum:
@@ -28,7 +28,7 @@ def observation_distance(x, y, bint ordered, PathDistance path_distance):
     cdef PathBank bank = PathBank(path_distance, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
     cdef Paths first = from_coded(x), second = from_coded(y)
-    cdef Table table
+    cdef OverlapTable table
     cdef int total
     with nogil:
         bank.load(second)
@@ -43,7 +43,7 @@ def optimal_pairs(x, y, bint ordered, PathDistance path_distance):
     cdef PathBank bank = PathBank(path_distance, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
     cdef Paths first = from_coded(x), second = from_coded(y)
-    cdef Table table
+    cdef OverlapTable table
     cdef Common common
     cdef int i, j
     with nogil:
@@ -77,7 +77,7 @@ def fill_distances(
     """
     cdef PathBank bank = PathBank(path_distance, meter)
     cdef Matcher matcher = Matcher(ordered, meter)
-    cdef Table table
+    cdef OverlapTable table
     cdef Paths chunk
     cdef Paths* x
     cdef Paths* y

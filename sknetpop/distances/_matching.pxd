@@ -4,7 +4,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._lanes cimport overlap_t
-from sknetpop.distances._overlap cimport Table
+from sknetpop.distances._overlap cimport OverlapTable
 
 
 @cython.final
@@ -25,13 +25,13 @@ cdef class Matcher:
     cdef vector[uint64_t] unowned
     cdef vector[uint64_t] seen
 
-    cdef int total(self, Table table) except -1 nogil
-    cdef int pair_up(self, Table table) except -1 nogil
-    cdef int _monotone_total(self, Table table) except -1 nogil
-    cdef int _monotone_pairs(self, Table table) except -1 nogil
-    cdef int _assign(self, Table table) except -1 nogil
-    cdef void _add_by_units(self, Table table, int root) noexcept nogil
-    cdef inline bint _take_free_column(self, Table table, int row) noexcept nogil
-    cdef int _add_by_shortest_path(self, Table table, int root) except -1 nogil
+    cdef int total(self, OverlapTable table) except -1 nogil
+    cdef int pair_up(self, OverlapTable table) except -1 nogil
+    cdef int _monotone_total(self, OverlapTable table) except -1 nogil
+    cdef int _monotone_pairs(self, OverlapTable table) except -1 nogil
+    cdef int _assign(self, OverlapTable table) except -1 nogil
+    cdef void _add_by_units(self, OverlapTable table, int root) noexcept nogil
+    cdef inline bint _take_free_column(self, OverlapTable table, int row) noexcept nogil
+    cdef int _add_by_shortest_path(self, OverlapTable table, int root) except -1 nogil
     cdef void _augment(self, int column) noexcept nogil
     cdef void _release(self, int row) noexcept nogil

@@ -20,7 +20,7 @@ cdef inline int n_words(int n_columns) noexcept nogil:
 
 
 cdef inline uint64_t best_columns(
-    Table table, int row, const overlap_t* price, int word, int profit
+    OverlapTable table, int row, const overlap_t* price, int word, int profit
 ) noexcept nogil:
     """Mark the columns of one word that earn a row its profit."""
     cdef int start = word * WORD_BITS, width = min(padded(table.n_columns) - start, <int> WORD_BITS)
@@ -40,15 +40,15 @@ cdef class Matcher:
         self.ordered = ordered
         self.meter = meter
 
-    cdef int total(self, Table table) except -1 nogil:
+    cdef int total(self, OverlapTable table) except -1 nogil:
         if self.ordered and table.n_rows == table.n_columns == 1:
             return row_of(table, 0)[0]
         return self._monotone_total(table) if self.ordered else self._assign(table)
 
-    cdef int pair_up(self, Table table) except -1 nogil:
+    cdef int pair_up(self, OverlapTable table) except -1 nogil:
         return self._monotone_pairs(table) if self.ordered else self._assign(table)
 
-    cdef int _monotone_total(self, Table table) except -1 nogil:
+    cdef int _monotone_total(self, OverlapTable table) except -1 nogil:
         cdef int i, j, diagonal, above, left = 0
         cdef const overlap_t* row
         self.totals.assign(table.n_columns, 0)
@@ -64,7 +64,7 @@ cdef class Matcher:
         spend(self.meter, 20 + 1.5 * table.n_rows * table.n_columns)
         return left
 
-    cdef int _monotone_pairs(self, Table table) except -1 nogil:
+    cdef int _monotone_pairs(self, OverlapTable table) except -1 nogil:
         cdef int i, j
         cdef size_t width = table.n_columns + 1
         cdef int* above
@@ -90,7 +90,7 @@ cdef class Matcher:
                 self.partner[i] = j
         return self.totals.back()
 
-    cdef int _assign(self, Table table) except -1 nogil:
+    cdef int _assign(self, OverlapTable table) except -1 nogil:
         cdef int width = padded(table.n_columns), row, column, gain = 0, total = 0, word
         cdef bint has_same_gain = False
         if <int> self.price.size() < width:
@@ -129,7 +129,7 @@ cdef class Matcher:
         spend(self.meter, 30 + table.n_rows * (30.0 + width / 2))
         return total
 
-    cdef inline bint _take_free_column(self, Table table, int row) noexcept nogil:
+    cdef inline bint _take_free_column(self, OverlapTable table, int row) noexcept nogil:
         """Match a row at once, if one of its best columns has no owner."""
         cdef int word, column
         cdef uint64_t free
@@ -144,7 +144,7 @@ cdef class Matcher:
                 return True
         return False
 
-    cdef void _add_by_units(self, Table table, int root) noexcept nogil:
+    cdef void _add_by_units(self, OverlapTable table, int root) noexcept nogil:
         """Add a row by growing a tree of best columns, and raising prices one unit at a time."""
         cdef int size = 1, head = 0, row, word, column, i
         cdef int* tree = self.tree.data()
@@ -189,7 +189,7 @@ cdef class Matcher:
                     self._release(row)
                     return
 
-    cdef int _add_by_shortest_path(self, Table table, int root) except -1 nogil:
+    cdef int _add_by_shortest_path(self, OverlapTable table, int root) except -1 nogil:
         """Add a row by a shortest augmenting path, in steps of any size."""
         cdef int size = 0, row = root, poorest = root, nearest, step, column, gap, i
         cdef const overlap_t* overlaps

@@ -10,7 +10,7 @@ from sknetpop.distances._path_distance cimport PathDistance
 ctypedef overlap_t* overlap_row
 
 
-cdef struct Table:
+cdef struct OverlapTable:
     # Overlaps between two lists of paths. Cell (i, j) is rows[i][offset + j], and a row can be
     # read for a whole block of lanes past its last column.
     overlap_row* rows
@@ -19,7 +19,7 @@ cdef struct Table:
     int offset
 
 
-cdef inline overlap_t* row_of(Table table, int i) noexcept nogil:
+cdef inline overlap_t* row_of(OverlapTable table, int i) noexcept nogil:
     return table.rows[i] + table.offset
 
 
@@ -46,7 +46,7 @@ cdef class PathBank:
 
     cdef int load(self, Paths& patterns) except -1 nogil
     cdef int overlaps(self, Path text, overlap_t* out) except -1 nogil
-    cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil
+    cdef int tabulate(self, Paths& texts, OverlapTable* table) except -1 nogil
     cdef int _load_wide_lanes(self) except -1 nogil
     cdef int _find_slots(self, Path path, bint known_only) except -1 nogil
     cdef int _wide_subsequences(self, Path text, overlap_t* out) except -1 nogil

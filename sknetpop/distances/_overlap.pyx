@@ -131,7 +131,7 @@ cdef class PathBank:
         self.wide_lanes.run(self.slots.data(), length, out)
         return spend(self.meter, 10 + (length + 8.0) * (1 + 1.5 * self.wide_lanes.n_words))
 
-    cdef int tabulate(self, Paths& texts, Table* table) except -1 nogil:
+    cdef int tabulate(self, Paths& texts, OverlapTable* table) except -1 nogil:
         """Make a table with a row for each text. It is valid until the next call."""
         cdef int i, n_rows = n_paths(texts)
         if self.cells.size() < <size_t> n_rows * self.width + LANES:

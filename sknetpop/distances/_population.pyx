@@ -6,7 +6,7 @@ from libc.stdint cimport INT16_MAX
 from sknetpop._core.flat cimport append, end_path, n_entries, n_paths, path_at, path_key
 from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport LANES, monotone_lanes
-from sknetpop.distances._overlap cimport Table
+from sknetpop.distances._overlap cimport OverlapTable
 from sknetpop.distances._path_distance cimport PathDistance
 
 cdef size_t MAX_KNOWN_OVERLAPS = 4_000_000
@@ -59,7 +59,7 @@ cdef class Population:
         cdef size_t b
         cdef int lane, i, total, size = n_entries(mode)
         cdef Block* block
-        cdef Table table
+        cdef OverlapTable table
         self._find_rows(mode)
         table.rows, table.n_rows = self.rows.data(), n_paths(mode)
         for b in range(self.blocks.size()):

@@ -4,14 +4,14 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Path, vertex_t
 from sknetpop.distances._lanes cimport overlap_t
 from sknetpop.distances._matching cimport Matcher
-from sknetpop.distances._overlap cimport Common, PathBank, Table, overlap_row
+from sknetpop.distances._overlap cimport Common, PathBank, OverlapTable, overlap_row
 
 
 @cython.final
 cdef class Replacer:
     cdef PathBank bank
     cdef Matcher matcher
-    cdef Table table
+    cdef OverlapTable table
     cdef vector[int] before
     cdef int n_before
     cdef vector[int] after
@@ -26,7 +26,7 @@ cdef class Replacer:
     cdef vector[int] suffix_overlaps
     cdef vector[char] gains
 
-    cdef int load(self, Table table) except -1 nogil
+    cdef int load(self, OverlapTable table) except -1 nogil
     cdef int leave_out(self, int row) except -1 nogil
     cdef int total_with(self, Path path) except -1 nogil
     cdef int put_back(self, int row, Path path) except -1 nogil

@@ -3,14 +3,13 @@
 cimport cython
 from libcpp.algorithm cimport reverse
 
-from sknetpop._core.flat cimport as_path, path_at, view
+from sknetpop._core.flat cimport GAP, as_path, path_at, view
 from sknetpop._core.runtime cimport spend
 from sknetpop.distances._lanes cimport padded
 from sknetpop.distances._overlap cimport adds_nothing, row_of, slot, suffix_steps
 from sknetpop.distances._path_distance cimport LSP
 
 cdef enum:
-    GAP = -1
     # Up to this many entries in all, trying each vertex costs less than splitting the path.
     FEW_ENTRIES = 16
 
@@ -27,7 +26,7 @@ cdef class Replacer:
         self.bank = bank
         self.matcher = matcher
 
-    cdef int load(self, Table table) except -1 nogil:
+    cdef int load(self, OverlapTable table) except -1 nogil:
         cdef int i, j
         cdef size_t width = table.n_columns + 1 if self.matcher.ordered else padded(table.n_rows)
         cdef int* here
@@ -60,7 +59,7 @@ cdef class Replacer:
         cdef int n_columns = self.table.n_columns, j
         cdef int* before
         cdef const int* after
-        cdef Table others
+        cdef OverlapTable others
         if self.matcher.ordered:
             while self.n_before < row:
                 before = self.before.data() + <size_t> self.n_before * (n_columns + 1)

@@ -8,7 +8,7 @@ from sknetpop._core.flat cimport (
     append, as_path, clear, extend_entries, n_paths, path_at, same_path, view,
 )
 from sknetpop._core.runtime cimport below, spend
-from sknetpop.distances._overlap cimport Table, find_common
+from sknetpop.distances._overlap cimport OverlapTable, find_common
 from sknetpop.distances._path_distance cimport LCS, PathDistance
 
 
@@ -65,7 +65,7 @@ cdef class EditVotes:
         return 0
 
     cdef int vote(self, Paths& observation) except -1 nogil:
-        cdef Table table
+        cdef OverlapTable table
         cdef vector[char] used = vector[char](n_paths(self.mode))
         cdef int i, j, earliest = 0, latest, later
         self.n_voters += 1

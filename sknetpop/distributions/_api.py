@@ -5,15 +5,15 @@ from sknetpop.distributions._family import (
     MIN_GAMMA,
     STORED_GAMMA,
     Bounds,
-    Family,
+    SphericalFamily,
     stored_gammas,
 )
 from sknetpop.distributions._moves import Insertions, Moves
 from sknetpop.distributions._normaliser import log_partitions
 from sknetpop.distributions._orders import Guide, likely_orders
 from sknetpop.distributions._partition import Partition
-from sknetpop.distributions._predictive import Predictive
-from sknetpop.distributions._sampling import Sampler
+from sknetpop.distributions._predictive import SphericalPredictive
+from sknetpop.distributions._sampling import ObservationSampler
 from sknetpop.distributions._sizes import SizeLaw
 from sknetpop.distributions._space import Space
 from sknetpop.distributions._twins import log_copies
@@ -25,15 +25,15 @@ __all__ = [
     "STORED_GAMMA",
     "Bounds",
     "DistanceToMode",
-    "Family",
     "Guide",
     "Insertions",
     "Moves",
+    "ObservationSampler",
     "Partition",
-    "Predictive",
-    "Sampler",
     "SizeLaw",
     "Space",
+    "SphericalFamily",
+    "SphericalPredictive",
     "Walker",
     "likely_orders",
     "log_copies",

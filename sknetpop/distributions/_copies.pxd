@@ -6,10 +6,7 @@ A gap that is filled with GAP stands for any one of ``n_others`` vertices that n
 from libc.math cimport pow
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Path, Paths, path_at, same_path
-
-cdef enum:
-    GAP = -1
+from sknetpop._core.flat cimport GAP, Path, Paths, path_at, same_path
 
 
 cdef inline bint can_be_equal(Path a, Path b, bint a_is_filled) noexcept nogil:

@@ -17,7 +17,7 @@ from sknetpop._core.flat cimport (
     append, as_path, clear, group_paths, n_entries, n_paths, path_at, view,
 )
 from sknetpop._core.runtime cimport below, cumulate, pick, select, spend, uniform
-from sknetpop.distances._api cimport LSP, Table, find_common
+from sknetpop.distances._api cimport LSP, OverlapTable, find_common
 from sknetpop.distributions._space cimport Supersequences
 
 cdef enum:
@@ -138,7 +138,7 @@ cdef class Envelope:
 
         With ``bounded`` it is at most 1. Otherwise it has the same mean and a smaller variance.
         """
-        cdef Table table
+        cdef OverlapTable table
         cdef int holds = GROUPS if self.tracks_mode else WHOLE_MODE
         if not self.canonical:
             return 0

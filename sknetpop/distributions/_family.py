@@ -89,7 +89,7 @@ class Bounds:
     },
 )
 @dataclass(frozen=True, eq=False)
-class Family:
+class SphericalFamily:
     """All that defines an SIS or SIM model, apart from its mode and gamma."""
 
     vocabulary: Vocabulary

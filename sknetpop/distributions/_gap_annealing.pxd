@@ -3,7 +3,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths, vertex_t
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport Replacer, Table
+from sknetpop.distances._api cimport Replacer, OverlapTable
 
 
 cdef struct GapTask:
@@ -31,7 +31,7 @@ cdef class GapAnnealer:
     cdef Stream stream
     cdef GapTask* task
     cdef double strength
-    cdef Table table
+    cdef OverlapTable table
     cdef vector[Particle] particles
     cdef vector[int] totals
     cdef vector[double] weights

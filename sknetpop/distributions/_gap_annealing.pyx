@@ -10,7 +10,7 @@ from libc.math cimport ceil, exp, log, pow
 from libcpp.algorithm cimport binary_search
 
 from sknetpop._core.flat cimport path_at, path_start
-from sknetpop._core.runtime cimport cumulate, pick, probability_at, spend, uniform
+from sknetpop._core.runtime cimport cumulate, next_parent, pick, probability_at, spend, uniform
 from sknetpop.distributions._copies cimport gain_from_copies
 
 cdef enum:
@@ -91,8 +91,7 @@ cdef class GapAnnealer:
         self.log_mean += log_total - log(n)
         parents, offset = self.particles, uniform(self.stream)
         for p in range(n):
-            while parent < n - 1 and self.weights[parent] <= (p + offset) / n * self.weights.back():
-                parent += 1
+            parent = next_parent(self.weights, parent, p, offset)
             self.particles[p] = Particle(parents[parent].letters, 0)
         return 0
 

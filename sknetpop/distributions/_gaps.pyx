@@ -17,7 +17,7 @@ from sknetpop._core.flat cimport (
     Corpus, Path, Paths, n_entries, n_paths, path_at, path_key, path_start, same_path, vertex_t,
 )
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport Matcher, PathBank, Replacer, Table, overlap_t
+from sknetpop.distances._api cimport Matcher, PathBank, Replacer, OverlapTable, overlap_t
 from sknetpop.distributions._copies cimport GAP, can_be_equal, chance_of_tie, gain_from_copies
 from sknetpop.distributions._gap_annealing cimport GapAnnealer, GapTask
 from sknetpop.distributions._space cimport Space
@@ -117,7 +117,7 @@ cdef class GapFiller:
         cdef double[::1] counts = twins.data
         cdef vector[double] shares
         cdef int mode, j, position
-        cdef Table table
+        cdef OverlapTable table
         cdef Path path
         self.twin_vertices.clear()
         with nogil:
@@ -388,7 +388,7 @@ cdef class GapFiller:
         cdef int choice, rest, g, most = 0, n_letters = <int> self.task.letters.size()
         cdef size_t p, v, k, stride = 1
         cdef Variant* variant
-        cdef Table table
+        cdef OverlapTable table
         self.bank.tabulate(self.task.paths, &table)
         for choice in range(n_choices):
             rest = choice

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distributions import _kernels
-from sknetpop.distributions._family import Family
+from sknetpop.distributions._family import SphericalFamily
 
 # In the meter's units: up to half a minute.
 _MAX_WORK = 1e10
@@ -41,7 +41,7 @@ class LogPartition:
 
 
 def log_partition(
-    family: Family, mode: Coded, gamma: float, tol: float, generator: np.random.Generator
+    family: SphericalFamily, mode: Coded, gamma: float, tol: float, generator: np.random.Generator
 ) -> LogPartition:
     """Compute log Z to a standard error of ``tol``, or warn that the budget did not allow it."""
     curve = _kernels.LogPartition(family.make_space(), Stream(generator), mode, _MAX_WORK)
@@ -60,7 +60,7 @@ def log_partition(
 
 
 def log_partitions(
-    family: Family, modes: list[Coded], indices: IntArray, gammas: FloatArray
+    family: SphericalFamily, modes: list[Coded], indices: IntArray, gammas: FloatArray
 ) -> FloatArray:
     """Compute log Z at each draw ``(modes[indices[t]], gammas[t])``, to about 0.01 on average."""
     space, stream = family.make_space(), Stream(np.random.default_rng(0))

@@ -11,7 +11,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths, from_coded, n_paths
 from sknetpop._core.runtime cimport Stream, below, cumulate, pick, shuffle, spend
-from sknetpop.distances._api cimport PathBank, Table, row_of
+from sknetpop.distances._api cimport PathBank, OverlapTable, row_of
 from sknetpop.distributions._space cimport Space
 
 # A run takes this many steps for each path and each pair that an alignment can hold.
@@ -25,7 +25,7 @@ cdef class OrderAnnealer:
     cdef Stream stream
     cdef PathBank bank
     # The overlap of each path of the observation with each path of the mode.
-    cdef Table table
+    cdef OverlapTable table
     cdef int largest_overlap
     cdef vector[int] order
     # Cell (p, j) of ``forward`` is the best overlap of the first p paths of the order with the

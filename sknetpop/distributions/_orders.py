@@ -14,9 +14,9 @@ from sknetpop._core.missing import fill_gaps
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, Observation
 from sknetpop.distances._api import Geometry, distance_matrix
-from sknetpop.distributions._family import Family
+from sknetpop.distributions._family import SphericalFamily
 from sknetpop.distributions._order_annealing import OrderAnnealer
-from sknetpop.distributions._predictive import Predictive
+from sknetpop.distributions._predictive import SphericalPredictive
 
 _N_SAMPLES = 8
 # Only the laws that suit an observation best guide its orders. The result is unbiased with any.
@@ -32,7 +32,7 @@ class Guide(NamedTuple):
 
 
 def likely_orders(
-    family: Family, guides: Sequence[Guide], observation: Observation
+    family: SphericalFamily, guides: Sequence[Guide], observation: Observation
 ) -> OrderSamples:
     """Draw importance samples of the orders.
 
@@ -53,7 +53,9 @@ def likely_orders(
     samples: OrderSamples = [[] for _ in range(_N_SAMPLES)]
     for rank, k in enumerate(chosen):
         # An entry that is missing can still tie its path to one of the mode's.
-        filler = Predictive(replace(family, distance=in_any_order), [guides[k].mode], [gammas[[k]]])
+        filler = SphericalPredictive(
+            replace(family, distance=in_any_order), [guides[k].mode], [gammas[[k]]]
+        )
         labels = (family.vocabulary.labels[code] for code in filler.gap_codes([observation]))
         filled = family.vocabulary.code(fill_gaps(observation, labels))
         annealer = OrderAnnealer(space, guides[k].mode, filled, stream)

@@ -11,21 +11,25 @@ from sknetpop._core.flat import Corpus
 from sknetpop._core.missing import gap_proba_by_listing, hide_each, likeliest
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation
-from sknetpop.distributions._family import Family
+from sknetpop.distributions._family import SphericalFamily
 from sknetpop.distributions._gaps import GapFiller
 from sknetpop.distributions._twins import count_twins, log_copies
 
 _OBSERVATIONS_AT_ONCE = 50
 
 
-class Predictive:
+class SphericalPredictive:
     """``gammas[k]`` holds the draws of gamma that go with ``modes[k]``.
 
     Without ``is_law``, a filling is weighed by its distance alone, even in a multiset.
     """
 
     def __init__(
-        self, family: Family, modes: list[Coded], gammas: list[FloatArray], is_law: bool = True
+        self,
+        family: SphericalFamily,
+        modes: list[Coded],
+        gammas: list[FloatArray],
+        is_law: bool = True,
     ) -> None:
         self._counts_copies = is_law and not family.ordered
         self._family = family

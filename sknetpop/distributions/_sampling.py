@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, IntArray
-from sknetpop.distributions._family import Family
+from sknetpop.distributions._family import SphericalFamily
 from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
 from sknetpop.distributions._moves import Insertions, Moves
 from sknetpop.distributions._space import Space
@@ -20,10 +20,10 @@ BURN_IN, LAG = 50_000, 500
 _HEAD_START, _WORK_PER_DRAW = 1e10, 1e8
 
 
-class Sampler:
+class ObservationSampler:
     """Draws from the members of one family, with one random stream."""
 
-    def __init__(self, family: Family, generator: np.random.Generator) -> None:
+    def __init__(self, family: SphericalFamily, generator: np.random.Generator) -> None:
         self._family = family
         self._space: Space = family.make_space()
         self._stream = Stream(generator)

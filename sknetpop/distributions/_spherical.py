@@ -10,10 +10,10 @@ from sknetpop._core.random import make_generator
 from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
 from sknetpop._core.validation import check_observations
 from sknetpop.distances._api import Metric, PathMetric, make_distance
-from sknetpop.distributions._family import MAX_GAMMA, MIN_GAMMA, Bounds, Family
+from sknetpop.distributions._family import MAX_GAMMA, MIN_GAMMA, Bounds, SphericalFamily
 from sknetpop.distributions._normaliser import LogPartition, log_partition
-from sknetpop.distributions._predictive import Predictive
-from sknetpop.distributions._sampling import BURN_IN, LAG, Sampler
+from sknetpop.distributions._predictive import SphericalPredictive
+from sknetpop.distributions._sampling import BURN_IN, LAG, ObservationSampler
 
 _DOC = """The spherical interaction {kind} distribution.
 
@@ -70,7 +70,7 @@ class _Spherical:
         metric: Metric | None = None,
     ) -> None:
         vocabulary = Vocabulary.from_vertices(vertices)
-        self._family = Family(
+        self._family = SphericalFamily(
             vocabulary,
             Bounds.checked(min_path_length, max_path_length, max_paths),
             make_distance(self._ordered, path_metric, metric, vocabulary),
@@ -135,7 +135,7 @@ class _Spherical:
         gammas = np.full(check_integer(n_samples, "n_samples"), self._kernel_gamma)
         check_option(algorithm, "algorithm", ("auto", "exact", "mcmc"))
         schedule = check_integer(burn_in, "burn_in", low=0), check_integer(lag, "lag")
-        sampler = Sampler(self._family, make_generator(random_state))
+        sampler = ObservationSampler(self._family, make_generator(random_state))
         if algorithm == "exact":
             draws = sampler.draw_exactly(self._mode, gammas)
         elif algorithm == "mcmc" or self._family.is_custom:
@@ -225,7 +225,9 @@ class _Spherical:
         ndarray of shape (n_missing_entries, n_vertices)
             The rows are in reading order, and the columns follow ``vertices``.
         """
-        predictive = Predictive(self._family, [self._mode], [np.array([self._kernel_gamma])])
+        predictive = SphericalPredictive(
+            self._family, [self._mode], [np.array([self._kernel_gamma])]
+        )
         observations = check_observations(X, allow_missing=True)
         self._family.vocabulary.warn_if_foreign(observations)
         return predictive.gap_proba(observations)

@@ -3,7 +3,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths
 from sknetpop._core.runtime cimport Meter, Stream
-from sknetpop.distances._api cimport Table
+from sknetpop.distances._api cimport OverlapTable
 
 
 cdef struct Chooser:
@@ -28,11 +28,11 @@ cdef class TieBreaker:
     cdef vector[Chooser] choosers
     cdef vector[char] reachable
 
-    cdef double monotone_weight(self, Table table, vector[int]& source) except -1 nogil
+    cdef double monotone_weight(self, OverlapTable table, vector[int]& source) except -1 nogil
     cdef double unordered_weight(
-        self, Table table, vector[int]& source, vector[int]& copies, Paths& paths, bint bounded
+        self, OverlapTable table, vector[int]& source, vector[int]& copies, Paths& paths, bint bounded
     ) except -1 nogil
-    cdef int _set_prices(self, Table table, vector[int]& source) except -1 nogil
-    cdef int _list_choosers(self, Table table, vector[int]& source) except -1 nogil
+    cdef int _set_prices(self, OverlapTable table, vector[int]& source) except -1 nogil
+    cdef int _list_choosers(self, OverlapTable table, vector[int]& source) except -1 nogil
     cdef int _find_feasible(self, int turn) except -1 nogil
     cdef double _probability_of_choice(self, Chooser* chooser) noexcept nogil

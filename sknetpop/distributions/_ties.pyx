@@ -26,7 +26,7 @@ cdef class TieBreaker:
         self.stream = stream
         self.meter = meter
 
-    cdef double monotone_weight(self, Table table, vector[int]& source) except -1 nogil:
+    cdef double monotone_weight(self, OverlapTable table, vector[int]& source) except -1 nogil:
         """Share the weight evenly, counting the optimal matchings within the edit recursion."""
         cdef int i, j, claimed = 0, diagonal, above, left, here, paired
         cdef double ways, ways_diagonal, ways_left
@@ -57,7 +57,7 @@ cdef class TieBreaker:
         return 1 / self.ways.back()
 
     cdef double unordered_weight(
-        self, Table table, vector[int]& source, vector[int]& copies, Paths& paths, bint bounded
+        self, OverlapTable table, vector[int]& source, vector[int]& copies, Paths& paths, bint bounded
     ) except -1 nogil:
         """Let the paths choose in turn among the groups that keep the matching optimal.
 
@@ -104,7 +104,7 @@ cdef class TieBreaker:
             weight *= <double> same_paths / same_choices
         return weight
 
-    cdef int _set_prices(self, Table table, vector[int]& source) except -1 nogil:
+    cdef int _set_prices(self, OverlapTable table, vector[int]& source) except -1 nogil:
         """Find the least prices at which no path prefers another group, if there are any.
 
         They exist exactly when the matching is optimal, and are the same for all optimal ones.
@@ -129,7 +129,7 @@ cdef class TieBreaker:
             spend(self.meter, 2.0 * table.n_rows * table.n_columns)
         return True
 
-    cdef int _list_choosers(self, Table table, vector[int]& source) except -1 nogil:
+    cdef int _list_choosers(self, OverlapTable table, vector[int]& source) except -1 nogil:
         """List the paths with several best groups. Unmatched paths form one more, unlimited."""
         cdef int i, g, k, profit, unmatched = table.n_columns
         cdef const overlap_t* row

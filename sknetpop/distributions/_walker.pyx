@@ -8,7 +8,7 @@ from libcpp.unordered_map cimport unordered_map
 
 from sknetpop._core.flat cimport log_orderings, n_entries, n_paths, path_at, to_coded, write_key
 from sknetpop._core.runtime cimport log_uniform, spend, uniform
-from sknetpop.distances._api cimport Table
+from sknetpop.distances._api cimport OverlapTable
 
 cdef size_t MAX_REMEMBERED_BYTES = 16_000_000
 
@@ -27,7 +27,7 @@ cdef class DistanceToMode:
         """``origin``, unless NULL, locates each path in the observation last kept, or is -1."""
         cdef size_t width = self.bank.width
         cdef int j
-        cdef Table table
+        cdef OverlapTable table
         self.cells.resize(n_paths(paths) * width)
         self.rows.resize(n_paths(paths))
         for j in range(n_paths(paths)):

@@ -5,12 +5,12 @@ from libc.math cimport fabs, floor
 from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
+from sknetpop._core.flat cimport GAP
 from sknetpop._core.runtime cimport Meter, spend
 
 import numpy as np
 
 cdef enum:
-    GAP = -1
     EDGE = -2
     N_PLAIN = 13
     N_TIMED = 24

@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from sknetpop._core.encoding import Encoded
 from sknetpop._core.typing import FloatArray, Observation
-from sknetpop.distributions._api import Family
+from sknetpop.distributions._api import SphericalFamily
 from sknetpop.spherical._prior import check_law
 from sknetpop.spherical._settings import default_gamma_prior
 
@@ -25,7 +25,7 @@ _PILED_AT_EDGE = 1.4
 
 def gamma_caveats(
     model: Any,
-    family: Family,
+    family: SphericalFamily,
     data: Encoded,
     counts: FloatArray,
     components: Sequence[tuple[Observation, FloatArray]],
@@ -81,7 +81,12 @@ def _vertex_caveats(data: Encoded, counts: FloatArray, n_vertices: int, sd: floa
 
 
 def _bound_caveats(
-    model: Any, family: Family, data: Encoded, mode: Observation, gammas: FloatArray, size: float
+    model: Any,
+    family: SphericalFamily,
+    data: Encoded,
+    mode: Observation,
+    gammas: FloatArray,
+    size: float,
 ) -> list[str]:
     """Compare a bound at the largest size in the data with no bound at all.
 

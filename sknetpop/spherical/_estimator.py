@@ -26,10 +26,10 @@ from sknetpop._core.typing import (
 from sknetpop._core.weights import MAX_REPEATS, apply_weights, fit_doc
 from sknetpop.distances._api import Geometry, Metric, PathDistance, PathMetric, sample_frechet_mean
 from sknetpop.distributions._api import (
-    Family,
     Guide,
-    Predictive,
-    Sampler,
+    ObservationSampler,
+    SphericalFamily,
+    SphericalPredictive,
     likely_orders,
     log_partitions,
 )
@@ -139,7 +139,7 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
     def _space_for(self, observations: list[Observation]) -> dict[str, Any]:
         return space_for(self, observations)
 
-    def _exchange_settings(self, family: Family) -> ExchangeSettings | None:
+    def _exchange_settings(self, family: SphericalFamily) -> ExchangeSettings | None:
         algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
         settings = ExchangeSettings.from_params(self.exchange_params, family)
         return settings if algorithm == "exchange" or family.is_custom else None
@@ -168,9 +168,9 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         n_borrowed = None if is_exchange else sum(chain.state.is_borrowed for chain in chains)
         self.diagnostics_ = diagnose(trace, family.distance, problem.n_observations, n_borrowed)
 
-    def _predictive(self) -> Predictive:
+    def _predictive(self) -> SphericalPredictive:
         trace = self._trace
-        return Predictive(self._family, trace.modes, trace.by_mode(trace.gammas))
+        return SphericalPredictive(self._family, trace.modes, trace.by_mode(trace.gammas))
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().gap_proba(observations)
@@ -258,7 +258,7 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         family, trace = self._family, self._trace
         generator = make_generator(random_state)
         chosen = generator.integers(trace.gammas.size, size=check_integer(n_samples, "n_samples"))
-        draws = Sampler(family, generator).draw_each(
+        draws = ObservationSampler(family, generator).draw_each(
             trace.modes, trace.mode_indices.ravel()[chosen], trace.gammas.ravel()[chosen]
         )
         return [family.decode(draw) for draw in draws]
@@ -336,6 +336,6 @@ def simulate_distances(
 ) -> list[FloatArray]:
     """Draw around the fitted mode at each gamma, and return the distances of the draws to it."""
     family, mode = model._family, model._vocabulary.code(model.mode_)
-    sampler = Sampler(family, generator)
+    sampler = ObservationSampler(family, generator)
     samples = (sampler.draw(mode, np.full(n_samples, gamma)) for gamma in gammas)
     return [model._distances_to_centre(list(map(family.decode, draws))) for draws in samples]

@@ -13,7 +13,7 @@ from sknetpop._core.parameters import InputTypeError, check_integer, check_real
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded
-from sknetpop.distributions._api import STORED_GAMMA, Family, Insertions, Moves, Walker
+from sknetpop.distributions._api import STORED_GAMMA, Insertions, Moves, SphericalFamily, Walker
 from sknetpop.spherical._exchange_chain import UPDATE_NAMES, ExchangeChain
 from sknetpop.spherical._gaps import STORED_GAPS, GapState
 from sknetpop.spherical._informed import InformedInsertions
@@ -44,7 +44,9 @@ class ExchangeSettings:
     aux_mean_path_length: float | None = None
 
     @classmethod
-    def from_params(cls, params: Mapping[str, Any] | None, family: Family) -> "ExchangeSettings":
+    def from_params(
+        cls, params: Mapping[str, Any] | None, family: SphericalFamily
+    ) -> "ExchangeSettings":
         if params is not None and not isinstance(params, Mapping):
             raise InputTypeError(f"exchange_params must be a dict or None, got {params!r}.")
         known = [field.name for field in fields(cls)]

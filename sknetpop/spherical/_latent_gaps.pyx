@@ -24,7 +24,7 @@ from sknetpop._core.flat cimport (
     Corpus, Path, log_orderings, n_entries, n_paths, path_at, path_start, same_observation,
 )
 from sknetpop._core.runtime cimport below, log_add, log_uniform, spend, uniform
-from sknetpop.distances._api cimport Matcher, Table
+from sknetpop.distances._api cimport Matcher, OverlapTable
 from sknetpop.distributions._api cimport GAP
 
 import numpy as np
@@ -262,7 +262,7 @@ cdef class LatentGaps:
         cdef int n_gaps = observation.gaps.size(), g, index, overlap = 0
         cdef double log_q = 0, choice
         cdef Gap* gap
-        cdef Table table
+        cdef OverlapTable table
         self.filled = observation.paths
         if action == GIBBS_SWEEP:
             for g in range(n_gaps):

@@ -10,7 +10,7 @@ from sknetpop._core.encoding import GAP, Encoded
 from sknetpop._core.flat import Corpus
 from sknetpop._core.storage import checks, sizes_of
 from sknetpop._core.typing import Coded, FloatArray, IntArray
-from sknetpop.distributions._api import Family, stored_gammas
+from sknetpop.distributions._api import SphericalFamily, stored_gammas
 from sknetpop.mcmc._api import MOVE_COUNTS
 from sknetpop.spherical._gamma import GammaPrior
 from sknetpop.spherical._gaps import GapState, with_labels
@@ -24,7 +24,7 @@ _MAX_COPIES = 100
 class Problem:
     """The observations with their counts, and the priors."""
 
-    family: Family
+    family: SphericalFamily
     #: They are complete. Any gaps hold provisional labels.
     observations: list[Coded]
     weights: FloatArray

@@ -14,7 +14,7 @@ from sknetpop.distances._api import (
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.distributions._api import Sampler
+from sknetpop.distributions._api import ObservationSampler
 from sknetpop.mcmc._api import (
     N_SAMPLES,
     PredictiveCheck,
@@ -68,7 +68,9 @@ def _draw_within(model: Any, share: float) -> list[Observation]:
     chosen = generator.integers(trace.gammas.size, size=int(share * N_SAMPLES))
     modes = [trace.modes[k] for k in trace.mode_indices.ravel()[chosen]]
     gammas, work = trace.gammas.ravel()[chosen], share * _CHECK_WORK
-    return list(map(family.decode, Sampler(family, generator).draw_within(modes, gammas, work)))
+    return list(
+        map(family.decode, ObservationSampler(family, generator).draw_within(modes, gammas, work))
+    )
 
 
 def describe_median(model: Any) -> list[str]:

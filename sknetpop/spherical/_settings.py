@@ -15,7 +15,7 @@ from sknetpop._core.parameters import check_integer, check_real
 from sknetpop._core.typing import FloatArray, Observation, Observations
 from sknetpop._core.validation import check_observation, check_training_data, observation_names
 from sknetpop.distances._api import Metric, make_distance, sample_frechet_mean
-from sknetpop.distributions._api import MAX_GAMMA, Bounds, Family
+from sknetpop.distributions._api import MAX_GAMMA, Bounds, SphericalFamily
 from sknetpop.spherical._gaps import provisional_labels, with_labels
 from sknetpop.spherical._prior import tabulate_prior
 from sknetpop.spherical._problem import Problem
@@ -45,7 +45,7 @@ def read_problem(
         vocabulary = Vocabulary.from_vertices(model.vertices)
     else:
         vocabulary = _learn_vertices(model, observations)
-    family = Family(
+    family = SphericalFamily(
         vocabulary,
         infer_bounds(observations, model.min_path_length, model.max_path_length, model.max_paths),
         make_distance(ordered, model.path_metric, metric, vocabulary),

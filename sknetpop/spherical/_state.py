@@ -4,7 +4,7 @@ from typing import Any
 
 from sknetpop._core.encoding import VOCABULARY_STATE, Encoded
 from sknetpop._core.storage import checks, private, record
-from sknetpop.distributions._api import STORED_GAMMA, Family, stored_gammas
+from sknetpop.distributions._api import STORED_GAMMA, SphericalFamily, stored_gammas
 from sknetpop.mcmc._api import ACCEPTANCE_RATES, stored_diagnostics, stored_run
 from sknetpop.spherical._collapsed import CollapsedSampler
 from sknetpop.spherical._exchange import ExchangeSampler
@@ -15,7 +15,7 @@ _FIGURES = (
     *("log_partition_error", "mode_probability_error"),
 )
 STATE = {
-    "family": private(record(Family)),
+    "family": private(record(SphericalFamily)),
     **VOCABULARY_STATE,
     "run": private(checks.any_of(stored_run(CollapsedSampler), stored_run(ExchangeSampler))),
     "trace": private(record(Trace)),

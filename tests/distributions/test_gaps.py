@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sknetpop.distances import edit_distance, lsp_distance, matching_distance
 from sknetpop.distributions import SIM, SIS
-from sknetpop.distributions._predictive import Predictive
+from sknetpop.distributions._predictive import SphericalPredictive
 
 paths = st.lists(st.integers(0, 2), min_size=1, max_size=4).map(tuple)
 observations = st.lists(paths, min_size=1, max_size=6)
@@ -51,7 +51,7 @@ def test_hiding_each_entry_averages_over_the_draws(modes, observation, pair, pat
         )
         for place in range(sum(map(len, observation)))
     ]
-    predictive = Predictive(family(modes[0], 1, 4, path_metric)._family, modes, gammas)
+    predictive = SphericalPredictive(family(modes[0], 1, 4, path_metric)._family, modes, gammas)
     np.testing.assert_allclose(predictive.hidden_proba([observation]), expected, atol=1e-12)
 
 
@@ -100,7 +100,9 @@ def test_paths_that_can_become_equal_outside_the_mode(observation, places):
     expected = oracle.gap_probabilities(gapped, mode, 0.9, 5, matching_distance, False)
     np.testing.assert_allclose(model.predict_proba([gapped] * 2), [*expected] * 2, atol=1e-12)
     each = [hide(observation, {place}) for place in range(2 * len(observation))]
-    found = Predictive(model._family, [((0, 1),)], [np.array([0.9])]).hidden_proba([observation])
+    found = SphericalPredictive(model._family, [((0, 1),)], [np.array([0.9])]).hidden_proba(
+        [observation]
+    )
     np.testing.assert_allclose(found, model.predict_proba(each), atol=1e-12)
 
 
@@ -121,7 +123,7 @@ def test_own_draws_with_repeated_paths_are_calibrated():
         gapped.append([*rest, (*path[:-1], None)])
         bets.append([(*path[:-1], v) in rest for v in range(4)])
         truths.append(path in rest)
-    flawed = Predictive(model._family, [model._mode], [np.array([2.6])], is_law=False)
+    flawed = SphericalPredictive(model._family, [model._mode], [np.array([2.6])], is_law=False)
     chances = [
         np.sum(x * bets, axis=1) for x in (model.predict_proba(gapped), flawed.gap_proba(gapped))
     ]
@@ -172,7 +174,9 @@ def test_weight_of_the_known_entries(n_paths):
     mode, gapped = separate_paths(n_paths)
 
     def log_mean(mode, gapped):
-        predictive = Predictive(SIM(mode, 2.0, 90)._family, [tuple(mode)], [np.array([2.0])])
+        predictive = SphericalPredictive(
+            SIM(mode, 2.0, 90)._family, [tuple(mode)], [np.array([2.0])]
+        )
         return predictive.weigh_gaps([gapped])[1][0]
 
     overlaps = [

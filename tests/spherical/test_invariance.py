@@ -15,7 +15,7 @@ from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
 from sknetpop.distances._geometry import Geometry, PathDistance
 from sknetpop.distances._kernels import observation_distance
-from sknetpop.distributions._family import Bounds, Family
+from sknetpop.distributions._family import Bounds, SphericalFamily
 from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
 from sknetpop.distributions._moves import Insertions, Moves
 from sknetpop.distributions._walker import CallableDistanceToMode, DistanceToMode, Walker
@@ -47,7 +47,7 @@ class Model:
         n_observations=2,
     ):
         self.geometry = Geometry(ordered, path_distance)
-        self.family = Family(Vocabulary(range(n_vertices)), Bounds(*bounds), self.geometry)
+        self.family = SphericalFamily(Vocabulary(range(n_vertices)), Bounds(*bounds), self.geometry)
         self.space = self.family.make_space()
         self.prior_mode, self.prior_precision = prior_mode, prior_precision
         self.gammas, self.weights = gammas, np.ones(n_observations)

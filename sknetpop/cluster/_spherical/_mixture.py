@@ -22,7 +22,13 @@ from sknetpop.cluster import _labels
 from sknetpop.cluster._spherical._predictive import Atom, mix
 from sknetpop.cluster._spherical._sampler import MixtureSampler
 from sknetpop.distances._api import Geometry, PathDistance, sample_frechet_mean
-from sknetpop.distributions._api import Family, Guide, Sampler, likely_orders, stored_gammas
+from sknetpop.distributions._api import (
+    Guide,
+    ObservationSampler,
+    SphericalFamily,
+    likely_orders,
+    stored_gammas,
+)
 from sknetpop.mcmc._api import (
     RUN_DOC,
     Chain,
@@ -50,7 +56,7 @@ _OBSERVATIONS_AT_ONCE = 100
 
 _DRAWS = "chains", "draws", "components"
 _STATE = {
-    "family": private(record(Family)),
+    "family": private(record(SphericalFamily)),
     **VOCABULARY_STATE,
     "run": private(stored_run(MixtureSampler)),
     "modes_": checks.items(checks.observation, "components"),
@@ -376,7 +382,7 @@ class SphericalMixture(PathClusterer, ChainEstimator):
         generator, weights = make_generator(random_state), self._weight_draws.ravel()
         n_samples = check_integer(n_samples, "n_samples")
         chosen = generator.choice(len(weights), n_samples, p=weights / weights.sum())
-        draws = Sampler(self._family, generator).draw_each(
+        draws = ObservationSampler(self._family, generator).draw_each(
             self._modes, self._indices.ravel()[chosen], self.gamma_draws_.ravel()[chosen]
         )
         return [self._family.decode(draw) for draw in draws]

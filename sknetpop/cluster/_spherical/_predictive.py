@@ -10,7 +10,12 @@ from sknetpop._core.missing import count_gaps
 from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded, FloatArray, Observation
 from sknetpop.distances._api import distance_matrix
-from sknetpop.distributions._api import STORED_GAMMA, Family, Predictive, log_copies
+from sknetpop.distributions._api import (
+    STORED_GAMMA,
+    SphericalFamily,
+    SphericalPredictive,
+    log_copies,
+)
 
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -18,7 +23,7 @@ _ENTRIES_AT_ONCE = 1 << 22
 @stored(
     "mixture_atom",
     {
-        "family": record(Family),
+        "family": record(SphericalFamily),
         "mode": checks.MODE,
         "gamma": STORED_GAMMA,
         "log_scale": checks.number(),
@@ -28,14 +33,14 @@ _ENTRIES_AT_ONCE = 1 << 22
 class Atom:
     """A mode and gamma of one component. ``log_scale`` is the log of its weight over Z."""
 
-    family: Family
+    family: SphericalFamily
     mode: Coded
     gamma: float
     log_scale: float
 
     @property
-    def _predictive(self) -> Predictive:
-        return Predictive(self.family, [self.mode], [np.array([self.gamma])])
+    def _predictive(self) -> SphericalPredictive:
+        return SphericalPredictive(self.family, [self.mode], [np.array([self.gamma])])
 
     def _log_joint(self, data: Encoded) -> FloatArray:
         distances = distance_matrix(Encoded.from_coded([self.mode]), data, self.family.distance)

@@ -8,12 +8,11 @@ that comes out empty is drawn again.
 from libc.math cimport exp, log, log1p
 from libcpp.vector cimport vector
 
-from sknetpop._core.flat cimport Path, vertex_t
+from sknetpop._core.flat cimport GAP, Path, vertex_t
 
 cdef enum:
     # With this bound and the cap in match_odds, the sums below cannot overflow.
     MAX_PROTOTYPE_LENGTH = 12
-    GAP = -1
 
 
 cdef struct Routine:
