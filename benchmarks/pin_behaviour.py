@@ -13,6 +13,7 @@ import time
 import warnings
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -104,9 +105,9 @@ def fitted(model: Any, data: Any, has_summary: bool = False, **options: Any) -> 
             results[name] = model.predict_proba(with_gaps(complete[:3], share))
         except ValueError:
             results[name] = "refused"
-    if hasattr(model, "score_samples"):
+    with suppress(AttributeError, ValueError):  # Not every model has a likelihood.
         results["likelihood"] = model.score_samples(complete)
-    if hasattr(model, "sample"):
+    with suppress(AttributeError, ValueError):
         results["draws"] = model.sample(5, 0)
     if has_summary:
         results["summary"] = str(model.summary())
