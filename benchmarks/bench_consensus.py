@@ -15,11 +15,12 @@ from joblib import Parallel, delayed
 from rapidfuzz.distance import LCSseq, Levenshtein
 
 from sknetpop import ConsensusEstimator
-from sknetpop.consensus._chain import Chain
-from sknetpop.consensus._copies import Copies
-from sknetpop.consensus._predictive import Predictive
-from sknetpop.consensus._prior import RATES, Prior
-from sknetpop.consensus._sampler import ConsensusSampler
+from sknetpop.consensus._law._parameters import RATES
+from sknetpop.consensus._law._predictive import ConsensusLaw
+from sknetpop.consensus._sampler._chain import ConsensusChain
+from sknetpop.consensus._sampler._copies import Copies, GroupedCopies
+from sknetpop.consensus._sampler._prior import ConsensusPrior
+from sknetpop.consensus._sampler._starts import first_group, first_noise
 
 AIMS = {"clips": 0.067, "5 reads": 0.060, "10 reads": 0.030}
 
@@ -119,15 +120,16 @@ def speed(targets: Targets) -> None:
 
 def cover(seed: int) -> list[bool]:
     """Draw rates from the prior and 30 copies of a mode, and see what the fit recovers."""
-    rng, prior = np.random.default_rng(seed), Prior.for_data(8, 8)
+    rng, prior = np.random.default_rng(seed), ConsensusPrior.for_data(8, 8)
     mode = tuple(tuple(rng.integers(8, size=8).tolist()) for _ in range(2))
-    sampler = ConsensusSampler(Copies([mode], np.ones(1), 8, True), prior)
-    values = sampler.first_values(mode) | {"base": rng.dirichlet(np.ones(8))}
+    data = GroupedCopies([Copies([mode], np.ones(1))], n_vertices=8, ordered=True)
+    values = first_noise(data, prior) | first_group(data.groups[0], mode)
+    values["base"] = rng.dirichlet(np.ones(8))
     values["logs"] = rng.normal(prior.log_medians, prior.log_scales)
     values |= {"deviations": rng.normal(size=16), "path_deviations": rng.normal(size=2)}
-    truth = Chain(sampler.copies, prior, values, rng).mean_rates()
+    truth = ConsensusChain(data, prior, values, [values], rng).mean_rates().values()
     table = rng.dirichlet(prior.label_shrinkage * values["base"], 10).ravel()
-    law = Predictive(True, 1e-9, np.arange(80), [values | {"bigram_counts": table}])
+    law = ConsensusLaw(True, 1e-9, np.arange(80), [values | {"bigram_counts": table}])
     model = ConsensusEstimator(vertices=8, n_chains=2, n_draws=400, random_state=seed)
     fit_quietly(model, law.draw(30, rng))
     bounds = [np.quantile(model.rate_draws_[name], [0.05, 0.95]) for name in RATES]

@@ -8,8 +8,8 @@ from math import exp, factorial, prod
 import numpy as np
 from scipy.special import expit
 
-from sknetpop.consensus._predictive import Predictive
-from sknetpop.consensus._prior import LEVEL_SCORES, PARAMETERS
+from sknetpop.consensus._law._parameters import LEVEL_SCORES, PARAMETERS
+from sknetpop.consensus._law._predictive import ConsensusLaw
 
 
 def make_law(mode, n_vertices, ordered, rng, **medians):
@@ -25,7 +25,7 @@ def make_law(mode, n_vertices, ordered, rng, **medians):
         "stops": rng.uniform(0.5, 0.9, n_vertices + 1),
         "bigram_counts": rng.exponential(2, len(bigrams)),
     }
-    return Predictive(ordered, 3.0, bigrams, [snapshot])
+    return ConsensusLaw(ordered, 3.0, bigrams, [snapshot])
 
 
 def fresh_table(law):

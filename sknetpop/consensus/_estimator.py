@@ -1,8 +1,9 @@
-"""ConsensusEstimator."""
+"""ConsensusEstimator: the consensus model of one group of copies."""
 
 from dataclasses import replace
+from math import ceil
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,15 +19,15 @@ from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Obse
 from sknetpop._core.validation import check_observations
 from sknetpop._core.weights import check_sample_weight
 from sknetpop.consensus import _posterior
-from sknetpop.consensus._copies import Copies
-from sknetpop.consensus._docs import ESTIMATOR_DOC
-from sknetpop.consensus._prior import RATES, Prior
+from sknetpop.consensus._law._parameters import PARAMETERS, RATES
 from sknetpop.consensus._report import summarise
-from sknetpop.consensus._sampler import THINNING, ConsensusSampler, snapshot_of
+from sknetpop.consensus._sampler._copies import Copies, GroupedCopies
+from sknetpop.consensus._sampler._prior import ConsensusPrior
+from sknetpop.consensus._sampler._runs import THINNING, ConsensusSampler, snapshot_of
+from sknetpop.consensus._sampler._starts import search
 from sknetpop.consensus._stored import POSTERIOR_ONLY, STATE, check_whole
 from sknetpop.distances._api import Geometry, PathDistance, distance_matrix
 from sknetpop.mcmc._api import (
-    RUN_DOC,
     Chain,
     ChainEstimator,
     ModeDrawsMixin,
@@ -42,9 +43,122 @@ from sknetpop.mcmc._api import (
 _MAX_SNAPSHOTS = 40
 
 
+class _Estimate(NamedTuple):
+    """What both the search and the chains give."""
+
+    mode: Coded
+    #: For each path of the mode, the support of its entries.
+    support: list[FloatArray]
+    #: The noise factor of each copy.
+    noise_factors: FloatArray
+    snapshots: list[dict[str, Any]]
+
+
+def _split_by_path(values: FloatArray, mode: Coded) -> list[FloatArray]:
+    return np.split(values, np.cumsum([len(path) for path in mode[:-1]], dtype=int))
+
+
+def _all_snapshots(chains: list[Chain]) -> list[dict[str, Any]]:
+    return [snapshot for block in of_each_block(chains, "snapshots") for snapshot in block]
+
+
 @stored("consensus", STATE, check_whole)
 class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
-    __doc__ = ESTIMATOR_DOC.format(run=RUN_DOC)
+    """Find the observation that all others are noisy copies of, and learn the noise.
+
+    A copy can lose, replace, swap, insert and repeat entries, shuffle a path, and lose or insert
+    whole paths. The rate of each is learned, with a noise level for each observation and a rate of
+    loss for each entry. Use it for repeats of one thing, such as transcripts, reads, or runs of a
+    procedure. See :doc:`/consensus` for the model and its limits.
+
+    Parameters
+    ----------
+    ordered : bool, default=True
+        Whether the order of an observation's paths matters. The order within a path always does.
+    vertices : sequence of labels, or int, optional
+        All labels that an entry can take. The default is those in the training data.
+    algorithm : {"auto", "map"}, default="auto"
+        The inference method. "auto" draws from the posterior. "map" only searches for the best mode
+        and rates. That is hundreds of times faster and a little less accurate, and the settings of
+        the chains do not apply. It gives the same result each time, also with no ``random_state``.
+    n_chains : int, default=4
+        The number of chains.
+    n_draws : int, default=500
+        The number of draws kept from each chain.
+    n_warmup : int, default=200
+        The number of warm-up iterations in each chain. The chains start from the best results of
+        ``1 + n_warmup // 50`` searches.
+    n_jobs : int, optional
+        The number of joblib workers. The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        The random seed. Pass an int to get the same result each time.
+    verbose : "auto" or bool, default="auto"
+        Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
+        notebook.
+    warm_start : bool, default=False
+        If True, raise ``n_draws`` and call ``fit`` on the same data to extend the existing chains.
+    checkpoint : str or path, optional
+        A file that holds the chains as they grow. A fit that finds it resumes from there, and
+        gives the same result as an uninterrupted fit.
+
+    Attributes
+    ----------
+    mode_ : list of tuples
+        The likeliest mode, which is the commonest draw. If no draw has a share of 5%, it is the
+        Fréchet median of the draws, which takes a majority vote at each uncertain position.
+    mode_support_ : list of ndarray
+        For each path of ``mode_``, the probability that each of its entries is in the true mode.
+        With "map" it takes all other entries and the rates as known, and so tends to be higher.
+    rates_ : Bunch
+        The mean rates over all noise levels. ``lost``, ``replaced`` and ``swapped`` are shares of
+        the mode's entries. ``inserted`` is the number of entries added in each space between them,
+        and ``repeated`` the share of those that repeat the entry before. ``shuffled`` and
+        ``path_lost`` are shares of the mode's paths, and ``path_inserted`` is the number of paths
+        added to an observation. A replacement can happen to restore the same label.
+    noise_ : ndarray of shape (len(X),)
+        The factor by which each training observation multiplies the odds of every edit. It is 1 at
+        the middle level, and NaN for an observation of weight 0.
+    mode_probability_ : float
+        The share of draws that equal ``mode_``. Not set by "map".
+    mode_draws_ : list of lists of observations
+        The draws of the mode, indexed by chain and then by draw. Not set by "map".
+    rate_draws_ : Bunch
+        For each rate, its draws as an array of shape (n_chains, n_draws). Not set by "map".
+    vertices_ : ndarray
+        The labels, in the order of the columns of ``predict_proba``.
+    n_observations_ : int
+        The number of training observations of positive weight.
+    diagnostics_ : Bunch
+        ``r_hat``, ``ess``, ``problems`` and ``converged``, as in :ref:`convergence`. If
+        ``converged`` is False, ``fit`` issues a ``ConvergenceWarning`` that says what to change.
+
+    See Also
+    --------
+    SISEstimator : The published model of ordered paths, with one number for all noise.
+    SIMEstimator : The same for paths whose order does not matter.
+    FrechetMean : The observation that is nearest to all others, with no model of the noise.
+
+    Notes
+    -----
+    The law of a copy is a pair hidden Markov model, with one of five noise levels for each
+    observation. Its likelihood sums over all alignments, and needs no normalising constant.
+
+    References
+    ----------
+    Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+    Metrics", which defines the sample spaces and the idea of a mode.
+
+    Examples
+    --------
+    >>> from sknetpop import ConsensusEstimator
+    >>> typed = ["the cat sat on a mat", "the cat sat on the mat", "a cat sat on the mat",
+    ...          "the cat on the mat", "the cat sat sat on the hat"]
+    >>> model = ConsensusEstimator(random_state=0).fit([[text.split()] for text in typed])
+    >>> model.mode_
+    [('the', 'cat', 'sat', 'on', 'the', 'mat')]
+    >>> model.predict([[("the", "cat", None, "on", "the", "mat")]])
+    [[('the', 'cat', 'sat', 'on', 'the', 'mat')]]
+    """
 
     def __init__(
         self,
@@ -106,75 +220,83 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         coded = list(map(vocabulary.code, counted))
         if not ordered:
             coded = [tuple(sorted(x)) for x in coded]
-        copies = Copies(coded, weights, len(vocabulary), ordered)
-        sampler = ConsensusSampler(copies, Prior.for_data(len(vocabulary), copies.mean_length))
+        copies = Copies(coded, weights)
+        sampler = ConsensusSampler(
+            GroupedCopies([copies], len(vocabulary), ordered),
+            ConsensusPrior.for_data(len(vocabulary), copies.mean_length),
+        )
 
         if algorithm == "map":
-            mode, support, noise, snapshots = self._search(sampler)
+            estimate = self._search(sampler)
         else:
             chains = self._run_chains(sampler, (vocabulary, coded, weights))
-            mode, support, noise, snapshots = self._pool(
-                chains, vocabulary, ordered, max(map(len, observations))
-            )
+            estimate = self._pool(chains, vocabulary, ordered, max(map(len, observations)))
         self._set_vocabulary(vocabulary)
-        self._law = sampler.law(snapshots)
+        self._law = sampler.law(estimate.snapshots)
         self._data = copies.observations
-        self.mode_ = vocabulary.decode(mode)
-        self.mode_support_ = np.split(
-            support, np.cumsum([len(path) for path in mode[:-1]], dtype=int)
-        )
-        n_replicas = np.bincount(copies.owners, minlength=len(coded))
-        self.noise_ = np.bincount(copies.owners, noise, len(coded)) / np.where(
-            n_replicas, n_replicas, np.nan
-        )
+        self.mode_ = vocabulary.decode(estimate.mode)
+        self.mode_support_ = estimate.support
+        self.noise_ = copies.mean_by_observation(estimate.noise_factors)
         self.n_observations_ = int(np.count_nonzero(weights))
         warn_of(self.diagnostics_.problems)
         return self
 
-    def _search(self, sampler: ConsensusSampler) -> tuple[Coded, FloatArray, Any, list[Any]]:
+    def _search(self, sampler: ConsensusSampler) -> _Estimate:
+        """Run the greedy search, and set the attributes that only it determines."""
         seed = 0 if self.random_state is None else self.random_state
-        chain = sampler.search(0, make_generator(seed), None)
+        chain = search(sampler.data, sampler.prior, rank=0, generator=make_generator(seed))
+        [entry_support] = chain.support()
+        mode = chain.mode(0)
+        support = _split_by_path(np.array(entry_support), mode)
+        if not sampler.data.ordered:
+            order = sorted(range(len(mode)), key=mode.__getitem__)
+            support = [support[j] for j in order]
+
         for name in POSTERIOR_ONLY:
             self.__dict__.pop(name, None)
-        support = np.array(chain.support())
-        snapshot = snapshot_of(chain)
-        paths = snapshot["mode"]
-        if not sampler.copies.ordered:
-            parts = np.split(support, np.cumsum([len(path) for path in paths[:-1]], dtype=int))
-            support = np.concatenate(
-                [parts[j] for j in sorted(range(len(paths)), key=paths.__getitem__)]
-            )
-        self.rates_ = Bunch(**dict(zip(RATES, chain.mean_rates(), strict=True)))
+        self.rates_ = Bunch(**chain.mean_rates())
         self.diagnostics_ = Bunch(r_hat={}, ess={}, problems=[], converged=True)
-        return sampler.canonical(paths), support, chain.noise(), [snapshot]
+        noise_factors = np.array(chain.noise_factors(0))
+        return _Estimate(sampler.canonical(mode), support, noise_factors, [snapshot_of(chain)])
 
     def _pool(
         self, chains: list[Chain], vocabulary: Vocabulary, ordered: bool, most_paths: int
-    ) -> tuple[Coded, FloatArray, Any, list[Any]]:
+    ) -> _Estimate:
+        """Pool the chains, and set the attributes that describe their draws."""
         geometry = Geometry(ordered, PathDistance.LCS)
         modes, indices = stack_modes(chains)
         mode = _posterior.likeliest_mode(modes, indices, geometry)
-        support = support_by_chain(mode, modes, indices, geometry)
-        rates, decoded = stack(chains, "rates"), list(map(vocabulary.decode, modes))
+        decoded = list(map(vocabulary.decode, modes))
         self.mode_draws_ = [[list(decoded[k]) for k in row] for row in indices]
-        self.mode_probability_ = float(
-            np.mean(indices == modes.index(mode)) if mode in modes else 0
-        )
+        self.mode_probability_ = 0.0
+        if mode in modes:
+            self.mode_probability_ = float(np.mean(indices == modes.index(mode)))
+        rates = stack(chains, "rates")
         self.rate_draws_ = Bunch(**{name: rates[..., k].copy() for k, name in enumerate(RATES)})
         self.rates_ = Bunch(**{name: float(x.mean()) for name, x in self.rate_draws_.items()})
+
+        judged_rates = dict(self.rate_draws_)
+        if not _posterior.can_show_lost_paths(mode, most_paths):
+            del judged_rates["path_lost"]
         distances = _posterior.distances_from(mode, modes, indices, geometry)
-        judged = dict(self.rate_draws_)
-        # A copy is never empty, so if it has no other path, the data cannot show this rate at all.
-        if len(mode) == most_paths == 1:
-            del judged["path_lost"]
-        self.diagnostics_ = _posterior.diagnose(judged, distances, support)
+        support = support_by_chain(mode, modes, indices, geometry)
+        self.diagnostics_ = _posterior.diagnose(judged_rates, distances, support)
         self.diagnostics_.update(
             n_distinct_modes=len(modes), acceptance_rates=acceptance_rates(chains)
         )
-        snapshots = [x for block in of_each_block(chains, "snapshots") for x in block]
-        noise = np.sum(of_each_block(chains, "noise_sums"), axis=0) / indices.size
-        step = -(-len(snapshots) // _MAX_SNAPSHOTS)
-        return mode, support.mean(axis=0), noise, snapshots[step - 1 :: step]
+
+        snapshots = _all_snapshots(chains)
+        step = ceil(len(snapshots) / _MAX_SNAPSHOTS)
+        return _Estimate(
+            mode=mode,
+            support=_split_by_path(support.mean(axis=0), mode),
+            noise_factors=np.sum(of_each_block(chains, "noise_sums"), axis=0) / indices.size,
+            snapshots=snapshots[step - 1 :: step],
+        )
+
+    @property
+    def _geometry(self) -> Geometry:
+        return Geometry(self._law.ordered, PathDistance.LCS)
 
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
         return self._law.proba(list(map(self._vocabulary.code, observations)), hide=False)
@@ -240,41 +362,43 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         return summarise(self)
 
     def _centre(self) -> Centre:
-        return Centre("mode", self.mode_, Geometry(self._law.ordered, PathDistance.LCS).names)
+        return Centre("mode", self.mode_, self._geometry.names)
 
     def _distances_to_centre(self, observations: list[Observation]) -> FloatArray:
-        mode, data = map(self._vocabulary.encode, ([self.mode_], observations))
-        return distance_matrix(mode, data, Geometry(self._law.ordered, PathDistance.LCS))[0]
+        mode = self._vocabulary.encode([self.mode_])
+        return distance_matrix(mode, self._vocabulary.encode(observations), self._geometry)[0]
 
     def _supported_modes(self) -> list[SupportedMode]:
         return [SupportedMode(self.mode_, np.concatenate(self.mode_support_))]
 
     def _training_observations(self) -> list[Observation]:
-        labels = [*self._vocabulary.labels, None]  # The code of a gap is -1.
+        """Return the training data, with each gap filled by its likeliest label."""
+        labels = dict(enumerate(self._vocabulary.labels)) | {GAP: None}
         return self.predict([[[labels[code] for code in path] for path in x] for x in self._data])
 
     def _posterior_draws(self) -> dict[str, Any]:
         if not hasattr(self, "rate_draws_"):
             raise ValueError("algorithm='map' makes no posterior draws. Use algorithm='auto'.")
         modes, indices = stack_modes(self._run.chains)
-        mode, geometry = (
-            self._vocabulary.code(self.mode_),
-            Geometry(self._law.ordered, PathDistance.LCS),
-        )
+        mode = self._vocabulary.code(self.mode_)
+        log_spreads = stack(self._run.chains, "logs")[..., PARAMETERS.index("noise_spread")]
         return {
             **self.rate_draws_,
-            "noise_spread": np.exp(stack(self._run.chains, "logs")[..., len(RATES)]),
-            "mode_distance": _posterior.distances_from(mode, modes, indices, geometry),
+            "noise_spread": np.exp(log_spreads),
+            "mode_distance": _posterior.distances_from(mode, modes, indices, self._geometry),
             "mode_paths": np.array([len(x) for x in modes])[indices],
             "mode_entries": np.array([sum(map(len, x)) for x in modes])[indices],
         }
 
     def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
-        coded = self._data if X is None else list(map(self._vocabulary.code, self._check_paths(X)))
-        if X is None and any(GAP in path for x in coded for path in x):
+        if X is not None:
+            coded = list(map(self._vocabulary.code, self._check_paths(X)))
+        elif any(GAP in path for x in self._data for path in x):
             return None
-        snapshots = [x for block in of_each_block(self._run.chains, "snapshots") for x in block]
-        scores = [replace(self._law, snapshots=[x]).log_probabilities(coded) for x in snapshots]
+        else:
+            coded = self._data
+        laws = [replace(self._law, snapshots=[x]) for x in _all_snapshots(self._run.chains)]
+        scores = [law.log_probabilities(coded) for law in laws]
         return np.reshape(scores, (len(self._run.chains), -1, len(coded)))
 
     def _scored_draws(self) -> IntArray:

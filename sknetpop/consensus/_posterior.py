@@ -1,5 +1,8 @@
 """Turn the draws of the mode into one mode, and into convergence figures."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from sklearn.utils import Bunch
 
@@ -29,7 +32,8 @@ def likeliest_mode(modes: list[Coded], indices: IntArray, geometry: Geometry) ->
     if counts.max() >= _LEAST_SHARE * indices.size:
         return modes[counts.argmax()]
     modes, by_chain = thin_modes(modes, indices)
-    draws, weights = Encoded.from_coded(modes), by_chain.sum(axis=0)
+    draws = Encoded.from_coded(modes)
+    weights = by_chain.sum(axis=0)
     start = modes[sample_frechet_mean(draws, geometry, weights=weights, power=1)]
     median = search_frechet_mean(draws, start, weights, geometry, 1, 1, 0, np.random.default_rng(0))
     return median if geometry.ordered else tuple(sorted(median))
@@ -38,15 +42,24 @@ def likeliest_mode(modes: list[Coded], indices: IntArray, geometry: Geometry) ->
 def distances_from(
     mode: Coded, modes: list[Coded], indices: IntArray, geometry: Geometry
 ) -> FloatArray:
-    encoded = Encoded.from_coded([mode]), Encoded.from_coded(modes)
-    return distance_matrix(*encoded, geometry)[0][indices]
+    """Return the distance of each draw from ``mode``."""
+    distances = distance_matrix(Encoded.from_coded([mode]), Encoded.from_coded(modes), geometry)
+    return distances[0][indices]
+
+
+def can_show_lost_paths(mode: Sequence[Any], most_paths: int) -> bool:
+    """No copy is empty. So if all have one path, as the mode does, none can have lost a path."""
+    return len(mode) > 1 or most_paths > 1
 
 
 def diagnose(rates: dict[str, FloatArray], distances: FloatArray, support: FloatArray) -> Bunch:
-    found = judge({f"the rate {name!r}": x for name, x in rates.items()} | {"the mode": distances})
-    found.mode_agreement = float(1 - np.ptp(support, axis=0).max())
-    if distances.shape[1] >= MIN_DRAWS and 1 - found.mode_agreement > _MAX_DISAGREEMENT:
-        n_disputed = np.count_nonzero(np.ptp(support, axis=0) > _MAX_DISAGREEMENT)
+    """Judge the draws of the rates and of the mode. ``support`` has a row for each chain."""
+    traces = {f"the rate {name!r}": draws for name, draws in rates.items()}
+    found = judge(traces | {"the mode": distances})
+    disagreements = np.ptp(support, axis=0)
+    found.mode_agreement = float(1 - disagreements.max())
+    n_disputed = np.count_nonzero(disagreements > _MAX_DISAGREEMENT)
+    if n_disputed and distances.shape[1] >= MIN_DRAWS:
         add_problem(
             found,
             f"The chains disagree on {n_disputed} of the {support.shape[1]} entries of the mode, "

@@ -6,9 +6,9 @@ from sklearn.utils import Bunch
 
 from sknetpop._core.encoding import GAP, VOCABULARY_STATE
 from sknetpop._core.storage import checks, optional, private, record
-from sknetpop.consensus._predictive import Predictive
-from sknetpop.consensus._prior import RATES
-from sknetpop.consensus._sampler import ConsensusSampler
+from sknetpop.consensus._law._parameters import RATES
+from sknetpop.consensus._law._predictive import ConsensusLaw
+from sknetpop.consensus._sampler._runs import ConsensusSampler
 from sknetpop.mcmc._api import ACCEPTANCE_RATES, stored_diagnostics, stored_run
 
 #: The attributes that algorithm="map" does not set.
@@ -22,7 +22,7 @@ def _check_with_gaps(value: Any, place: str, sizes: checks.Sizes) -> None:
 
 STATE = {
     **VOCABULARY_STATE,
-    "law": private(record(Predictive)),
+    "law": private(record(ConsensusLaw)),
     "data": private(checks.items(_check_with_gaps, "copies")),
     "run": optional(private(stored_run(ConsensusSampler))),
     "mode_": checks.observation,
@@ -47,10 +47,11 @@ STATE = {
 
 
 def check_whole(model: Any, place: str, sizes: checks.Sizes) -> None:
-    lengths = [list(map(len, x)) for x in (model.mode_, model.mode_support_)]
-    checks.require(lengths[0] == lengths[1], place, "give each entry of its mode a support")
-    has_draws = {hasattr(model, name) for name in POSTERIOR_ONLY}
-    has_draws.add("mode_agreement" in model.diagnostics_)
-    checks.require(len(has_draws) == 1, place, "have all of its draws or none")
-    for chain in model._run.chains if hasattr(model, "_run") else []:
-        checks.agree("draws", chain.n_draws, f"{place}.run", sizes)
+    has_supports = list(map(len, model.mode_)) == list(map(len, model.mode_support_))
+    checks.require(has_supports, place, "give each entry of its mode a support")
+    is_present = [hasattr(model, name) for name in POSTERIOR_ONLY]
+    is_present.append("mode_agreement" in model.diagnostics_)
+    checks.require(all(is_present) or not any(is_present), place, "have all of its draws or none")
+    if all(is_present):
+        for chain in model._run.chains:
+            checks.agree("draws", chain.n_draws, f"{place}.run", sizes)

@@ -1,0 +1,143 @@
+"""The law of a shuffled copy, which holds the entries of its source in a loose order.
+
+It takes the entries one at a time, each at most once. The next is the one that follows the last,
+or else any that remains, and the earlier ones are the likelier. Now and then a uniform label comes
+between. The copy seldom ends while entries remain. Only the labels decide which entry counts as
+taken, so the probability is a plain product.
+"""
+
+cimport cython
+from libc.stdint cimport uint64_t
+from libcpp.vector cimport vector
+
+from sknetpop._core.flat cimport GAP, Path, vertex_t
+from sknetpop._core.runtime cimport Stream
+from sknetpop.distances._api cimport lowest_bit
+
+# These chances are fixed, and loose, so that a shuffled copy cannot pass for a faithful one. Cython
+# has no constant of floating point that other modules could inline, so they are C++ constants.
+cdef extern from *:
+    """
+    /* The chance of taking the entry that follows the last one. */
+    static const double SHUFFLE_FOLLOW = 0.5;
+    /* The chance of a uniform label in place of an entry. */
+    static const double SHUFFLE_EXTRA = 0.03;
+    /* The factor for each remaining entry that is passed over. */
+    static const double SHUFFLE_PASS = 0.5;
+    """
+    const double SHUFFLE_FOLLOW, SHUFFLE_EXTRA, SHUFFLE_PASS
+
+cdef enum:
+    # An entry beyond so many remaining ones can come only as a uniform label.
+    SHUFFLE_REACH = 10
+    # Each entry that remains makes the end of the copy 2 ** END_SHIFT times less likely.
+    END_SHIFT = 2
+
+
+cdef struct ShuffleProgress:
+    # A bit for each entry of the source that remains, and for each from the last taken one on.
+    uint64_t remaining
+    uint64_t later
+    int n_remaining
+    # The number of entries of the copy so far.
+    int n_made
+
+
+cdef struct ShuffleParticle:
+    # One filling of the gaps so far.
+    ShuffleProgress progress
+    double weight
+    # Its choice at the latest gap, as an index into the history, or -1 before the first gap.
+    int choice
+
+
+cdef struct GapChoice:
+    int kind
+    int previous
+
+
+@cython.final
+cdef class ShuffledCopy:
+    cdef Stream stream
+    cdef int n_vertices
+    cdef Path source
+    # The distinct labels of the source. All other vertices act alike, and make one more kind.
+    cdef vector[vertex_t] kinds
+    cdef vector[ShuffleParticle] particles
+    cdef vector[ShuffleParticle] children
+    cdef vector[GapChoice] history
+    cdef vector[double] by_kind
+
+    cdef int set_source(self, Path source, int n_vertices) except -1 nogil
+    cdef double probability(self, Path path) except -1 nogil
+    cdef int fill_gaps(self, int n_gaps, double* rows) except -1 nogil
+    cdef int hide_each(self, Path path, double* rows) except -1 nogil
+    cdef int _branch(self) except -1 nogil
+    cdef void _write_row(self, const double* by_kind, double* row) noexcept nogil
+
+
+cdef inline ShuffleProgress start_shuffle(Path source) noexcept nogil:
+    cdef uint64_t all_bits = ~<uint64_t> 0
+    return ShuffleProgress(all_bits >> (64 - source.length), all_bits, source.length, 0)
+
+
+cdef inline double end_chance(const ShuffleProgress* progress) noexcept nogil:
+    if progress.n_made == 0 or END_SHIFT * progress.n_remaining >= 64:
+        return 0
+    return (1 - SHUFFLE_EXTRA) / <double> (<uint64_t> 1 << (END_SHIFT * progress.n_remaining))
+
+
+cdef inline double take_label(
+    ShuffleProgress* progress, Path source, vertex_t label, int n_vertices
+) noexcept nogil:
+    """Return the chance that the copy goes on with this label, and move on.
+
+    A gap counts as some entry, without saying which. That is a short cut for fitting alone.
+    """
+    cdef double goes_on = 1 - end_chance(progress)
+    cdef double weight = 1, total_weight = 0, label_weight = 0, chance
+    cdef uint64_t unseen = progress.remaining, ahead = progress.remaining & progress.later
+    cdef int taken = -1, rank = 0, following, k
+    progress.n_made += 1
+    if label == GAP:
+        progress.n_remaining = max(progress.n_remaining - 1, 0)
+        return goes_on
+    if not progress.remaining:
+        return goes_on / n_vertices
+
+    # Weigh the remaining entries within reach, and go further only to find one with the label.
+    while unseen and (rank < SHUFFLE_REACH or taken < 0):
+        k = lowest_bit(unseen)
+        unseen &= unseen - 1
+        total_weight += weight
+        if source.entries[k] == label:
+            label_weight += weight
+            if taken < 0:
+                taken = k
+        rank += 1
+        weight = weight * SHUFFLE_PASS if rank < SHUFFLE_REACH else 0
+    if taken < 0:
+        return goes_on * SHUFFLE_EXTRA / n_vertices
+
+    chance = label_weight * ((1 - SHUFFLE_FOLLOW) / total_weight)
+    following = lowest_bit(ahead if ahead else progress.remaining)
+    if source.entries[following] == label:
+        chance += SHUFFLE_FOLLOW
+        taken = following
+    progress.remaining ^= <uint64_t> 1 << taken
+    progress.later = ~<uint64_t> 0 << taken
+    progress.n_remaining = max(progress.n_remaining - 1, 0)
+    return goes_on * ((1 - SHUFFLE_EXTRA) * chance + SHUFFLE_EXTRA / n_vertices)
+
+
+cdef inline double chance_of_rest(
+    ShuffleProgress progress, Path source, Path copy, int n_vertices, double least
+) noexcept nogil:
+    """Return the chance of the rest of a copy, or 0 as soon as it falls below ``least``."""
+    cdef double chance = 1
+    cdef int t
+    for t in range(progress.n_made, copy.length):
+        chance *= take_label(&progress, source, copy.entries[t], n_vertices)
+        if chance < least:
+            return 0
+    return chance * end_chance(&progress)

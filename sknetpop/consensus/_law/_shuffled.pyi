@@ -1,0 +1,5 @@
+FOLLOW_CHANCE: float
+EXTRA_CHANCE: float
+PASS_FACTOR: float
+REACH: int
+END_FACTOR: float

@@ -1,9 +1,0 @@
-from typing import Any
-
-from sknetpop._core.typing import Coded
-
-class Bander: ...
-
-class State:
-    def coded_mode(self) -> Coded: ...
-    def dump(self) -> dict[str, Any]: ...
