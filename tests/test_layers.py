@@ -1,11 +1,14 @@
 """Imports point down the layers, and reach another subpackage only through its declared faces."""
 
 import ast
+import inspect
 import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+
+from sknetpop._registry import REGISTRY
 
 SOURCE = Path(__file__).parents[1] / "sknetpop"
 #: From the bottom up. The package's own top-level modules count as its faces.
@@ -25,6 +28,10 @@ BASE_CLASSES = ["_core/base.py", "_core/storage/paths.py", "mcmc/_estimator.py"]
 STATEMENT = re.compile(
     r"^[ \t]*(?:from +(?P<module>[\w.]+) +c?import +(?P<names>\([^)]*\)|.*)|c?import +(?P<plain>.*)"
     r"|(?:include|cdef extern from) +\"(?P<file>.*)\")",
+    re.MULTILINE,
+)
+TYPE_DEFINITION = re.compile(
+    r"^(?:c?p?def )?(?:class|struct|enum) (\w+)|^([A-Z][a-z]\w+)(?:: TypeAlias)? = (?!TypeVar)",
     re.MULTILINE,
 )
 
@@ -107,6 +114,42 @@ def test_subpackages_form_no_circle():
 
 def test_private_attributes_stay_in_their_subpackage():
     assert list(attribute_faults(sources(".py"))) == []
+
+
+def test_the_consensus_law_imports_nothing_from_its_sampler():
+    files = sources(".py", ".pyi", ".pyx", ".pxd")
+    law = [text for file, text in files.items() if file.startswith("consensus/_law/")]
+    imported = {parts[1] for text in law for parts in targets(text) if parts[0] == "consensus"}
+    assert imported == {"_law"}
+
+
+def test_mcmc_names_no_estimator_outside_of_examples():
+    names = "|".join({entry.kind.__name__ for entry in REGISTRY})
+    for file, text in sources(".py").items():
+        if owner(file) == "mcmc":
+            assert re.findall(rf"\b(?:{names})\b", re.sub(">>> .*", "", text)) == [], file
+
+
+def test_a_type_has_one_meaning():
+    """A type of Python and one of C may share a name, if they stand for the same thing."""
+    modules = {}
+    for file, text in sources(".py", ".pyx", ".pxd").items():
+        for found in TYPE_DEFINITION.finditer(text):
+            modules.setdefault(found[1] or found[2], set()).add(file.rpartition(".")[0])
+    assert {name: x for name, x in modules.items() if len(x) > 1}.keys() == {"Path"}
+
+
+def test_every_stub_is_imported():
+    imported = [".".join(parts) + "." for x in sources(".py", ".pyi").values() for parts in targets(x)]
+    modules = [file.removesuffix("pyi").replace("/", ".") for file in sources(".pyi")]
+    assert [x for x in modules if not any(name.startswith(x) for name in imported)] == []
+
+
+@pytest.mark.parametrize("kind", {x.kind: x for x in REGISTRY}, ids=lambda kind: kind.__name__)
+def test_an_estimator_has_its_whole_docstring_in_its_class(kind):
+    [definition] = ast.parse(inspect.getsource(kind)).body
+    assert ast.get_docstring(definition) == inspect.getdoc(kind)
+    assert "See Also" in kind.__doc__
 
 
 @pytest.mark.parametrize(
