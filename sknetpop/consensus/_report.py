@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.report import Report, format_observation, paragraph
-from sknetpop.mcmc._api import describe_check, describe_rivals, describe_verdict, summary_check
+from sknetpop.mcmc._api import (
+    CheckAdvice,
+    Suggestion,
+    describe_check,
+    describe_rivals,
+    describe_verdict,
+    summary_check,
+)
 
 _MEANINGS = {
     "lost": "of the entries are lost",
@@ -19,10 +26,24 @@ _MEANINGS = {
 }
 # The report lists the least certain entries, up to this many and below this support.
 _MAX_LISTED, _DOUBTFUL = 8, 0.9
+_ADVICE = CheckAdvice(
+    if_own_habits=Suggestion(
+        "The likely cause is that {cause}. To find the routines, or to fill gaps, try:",
+        {
+            "cluster.PathTopicModel().fit(X)": "fit --model PathTopicModel",
+            "impute.CheckinImputer().fit(X)": "fit --model CheckinImputer",
+        },
+    ),
+    if_other_noise=Suggestion(
+        "The likely cause is that {cause}, or that the data hold several groups. The mode can "
+        "still be right. To see whether another model predicts better, try:",
+        {"model_selection.compare([model, sknetpop.cluster.PathTopicModel()], X)": "compare"},
+    ),
+)
 
 
 def summarise(model: Any) -> Report:
-    check = describe_check(model, summary_check(model), True)
+    check = describe_check(model, summary_check(model), _ADVICE)
     sections = [_mode(model), check + _fitting(model), _noise(model)]
     return Report("\n\n".join("\n".join(lines) for lines in sections))
 

@@ -1,6 +1,13 @@
 """The internal interface for other subpackages. It is not part of the public API."""
 
-from sknetpop.mcmc._advice import describe_check, describe_verdict, has_own_habits, summary_check
+from sknetpop.mcmc._advice import (
+    CheckAdvice,
+    Suggestion,
+    describe_check,
+    describe_verdict,
+    has_own_habits,
+    summary_check,
+)
 from sknetpop.mcmc._convergence import (
     MIN_DRAWS,
     add_problem,
@@ -14,6 +21,7 @@ from sknetpop.mcmc._modes import (
     ModeDrawsMixin,
     commonest,
     describe_rivals,
+    mode_draw_statistics,
     support_by_chain,
     thin_modes,
 )
@@ -34,8 +42,10 @@ __all__ = [
     "RUN_DOC",
     "Chain",
     "ChainEstimator",
+    "CheckAdvice",
     "ModeDrawsMixin",
     "PredictiveCheck",
+    "Suggestion",
     "acceptance_rates",
     "add_problem",
     "check_verbose",
@@ -47,6 +57,7 @@ __all__ = [
     "has_own_habits",
     "judge",
     "mixing_problems",
+    "mode_draw_statistics",
     "new_chains",
     "of_each_block",
     "pool",

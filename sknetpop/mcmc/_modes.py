@@ -1,33 +1,59 @@
-"""The commonest draws of a mode, and how many of them hold each of its entries."""
+"""Summaries of the posterior draws of a mode, for every model that has one.
 
+The draws come as a list of distinct ``modes``, and ``indices`` into it of shape
+(n_chains, n_draws), as ``stack_modes`` returns them.
+"""
+
+import math
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.encoding import Encoded
 from sknetpop._core.parameters import check_integer
 from sknetpop._core.report import format_observation
 from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation
 from sknetpop.distances import align
-from sknetpop.distances._api import Geometry
+from sknetpop.distances._api import Distance, Geometry, distance_matrix
 
-# A summary shows this many modes at most, and none that is rarer than this.
-_N_SHOWN, _LEAST_SHOWN = 3, 0.05
-# If the draws hold more distinct modes than this, an even sample of them stands for all.
-_MAX_COMPARED = 500
+# A summary shows at most this many modes, and none with a smaller share of the draws than this.
+_MAX_SHOWN = 3
+_MIN_SHOWN_SHARE = 0.05
+# If the draws hold more distinct modes than this, an evenly thinned sample stands for all.
+_MAX_ALIGNED = 500
 
 
 def commonest(draws: Iterable[Observation], n: int) -> list[tuple[Observation, float]]:
+    """Return the ``n`` modes that were drawn most often, each with its share of the draws."""
     counts = Counter(map(tuple, draws))
-    found = counts.most_common(check_integer(n, "n"))
-    return [(list(mode), count / counts.total()) for mode, count in found]
+    most_common = counts.most_common(check_integer(n, "n"))
+    return [(list(mode), count / counts.total()) for mode, count in most_common]
+
+
+def mode_draw_statistics(
+    mode: Coded, modes: list[Coded], indices: IntArray, distance: Distance
+) -> dict[str, Any]:
+    """Return the numbers that stand for each draw in ``_posterior_draws``, shaped like ``indices``.
+
+    They are its distance to ``mode``, which is the reported one, and its paths and entries.
+    """
+    encoded = Encoded.from_coded(modes)
+    distances = distance_matrix(encoded, Encoded.from_coded([mode]), distance)[:, 0]
+    return {
+        "mode_distance": distances[indices],
+        "mode_paths": encoded.path_counts[indices],
+        "mode_entries": encoded.sizes[indices],
+    }
 
 
 def thin_modes(modes: list[Coded], indices: IntArray) -> tuple[list[Coded], FloatArray]:
     """Return few enough modes to align, and their counts in each chain."""
-    if len(modes) > _MAX_COMPARED:
-        indices = indices[:, :: -(-indices.size // _MAX_COMPARED)]
+    if len(modes) > _MAX_ALIGNED:
+        step = math.ceil(indices.size / _MAX_ALIGNED)
+        indices = indices[:, ::step]
     kept = np.unique(indices)
     counts = np.array([np.bincount(row, minlength=len(modes))[kept] for row in indices])
     return [modes[k] for k in kept], counts.astype(float)
@@ -38,17 +64,21 @@ def support_by_chain(
 ) -> FloatArray:
     """Return the share of each chain's draws that hold each entry of ``mode``, once aligned."""
     modes, counts = thin_modes(modes, indices)
-    starts = np.cumsum([0, *map(len, mode)])
-    holds = np.zeros((len(modes), starts[-1]))
-    for row, other in zip(holds, modes, strict=True):
-        found = align(mode, other, *geometry.names)
-        for (j, _), shared in zip(found.pairs, found.shared, strict=True):
+    path_starts = np.cumsum([0, *map(len, mode)])
+    holds_entry = np.zeros((len(modes), path_starts[-1]))
+    for row, draw in enumerate(modes):
+        alignment = align(mode, draw, *geometry.names)
+        for (path, _), shared in zip(alignment.pairs, alignment.shared, strict=True):
             if shared:
-                row[starts[j] + np.array(shared)[:, 0]] = 1
-    return counts @ holds / counts.sum(axis=1, keepdims=True)
+                positions = np.array(shared)[:, 0]
+                holds_entry[row, path_starts[path] + positions] = 1
+    return counts @ holds_entry / counts.sum(axis=1, keepdims=True)
 
 
 class ModeDrawsMixin:
+    """Adds ``likeliest_modes`` to an estimator that keeps its draws of the mode."""
+
+    #: A fit that only searches for the best mode leaves this unset.
     mode_draws_: list[list[Observation]]
 
     def likeliest_modes(self, n: int = 5) -> list[tuple[Observation, float]]:
@@ -74,12 +104,14 @@ class ModeDrawsMixin:
 
 def describe_rivals(model: ModeDrawsMixin, shown: Observation, ordered: bool) -> list[str]:
     """Return the lines of a summary on the likely modes other than the one that it shows."""
-    found, lines = model.likeliest_modes(_N_SHOWN), []
-    if found[0][1] < _LEAST_SHOWN:
-        return ["", f"No mode reaches a probability of {_LEAST_SHOWN}. See likeliest_modes()."]
-    for rank, (mode, share) in enumerate(found):
-        if mode != shown and share >= _LEAST_SHOWN:
-            title = "Another likely mode" if rank else "The likeliest single mode"
+    likeliest = model.likeliest_modes(_MAX_SHOWN)
+    _, top_share = likeliest[0]
+    if top_share < _MIN_SHOWN_SHARE:
+        return ["", f"No mode reaches a probability of {_MIN_SHOWN_SHARE}. See likeliest_modes()."]
+    lines = []
+    for rank, (mode, share) in enumerate(likeliest):
+        if mode != shown and share >= _MIN_SHOWN_SHARE:
+            title = "The likeliest single mode" if rank == 0 else "Another likely mode"
             lines += ["", f"{title} (posterior probability {share:.2f}):"]
             lines += format_observation(mode, ordered)
     return lines

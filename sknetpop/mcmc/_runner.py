@@ -1,7 +1,13 @@
-"""Run the chains of any sampler in parallel, with a progress bar."""
+"""Run the chains of any sampler in parallel, with a progress bar.
+
+A chain warms up once, and then draws in *blocks*. A block depends only on the chain's state and its
+random generator, which are both recorded after it. So a chain can be stopped, stored, sent to
+another process and continued, and still give the draws of an unbroken run.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +25,7 @@ class Sampler(Protocol):
     Both methods report each finished iteration to the monitor.
     """
 
+    #: The most draws that one call of ``sample`` makes.
     block_size: int
 
     def warm_up(
@@ -32,21 +39,25 @@ class Sampler(Protocol):
         """Return the new state and a block of draws."""
 
 
-def _check_generator_state(state: Any, place: str, sizes: checks.Sizes) -> None:
+def _restore_generator(state: Any) -> np.random.Generator:
     bits = np.random.PCG64(0)
     bits.state = state
+    return np.random.Generator(bits)
+
+
+def _check_generator_state(state: Any, place: str, sizes: checks.Sizes) -> None:
+    _restore_generator(state)  # NumPy refuses a malformed state.
     # With an even increment the generator can get stuck, and rejection loops with it.
-    checks.require(state["state"]["inc"] % 2, place, "have an odd increment")
+    checks.require(state["state"]["inc"] % 2 == 1, place, "have an odd increment")
 
 
-def _check_earlier(earlier: Any, place: str, sizes: checks.Sizes) -> None:
-    checks.table(
-        {
-            "generator_state": _check_generator_state,
-            "state": checks.ANYTHING,
-            "n_draws": checks.integer(),
-        }
-    )(earlier, place, sizes)
+_STORED_RESTART = checks.table(
+    {
+        "generator_state": _check_generator_state,
+        "state": checks.ANYTHING,
+        "n_draws": checks.integer(),
+    }
+)
 
 
 @stored(
@@ -58,7 +69,7 @@ def _check_earlier(earlier: Any, place: str, sizes: checks.Sizes) -> None:
         "state": checks.ANYTHING,
         "blocks": checks.items(checks.ANYTHING, empty=True),
         "n_draws": checks.integer(),
-        "before_last_block": checks.nullable(_check_earlier),
+        "before_last_block": checks.nullable(_STORED_RESTART),
     },
 )
 @dataclass(frozen=True, eq=False)
@@ -67,6 +78,7 @@ class Chain:
 
     index: int
     generator_state: dict[str, Any]
+    #: The sampler's own state, which is None until the warm-up has run.
     state: Any = None
     blocks: tuple[Any, ...] = ()
     n_draws: int = 0
@@ -74,7 +86,10 @@ class Chain:
     before_last_block: dict[str, Any] | None = None
 
     def without_short_block(self) -> "Chain":
-        """A sampler starts each block afresh, so only a whole block matches an unbroken run."""
+        """Undo the last block if it was cut short.
+
+        A sampler starts each block afresh, so two parts of a block would not equal the whole.
+        """
         if self.before_last_block is None:
             return self
         return Chain(self.index, blocks=self.blocks[:-1], **self.before_last_block)
@@ -86,6 +101,7 @@ def check_verbose(verbose: Any) -> None:
 
 
 def new_chains(n_chains: int, random_state: Seed) -> list[Chain]:
+    """Return chains that have not started, each with an independent random generator."""
     seeds = spawn_seeds(random_state, n_chains)
     return [Chain(index, dict(np.random.PCG64(seed).state)) for index, seed in enumerate(seeds)]
 
@@ -107,57 +123,91 @@ def run_chains(
     makes them wait for one another, and does not change the result. ``pool``, if given, turns the
     states after the warm-up into those from which the draws start.
     """
-    is_new = not any(chain.n_draws for chain in chains)
-    chains = [x.without_short_block() if x.n_draws < n_draws else x for x in chains]
-    handle, start = shared(sampler, n_jobs), min(chain.n_draws for chain in chains)
-
-    def progress() -> int:
-        return sum(chain.n_draws + n_warmup for chain in chains if chain.state is not None)
-
-    def run_phase(title: str, stops: list[int]) -> None:
-        before = progress()
-        total = sum(n_warmup + max(stops[-1], x.n_draws) for x in chains) - before
-        # A warm-up holds searches of unknown length, so only the draws get an estimate.
-        with progress_bar(title, total, verbose, can_estimate=stops[-1] > 0) as bar:
-            for stop in stops:
-                tasks, monitor = [(handle, x, n_warmup, stop) for x in chains], Monitor(bar.update)
-                for k, chain in enumerate(run_tasks(_continue, tasks, n_jobs, monitor)):
-                    chains[k] = chain
-                    # Workers in other processes cannot report as they go.
-                    monitor.advance(max(0, progress() - before - bar.n))
-                    if on_block:
-                        on_block(chains)
+    has_no_draws = all(chain.n_draws == 0 for chain in chains)
+    chains = [chain.without_short_block() if chain.n_draws < n_draws else chain for chain in chains]
+    run_phase = partial(
+        _run_phase,
+        shared(sampler, n_jobs),
+        n_warmup=n_warmup,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        on_block=on_block,
+    )
 
     if any(chain.state is None for chain in chains):
-        run_phase("Searching and warming up", [0])
-    if is_new and pool:
+        chains = run_phase(chains, title="Searching and warming up", stops=[0])
+    if has_no_draws and pool is not None:
         states = pool([chain.state for chain in chains])
-        chains = [replace(x, state=state) for x, state in zip(chains, states, strict=True)]
-    stops = range(start + sampler.block_size, n_draws, sampler.block_size) if on_block else []
-    run_phase("Sampling", [*stops, n_draws])
+        chains = [replace(chain, state=state) for chain, state in zip(chains, states, strict=True)]
+
+    stops = [n_draws]
+    if on_block is not None:
+        first_stop = min(chain.n_draws for chain in chains) + sampler.block_size
+        stops = [*range(first_stop, n_draws, sampler.block_size), n_draws]
+    return run_phase(chains, title="Sampling", stops=stops)
+
+
+def _run_phase(
+    shared_sampler: Any,
+    chains: list[Chain],
+    *,
+    title: str,
+    stops: list[int],
+    n_warmup: int,
+    n_jobs: int | None,
+    verbose: bool | int | str,
+    on_block: Callable[[list[Chain]], None] | None,
+) -> list[Chain]:
+    """Take all chains to each number of draws in ``stops`` in turn, under one progress bar."""
+    chains = list(chains)
+    done_at_start = _count_iterations(chains, n_warmup)
+    done_at_end = sum(n_warmup + max(stops[-1], chain.n_draws) for chain in chains)
+    # A warm-up holds searches of unknown length, so only the draws get an estimate of the time.
+    can_estimate = stops[-1] > 0
+    total = done_at_end - done_at_start
+    with progress_bar(title, total, verbose, can_estimate=can_estimate) as bar:
+        for stop in stops:
+            tasks = [(shared_sampler, chain, n_warmup, stop) for chain in chains]
+            monitor = Monitor(bar.update)
+            for k, chain in enumerate(run_tasks(_continue_chain, tasks, n_jobs, monitor)):
+                chains[k] = chain
+                # Workers in other processes cannot report as they go, so the bar catches up here.
+                done = _count_iterations(chains, n_warmup) - done_at_start
+                monitor.advance(max(0, done - bar.n))
+                if on_block is not None:
+                    on_block(chains)
     return chains
 
 
-def _continue(
+def _count_iterations(chains: list[Chain], n_warmup: int) -> int:
+    return sum(n_warmup + chain.n_draws for chain in chains if chain.state is not None)
+
+
+def _continue_chain(
     sampler: Sampler, chain: Chain, n_warmup: int, n_draws: int, monitor: Monitor
 ) -> Chain:
-    bits = np.random.PCG64(0)
-    bits.state = chain.generator_state  # type: ignore[assignment]
-    generator = np.random.Generator(bits)
-    state, blocks, earlier = chain.state, list(chain.blocks), chain.before_last_block
+    """Warm a chain up if it is new, and add blocks until it has ``n_draws``."""
+    generator = _restore_generator(chain.generator_state)
+    state = chain.state
     if state is None:
         state = sampler.warm_up(chain.index, n_warmup, generator, monitor)
+    blocks = list(chain.blocks)
+    before_last_block = chain.before_last_block
     for done in range(chain.n_draws, n_draws, sampler.block_size):
         size = min(sampler.block_size, n_draws - done)
         if size < sampler.block_size:
-            earlier = {"generator_state": dict(bits.state), "state": state, "n_draws": done}
+            before_last_block = {
+                "generator_state": dict(generator.bit_generator.state),
+                "state": state,
+                "n_draws": done,
+            }
         state, block = sampler.sample(state, size, generator, monitor)
         blocks.append(block)
     return replace(
         chain,
-        generator_state=dict(bits.state),
+        generator_state=dict(generator.bit_generator.state),
         state=state,
         blocks=tuple(blocks),
         n_draws=max(n_draws, chain.n_draws),
-        before_last_block=earlier,
+        before_last_block=before_last_block,
     )

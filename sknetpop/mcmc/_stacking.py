@@ -10,13 +10,13 @@ from sknetpop.mcmc._runner import Chain
 
 
 def of_each_block(chains: list[Chain], name: str) -> list[Any]:
-    """List one item of every block, chain after chain."""
-    return [block[name] for chain in chains for block in chain.blocks]
+    """List the item ``name`` of every block, chain after chain."""
+    return [block[name] for block in _all_blocks(chains)]
 
 
 def stack(chains: list[Chain], name: str) -> Any:
     """Return a quantity that every draw has, as an array of shape (n_chains, n_draws, ...)."""
-    return _by_chain(of_each_block(chains, name), len(chains))
+    return _join_by_chain(of_each_block(chains, name), len(chains))
 
 
 def pool(chains: list[Chain], name: str) -> Any:
@@ -25,30 +25,33 @@ def pool(chains: list[Chain], name: str) -> Any:
 
 
 def stack_modes(chains: list[Chain]) -> tuple[list[Coded], IntArray]:
-    """Return the distinct modes of all chains, and the position among them of each draw's mode.
+    """Return the distinct modes of all chains, and the index among them of each draw's mode.
 
     A block lists its own distinct ``modes``, and its ``mode_indices`` point into that list.
     """
-    ids: dict[Coded, int] = {}
-    indices = [
-        np.array([ids.setdefault(mode, len(ids)) for mode in block["modes"]])[block["mode_indices"]]
-        for chain in chains
-        for block in chain.blocks
-    ]
-    return list(ids), _by_chain(indices, len(chains))
+    index_of_mode: dict[Coded, int] = {}
+    indices = []
+    for block in _all_blocks(chains):
+        renumbered = [index_of_mode.setdefault(mode, len(index_of_mode)) for mode in block["modes"]]
+        indices.append(np.array(renumbered)[block["mode_indices"]])
+    return list(index_of_mode), _join_by_chain(indices, len(chains))
 
 
 def acceptance_rates(chains: list[Chain]) -> dict[str, float]:
     """Divide ``n_accepted`` by ``n_proposed``, for each move that was ever proposed."""
-    proposed: Counter[str] = Counter()
-    accepted: Counter[str] = Counter()
-    for chain in chains:
-        for block in chain.blocks:
-            proposed.update(block["n_proposed"])
-            accepted.update(block["n_accepted"])
-    return {move: accepted[move] / count for move, count in proposed.items() if count}
+    n_proposed: Counter[str] = Counter()
+    n_accepted: Counter[str] = Counter()
+    for block in _all_blocks(chains):
+        n_proposed.update(block["n_proposed"])
+        n_accepted.update(block["n_accepted"])
+    return {move: n_accepted[move] / count for move, count in n_proposed.items() if count > 0}
 
 
-def _by_chain(parts: list[Any], n_chains: int) -> Any:
+def _all_blocks(chains: list[Chain]) -> list[Any]:
+    return [block for chain in chains for block in chain.blocks]
+
+
+def _join_by_chain(parts: list[Any], n_chains: int) -> Any:
+    """Join an array for each block, and give the result a row for each chain."""
     joined = np.concatenate(parts)
     return joined.reshape(n_chains, -1, *joined.shape[1:])

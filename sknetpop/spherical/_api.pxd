@@ -1,3 +1,3 @@
 """What compiled code in other subpackages may use."""
 
-from sknetpop.spherical._gamma cimport GammaPrior
+from sknetpop.spherical._shared._prior_density cimport GammaPrior

@@ -1,23 +1,25 @@
 """The internal interface for other subpackages. It is not part of the public API."""
 
 from sknetpop.spherical._caveats import gamma_caveats
-from sknetpop.spherical._chain import ModeChain
-from sknetpop.spherical._collapsed import (
+from sknetpop.spherical._collapsed._chain import ModeChain
+from sknetpop.spherical._collapsed._kernels import (
     ITERATION_ALLOWANCE,
     SEARCH_ALLOWANCE,
-    WARMUP_PER_SEARCH,
     ChainKernels,
-    CollapsedState,
 )
+from sknetpop.spherical._collapsed._latent_gaps import LatentGaps
+from sknetpop.spherical._collapsed._sampler import WARMUP_PER_SEARCH
+from sknetpop.spherical._collapsed._tuning import CollapsedState, best_seed_gamma
 from sknetpop.spherical._convergence import gamma_shift_problems
-from sknetpop.spherical._docs import GAPS_DOC
 from sknetpop.spherical._estimator import simulate_distances
-from sknetpop.spherical._gamma import GammaPrior
-from sknetpop.spherical._gaps import STORED_GAPS, GapState, best_seed_gamma
-from sknetpop.spherical._latent_gaps import LatentGaps
-from sknetpop.spherical._prior import prior_table, tabulate_prior
-from sknetpop.spherical._problem import Problem, block_fields
-from sknetpop.spherical._settings import breaks_declared_bounds, read_problem, space_for
+from sknetpop.spherical._shared._draws import block_fields
+from sknetpop.spherical._shared._gaps import STORED_GAPS, GapState
+from sknetpop.spherical._shared._prior import prior_table, tabulate_prior
+from sknetpop.spherical._shared._prior_density import GammaPrior
+from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._settings import breaks_declared_bounds, read_problem, space_for
+
+GAPS_DOC = """The chains draw the missing entries along with the parameters. See :ref:`gaps`."""
 
 __all__ = [
     "GAPS_DOC",

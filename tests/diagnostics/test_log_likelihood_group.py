@@ -37,9 +37,9 @@ def test_the_draws_average_to_the_predictive_law_and_give_loo(model):
 
 
 def test_the_summary_runs_the_check_that_the_command_draws(monkeypatch):
-    model, checks, check_model = SISEstimator(**QUICK).fit(X), [], _advice.check_model
+    model, checks, run_check = SISEstimator(**QUICK).fit(X), [], _advice.run_check
     monkeypatch.setattr(
-        _advice, "check_model", lambda *a, **k: checks.append(check_model(*a, **k)) or checks[0]
+        _advice, "run_check", lambda *a, **k: checks.append(run_check(*a, **k)) or checks[0]
     )
     model.summary()
     np.testing.assert_array_equal(checks[0].table, predictive_check(model, random_state=0).table)

@@ -13,19 +13,24 @@ from scipy import stats
 from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
-from sknetpop.distances._geometry import Geometry, PathDistance
+from sknetpop.distances._api import Geometry, PathDistance
 from sknetpop.distances._kernels import observation_distance
-from sknetpop.distributions._family import Bounds, SphericalFamily
+from sknetpop.distributions._api import (
+    Bounds,
+    DistanceToMode,
+    Insertions,
+    Moves,
+    SphericalFamily,
+    Walker,
+)
 from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
-from sknetpop.distributions._moves import Insertions, Moves
-from sknetpop.distributions._walker import CallableDistanceToMode, DistanceToMode, Walker
-from sknetpop.spherical._chain import ModeChain
-from sknetpop.spherical._collapsed import _MOVES
-from sknetpop.spherical._exchange_chain import ExchangeChain
-from sknetpop.spherical._informed import InformedInsertions
-from sknetpop.spherical._posterior import Posterior
-from sknetpop.spherical._prior import tabulate_prior
-from sknetpop.spherical._proposals import ModeProposer
+from sknetpop.distributions._walker import CallableDistanceToMode
+from sknetpop.spherical._collapsed._chain import ModeChain
+from sknetpop.spherical._collapsed._posterior import ModePosterior
+from sknetpop.spherical._collapsed._tuning import MOVE_NAMES
+from sknetpop.spherical._exchange._chain import ExchangeChain
+from sknetpop.spherical._shared._prior import tabulate_prior
+from sknetpop.spherical._shared._proposals import InformedInsertions, ModeProposer
 from sknetpop.testing import rank_test, sequential_test, two_sample_test
 
 KINDS = pytest.mark.parametrize("ordered", [True, False], ids=["SIS", "SIM"])
@@ -94,7 +99,7 @@ class Model:
     def collapsed(self, parameter, data, rng, weights, slack=1.0, n_steps=12):
         """A small slack makes the first stage of delayed acceptance bite."""
         stream = Stream(rng)
-        posterior = Posterior(
+        posterior = ModePosterior(
             self.space, stream, data[1], self.weights, self.prior_precision, self.gamma_prior
         )
         proposer = ModeProposer(self.informed_moves(data[1], stream, 0.2))
@@ -154,7 +159,7 @@ def test_imcmc(ordered, path_distance, entry_share):
 
 
 @KINDS
-@pytest.mark.parametrize("move", _MOVES)
+@pytest.mark.parametrize("move", MOVE_NAMES)
 def test_collapsed_moves(ordered, move):
     model = Model(
         ordered, PathDistance.LSP if move in ("edit_paths", "split_path") else PathDistance.LCS
@@ -162,7 +167,7 @@ def test_collapsed_moves(ordered, move):
     if move == "jump":
         # The jump acts only at a listed optimum. These data make the observations likely modes.
         model = Model(ordered, bounds=(1, 2, 3), gammas=(1.0, 3.0), n_observations=3)
-    weights = [float(name == move) for name in _MOVES]
+    weights = [float(name == move) for name in MOVE_NAMES]
     assert model.passes(partial(model.collapsed, weights=weights))
 
 

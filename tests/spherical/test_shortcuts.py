@@ -11,9 +11,11 @@ from sknetpop._core.parallel import Monitor
 from sknetpop.distances import matching_distance
 from sknetpop.distributions import SIM
 from sknetpop.mcmc import effective_sample_size
-from sknetpop.spherical._chain import ModeChain
-from sknetpop.spherical._collapsed import ChainKernels, CollapsedSampler, CollapsedState
-from sknetpop.spherical._settings import read_problem
+from sknetpop.spherical._collapsed._chain import ModeChain
+from sknetpop.spherical._collapsed._kernels import ChainKernels
+from sknetpop.spherical._collapsed._sampler import CollapsedSampler
+from sknetpop.spherical._collapsed._tuning import CollapsedState
+from sknetpop.spherical._shared._settings import read_problem
 
 BOUNDS = {"vertices": 3, "max_path_length": 3, "max_paths": 2}
 
@@ -47,7 +49,7 @@ def test_a_chain_whose_search_was_outdone_takes_the_best_state():
     X = SIM([(0, 1, 2), (1, 1)], 3.0, 3, max_path_length=3, max_paths=2).sample(60, 0)
     problem, _ = read_problem(SIMEstimator(**BOUNDS), X, False, None, None)
     good, bad = (CollapsedState(mode, (mode,)) for mode in [((0, 1, 2), (1, 1)), ((2,),)])
-    first, second = CollapsedSampler(problem).pool([bad, good])
+    first, second = CollapsedSampler(problem).share_optima([bad, good])
     assert (first.mode, first.is_borrowed) == (good.mode, True)
     assert second == good
 

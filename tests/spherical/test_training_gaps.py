@@ -16,9 +16,12 @@ from sknetpop.distances import lcs_distance, matching_distance
 from sknetpop.distributions import SIM, SIS, Hollywood
 from sknetpop.metrics import hide_entries
 from sknetpop.persistence import load_model, save_model
-from sknetpop.spherical._collapsed import ChainKernels, CollapsedSampler, CollapsedState
-from sknetpop.spherical._exchange import ExchangeSampler, ExchangeSettings, ExchangeState
-from sknetpop.spherical._settings import read_problem
+from sknetpop.spherical._collapsed._kernels import ChainKernels
+from sknetpop.spherical._collapsed._sampler import CollapsedSampler
+from sknetpop.spherical._collapsed._tuning import CollapsedState
+from sknetpop.spherical._exchange._params import ExchangeSettings
+from sknetpop.spherical._exchange._sampler import ExchangeSampler, ExchangeState
+from sknetpop.spherical._shared._settings import read_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -1,0 +1,26 @@
+from collections.abc import Sequence
+
+from sknetpop._core.typing import Coded
+from sknetpop.spherical._collapsed._posterior import ModePosterior
+from sknetpop.spherical._shared._proposals import ModeProposer
+
+class ModeChain:
+    mode: Coded
+    slack: float
+    redraw_interval: int
+    work_on_gaps: float
+    last_gamma: float
+    n_proposed: list[int]
+    n_accepted: list[int]
+    def __init__(
+        self, posterior: ModePosterior, proposer: ModeProposer, mode: Coded, optima: Sequence[Coded]
+    ) -> None: ...
+    def set_optima(self, optima: Sequence[Coded]) -> None: ...
+    def suggest_slack(self) -> float: ...
+    def set_move_weights(self, weights: Sequence[float]) -> None: ...
+    def weigh_optima(self, allowance: float) -> float: ...
+    def advance(self, n_iterations: int, n_steps: int, allowance: float, record: bool) -> None: ...
+    def draw_gammas(
+        self, allowance: float
+    ) -> tuple[list[Coded], list[int], list[float], list[float], list[float]]: ...
+    def contenders(self) -> list[tuple[Coded, float, float, Coded]]: ...

@@ -1,0 +1,13 @@
+from collections.abc import Iterable
+
+from sknetpop._core.typing import Coded
+from sknetpop.spherical._collapsed._posterior import ModePosterior
+from sknetpop.spherical._shared._proposals import ModeProposer
+
+class ModeSearch:
+    def __init__(
+        self, posterior: ModePosterior, proposer: ModeProposer, patience: float
+    ) -> None: ...
+    def run(self) -> list[Coded]: ...
+    def improve(self, mode: Coded) -> Coded: ...
+    def choose(self, modes: Iterable[Coded]) -> list[Coded]: ...
