@@ -1,19 +1,31 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 """The paper's SIS sampler, compiled plainly, as a peer to time. It shares no code with sknetpop.
 
-As in its authors' runs, each inner step computes both distances to the mode from scratch.
+The paper is Bolt, Lunagomez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+Metrics". As in its authors' runs, each inner step computes both distances to the mode from
+scratch.
 """
 
 from libc.math cimport fabs, log
 from libc.stdlib cimport RAND_MAX, rand, srand
 
 cdef enum:
+    # The sample space and the sample size of the paper's section 5.1.
     N_VERTICES = 20
     MAX_LENGTH = 10
     MAX_PATHS = 20
     MAX_OBSERVATIONS = 100
+    # The steps of the auxiliary chain before its first observation, and between two of them.
     BURN_IN = 3000
     LAG = 30
+
+# The precision of the mode's prior, and the range of gamma's uniform prior.
+cdef double PRIOR_PRECISION = 0.1
+cdef double MIN_GAMMA = 0.5
+cdef double MAX_GAMMA = 7
+# The chance of editing an entry and not a path, and half the width of the proposal for gamma.
+cdef double ENTRY_MOVE_PROBABILITY = 0.7
+cdef double GAMMA_STEP = 0.1
 
 
 cdef struct Path:
@@ -31,12 +43,14 @@ cdef double uniform() noexcept:
 
 
 cdef int path_distance(Path* a, Path* b) noexcept:
+    """Return the LCS distance, by the usual recursion with one row of the table."""
     cdef int row[MAX_LENGTH + 1]
     cdef int i, j, diagonal, above
     for j in range(b.length + 1):
         row[j] = j
     for i in range(a.length):
-        diagonal, row[0] = row[0], i + 1
+        diagonal = row[0]
+        row[0] = i + 1
         for j in range(b.length):
             above = row[j + 1]
             row[j + 1] = diagonal if a.entries[i] == b.entries[j] else 1 + min(above, row[j])
@@ -45,6 +59,7 @@ cdef int path_distance(Path* a, Path* b) noexcept:
 
 
 cdef int distance(Sequence* x, Sequence* y) noexcept:
+    """Return the edit distance, by the same recursion over paths."""
     cdef int row[MAX_PATHS + 1]
     cdef int i, j, diagonal, above
     row[0] = 0
@@ -64,6 +79,7 @@ cdef int distance(Sequence* x, Sequence* y) noexcept:
 
 
 cdef bint edit_entry(Sequence* x, double* log_ratio) noexcept:
+    """Insert or delete one entry, and tell whether the result is in the sample space."""
     cdef Path* path = &x.paths[rand() % x.n_paths]
     cdef int k, place
     if rand() % 2:
@@ -89,6 +105,7 @@ cdef double log_path_chance(int length) noexcept:
 
 
 cdef bint edit_path(Sequence* x, double* log_ratio) noexcept:
+    """Insert or delete one path, and tell whether the result is in the sample space."""
     cdef int k, place
     cdef Path* path
     if rand() % 2:
@@ -115,15 +132,22 @@ cdef bint edit_path(Sequence* x, double* log_ratio) noexcept:
 
 
 cdef bint propose(Sequence* x, double* log_ratio) noexcept:
-    return edit_entry(x, log_ratio) if uniform() < 0.7 else edit_path(x, log_ratio)
+    if uniform() < ENTRY_MOVE_PROBABILITY:
+        return edit_entry(x, log_ratio)
+    return edit_path(x, log_ratio)
 
 
 cdef void simulate(Sequence* mode, double gamma, int n, Sequence* out) noexcept:
-    cdef Sequence current = mode[0], proposal
+    """Draw ``n`` auxiliary observations by Metropolis-Hastings, starting at the mode."""
+    cdef Sequence current = mode[0]
+    cdef Sequence proposal
     cdef double log_ratio
-    cdef int i
+    cdef int i, n_steps
     for i in range(n):
-        for _ in range(LAG + (BURN_IN if i == 0 else 0)):
+        n_steps = LAG
+        if i == 0:
+            n_steps += BURN_IN
+        for _ in range(n_steps):
             proposal = current
             if propose(&proposal, &log_ratio):
                 log_ratio += gamma * (distance(&current, mode) - distance(&proposal, mode))
@@ -133,7 +157,8 @@ cdef void simulate(Sequence* mode, double gamma, int n, Sequence* out) noexcept:
 
 
 cdef int total_distance(Sequence* sample, int n, Sequence* mode) noexcept:
-    cdef int i, total = 0
+    cdef int total = 0
+    cdef int i
     for i in range(n):
         total += distance(&sample[i], mode)
     return total
@@ -154,10 +179,12 @@ cdef Sequence to_sequence(observation) except *:
 def run(X, start, double gamma, int n_iterations):
     """Return the draws of gamma. Each iteration updates the mode and then gamma."""
     cdef Sequence data[MAX_OBSERVATIONS]
-    cdef Sequence extra[MAX_OBSERVATIONS]
-    cdef Sequence mode = to_sequence(start), prior = mode, proposal
+    cdef Sequence auxiliary[MAX_OBSERVATIONS]
+    cdef Sequence mode = to_sequence(start)
+    cdef Sequence prior_mode = mode
+    cdef Sequence proposal
     cdef int n = min(len(X), MAX_OBSERVATIONS)
-    cdef double log_ratio, new
+    cdef double log_ratio, new_gamma
     srand(1)
     for i in range(n):
         data[i] = to_sequence(X[i])
@@ -165,18 +192,22 @@ def run(X, start, double gamma, int n_iterations):
     for _ in range(n_iterations):
         proposal = mode
         if propose(&proposal, &log_ratio):
-            simulate(&proposal, gamma, n, extra)
-            log_ratio += gamma * (total_distance(data, n, &mode) - total_distance(extra, n, &mode))
+            simulate(&proposal, gamma, n, auxiliary)
+            log_ratio += gamma * (
+                total_distance(data, n, &mode) - total_distance(auxiliary, n, &mode)
+            )
             log_ratio -= gamma * total_distance(data, n, &proposal)
-            log_ratio += gamma * total_distance(extra, n, &proposal)
-            log_ratio += 0.1 * (distance(&mode, &prior) - distance(&proposal, &prior))
+            log_ratio += gamma * total_distance(auxiliary, n, &proposal)
+            log_ratio += PRIOR_PRECISION * (
+                distance(&mode, &prior_mode) - distance(&proposal, &prior_mode)
+            )
             if log(uniform()) < log_ratio:
                 mode = proposal
-        new = fabs(gamma + 0.1 * (2 * uniform() - 1))
-        if 0.5 < new < 7:
-            simulate(&mode, new, n, extra)
-            log_ratio = total_distance(extra, n, &mode) - total_distance(data, n, &mode)
-            if log(uniform()) < (new - gamma) * log_ratio:
-                gamma = new
+        new_gamma = fabs(gamma + GAMMA_STEP * (2 * uniform() - 1))
+        if MIN_GAMMA < new_gamma < MAX_GAMMA:
+            simulate(&mode, new_gamma, n, auxiliary)
+            log_ratio = total_distance(auxiliary, n, &mode) - total_distance(data, n, &mode)
+            if log(uniform()) < (new_gamma - gamma) * log_ratio:
+                gamma = new_gamma
         draws.append(gamma)
     return draws

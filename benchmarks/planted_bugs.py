@@ -12,7 +12,7 @@ from pathlib import Path
 from _common import Targets
 
 ROOT = Path(__file__).parents[1]
-#: The bug, its file, the right and the wrong text, and the tests that must catch it.
+#: The bug, its file, the right text (which occurs once), the wrong text, and the tests to catch it.
 BUGS = [
     (
         "the multiset term dropped from the default sampler",

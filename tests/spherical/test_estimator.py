@@ -147,3 +147,12 @@ def test_an_automatic_bar_needs_a_terminal(capsys, monkeypatch, is_terminal):
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         SIMEstimator(**settings).fit(pd.Series({"ann": MODE, "bob": MODE}))
+
+
+def test_the_two_estimators_document_the_same_parameters_and_attributes():
+    def shared_part(estimator):
+        text = estimator.__doc__
+        return text[text.index("Parameters") : text.index("See Also")].split()
+
+    of_sim = ["edit" if word == "matching" else word for word in shared_part(SIMEstimator)]
+    assert shared_part(SISEstimator) == of_sim

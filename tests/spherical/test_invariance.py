@@ -5,6 +5,7 @@ Each test has false alarms of 1e-5. The planted bugs are made by miswiring the s
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -34,6 +35,12 @@ from sknetpop.spherical._shared._proposals import InformedInsertions, ModePropos
 from sknetpop.testing import rank_test, sequential_test, two_sample_test
 
 KINDS = pytest.mark.parametrize("ordered", [True, False], ids=["SIS", "SIM"])
+
+
+class Sample(NamedTuple):
+    observations: list
+    #: The observations and then the prior's mode, as the kernels take them.
+    corpus: Corpus
 
 
 class Model:
@@ -70,11 +77,11 @@ class Model:
 
     def draw_data(self, parameter, rng):
         data = self.draw(*parameter, len(self.weights), rng)
-        return data, Corpus(Encoded.from_coded([*data, self.prior_mode]))
+        return Sample(data, Corpus(Encoded.from_coded([*data, self.prior_mode])))
 
     def statistics(self, parameter, data):
         mode, gamma = parameter
-        total = sum(self.distance(x, mode) for x in data[0])
+        total = sum(self.distance(x, mode) for x in data.observations)
         shape = len(mode), sum(map(len, mode)), len(mode) - len(set(mode))
         return gamma, gamma * total, total, self.distance(mode, self.prior_mode), *shape
 
@@ -100,10 +107,10 @@ class Model:
         """A small slack makes the first stage of delayed acceptance bite."""
         stream = Stream(rng)
         posterior = ModePosterior(
-            self.space, stream, data[1], self.weights, self.prior_precision, self.gamma_prior
+            self.space, stream, data.corpus, self.weights, self.prior_precision, self.gamma_prior
         )
-        proposer = ModeProposer(self.informed_moves(data[1], stream, 0.2))
-        chain = ModeChain(posterior, proposer, parameter[0], {*map(self.key, data[0])})
+        proposer = ModeProposer(self.informed_moves(data.corpus, stream, 0.2))
+        chain = ModeChain(posterior, proposer, parameter[0], {*map(self.key, data.observations)})
         chain.set_move_weights(weights)
         chain.slack = slack
         chain.advance(1, n_steps, 1e6, True)
@@ -116,10 +123,10 @@ class Model:
         walker = Walker(Moves(Insertions(self.space, stream)), DistanceToMode(self.space))
         walker.entry_move_probability = 0.5
         chain = ExchangeChain(
-            self.informed_moves(data[1], stream, 0),
+            self.informed_moves(data.corpus, stream, 0),
             walker,
             DistanceToMode(self.space),
-            data[1],
+            data.corpus,
             self.weights,
             precision or self.prior_precision,
             self.gamma_prior if gamma_step else tabulate_prior(parameter[1]),
