@@ -12,25 +12,25 @@ from pathlib import Path
 from _common import Targets
 
 ROOT = Path(__file__).parents[1]
-#: The bug, its file, the right and the wrong text, and the tests that must catch it.
+#: The bug, its file, the right text (which occurs once), the wrong text, and the tests to catch it.
 BUGS = [
     (
         "the multiset term dropped from the default sampler",
-        "spherical/_chain.pyx",
+        "spherical/_collapsed/_chain.pyx",
         "log_ratio += old.log_orderings - new.log_orderings",
         "pass",
         "collapsed_moves and SIM",
     ),
     (
         "no correction for the first stage of delayed acceptance",
-        "spherical/_chain.pyx",
+        "spherical/_collapsed/_chain.pyx",
         "threshold += min(0.0, self.slack + rough_ratio)",
         "threshold += min(0.0, self.slack - rough_ratio)",
         "collapsed_moves",
     ),
     (
         "no correction for the screen on a subsample",
-        "spherical/_chain.pyx",
+        "spherical/_collapsed/_chain.pyx",
         "log_ratio -= verdict * log(SECOND_CHANCE)",
         "pass",
         "screen_that_refuses",
@@ -44,37 +44,37 @@ BUGS = [
     ),
     (
         "gamma in place of the prior's precision",
-        "spherical/_exchange_chain.pyx",
+        "spherical/_exchange/_chain.pyx",
         "log_ratio -= self.prior_precision * (",
         "log_ratio -= self.gamma * (",
         "iexchange or gamma_in_place",
     ),
     (
         "the Jacobian dropped from the exchange step for gamma",
-        "spherical/_exchange_chain.pyx",
+        "spherical/_exchange/_chain.pyx",
         "log_ratio += log(self.gamma / gamma) - ",
         "log_ratio += -",
         "exchange_with_gamma",
     ),
     (
         "a mode judged on its fillings without their probability",
-        "spherical/_latent_gaps.pyx",
+        "spherical/_collapsed/_latent_gaps.pyx",
         "observation.log_factor = -log_q",
         "observation.log_factor = 0",
         "sequences_against_enumeration",
     ),
     (
         "equal paths left out of the law of a gap",
-        "spherical/_latent_gaps.pyx",
+        "spherical/_collapsed/_latent_gaps.pyx",
         "weight *= self.favoured[k].n_copies",
         "pass",
         "multisets_against_enumeration",
     ),
     (
         "no correction for the seeds that a jump chooses",
-        "spherical/_chain.pyx",
-        "log_uniform(self.stream) - log_ratio, self._tolerance",
-        "log_uniform(self.stream), self._tolerance",
+        "spherical/_collapsed/_chain.pyx",
+        "jump_threshold = log_uniform(self.stream) - log_ratio",
+        "jump_threshold = log_uniform(self.stream)",
         "chooses_new_seeds",
     ),
 ]

@@ -5,6 +5,7 @@ Each test has false alarms of 1e-5. The planted bugs are made by miswiring the s
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -13,22 +14,33 @@ from scipy import stats
 from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
-from sknetpop.distances._geometry import Geometry, PathDistance
+from sknetpop.distances._api import Geometry, PathDistance
 from sknetpop.distances._kernels import observation_distance
-from sknetpop.distributions._family import Bounds, SphericalFamily
+from sknetpop.distributions._api import (
+    Bounds,
+    DistanceToMode,
+    Insertions,
+    Moves,
+    SphericalFamily,
+    Walker,
+)
 from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
-from sknetpop.distributions._moves import Insertions, Moves
-from sknetpop.distributions._walker import CallableDistanceToMode, DistanceToMode, Walker
-from sknetpop.spherical._chain import ModeChain
-from sknetpop.spherical._collapsed import _MOVES
-from sknetpop.spherical._exchange_chain import ExchangeChain
-from sknetpop.spherical._informed import InformedInsertions
-from sknetpop.spherical._posterior import Posterior
-from sknetpop.spherical._prior import tabulate_prior
-from sknetpop.spherical._proposals import ModeProposer
+from sknetpop.distributions._walker import CallableDistanceToMode
+from sknetpop.spherical._collapsed._chain import ModeChain
+from sknetpop.spherical._collapsed._posterior import ModePosterior
+from sknetpop.spherical._collapsed._tuning import MOVE_NAMES
+from sknetpop.spherical._exchange._chain import ExchangeChain
+from sknetpop.spherical._shared._prior import tabulate_prior
+from sknetpop.spherical._shared._proposals import InformedInsertions, ModeProposer
 from sknetpop.testing import rank_test, sequential_test, two_sample_test
 
 KINDS = pytest.mark.parametrize("ordered", [True, False], ids=["SIS", "SIM"])
+
+
+class Sample(NamedTuple):
+    observations: list
+    #: The observations and then the prior's mode, as the kernels take them.
+    corpus: Corpus
 
 
 class Model:
@@ -65,11 +77,11 @@ class Model:
 
     def draw_data(self, parameter, rng):
         data = self.draw(*parameter, len(self.weights), rng)
-        return data, Corpus(Encoded.from_coded([*data, self.prior_mode]))
+        return Sample(data, Corpus(Encoded.from_coded([*data, self.prior_mode])))
 
     def statistics(self, parameter, data):
         mode, gamma = parameter
-        total = sum(self.distance(x, mode) for x in data[0])
+        total = sum(self.distance(x, mode) for x in data.observations)
         shape = len(mode), sum(map(len, mode)), len(mode) - len(set(mode))
         return gamma, gamma * total, total, self.distance(mode, self.prior_mode), *shape
 
@@ -94,11 +106,11 @@ class Model:
     def collapsed(self, parameter, data, rng, weights, slack=1.0, n_steps=12):
         """A small slack makes the first stage of delayed acceptance bite."""
         stream = Stream(rng)
-        posterior = Posterior(
-            self.space, stream, data[1], self.weights, self.prior_precision, self.gamma_prior
+        posterior = ModePosterior(
+            self.space, stream, data.corpus, self.weights, self.prior_precision, self.gamma_prior
         )
-        proposer = ModeProposer(self.informed_moves(data[1], stream, 0.2))
-        chain = ModeChain(posterior, proposer, parameter[0], {*map(self.key, data[0])})
+        proposer = ModeProposer(self.informed_moves(data.corpus, stream, 0.2))
+        chain = ModeChain(posterior, proposer, parameter[0], {*map(self.key, data.observations)})
         chain.set_move_weights(weights)
         chain.slack = slack
         chain.advance(1, n_steps, 1e6, True)
@@ -111,10 +123,10 @@ class Model:
         walker = Walker(Moves(Insertions(self.space, stream)), DistanceToMode(self.space))
         walker.entry_move_probability = 0.5
         chain = ExchangeChain(
-            self.informed_moves(data[1], stream, 0),
+            self.informed_moves(data.corpus, stream, 0),
             walker,
             DistanceToMode(self.space),
-            data[1],
+            data.corpus,
             self.weights,
             precision or self.prior_precision,
             self.gamma_prior if gamma_step else tabulate_prior(parameter[1]),
@@ -154,7 +166,7 @@ def test_imcmc(ordered, path_distance, entry_share):
 
 
 @KINDS
-@pytest.mark.parametrize("move", _MOVES)
+@pytest.mark.parametrize("move", MOVE_NAMES)
 def test_collapsed_moves(ordered, move):
     model = Model(
         ordered, PathDistance.LSP if move in ("edit_paths", "split_path") else PathDistance.LCS
@@ -162,7 +174,7 @@ def test_collapsed_moves(ordered, move):
     if move == "jump":
         # The jump acts only at a listed optimum. These data make the observations likely modes.
         model = Model(ordered, bounds=(1, 2, 3), gammas=(1.0, 3.0), n_observations=3)
-    weights = [float(name == move) for name in _MOVES]
+    weights = [float(name == move) for name in MOVE_NAMES]
     assert model.passes(partial(model.collapsed, weights=weights))
 
 
