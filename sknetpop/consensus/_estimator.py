@@ -32,6 +32,7 @@ from sknetpop.mcmc._api import (
     ChainEstimator,
     ModeDrawsMixin,
     acceptance_rates,
+    mode_draw_statistics,
     of_each_block,
     stack,
     stack_modes,
@@ -278,7 +279,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         judged_rates = dict(self.rate_draws_)
         if not _posterior.can_show_lost_paths(mode, most_paths):
             del judged_rates["path_lost"]
-        distances = _posterior.distances_from(mode, modes, indices, geometry)
+        distances = mode_draw_statistics(mode, modes, indices, geometry)["mode_distance"]
         support = support_by_chain(mode, modes, indices, geometry)
         self.diagnostics_ = _posterior.diagnose(judged_rates, distances, support)
         self.diagnostics_.update(
@@ -385,9 +386,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         return {
             **self.rate_draws_,
             "noise_spread": np.exp(log_spreads),
-            "mode_distance": _posterior.distances_from(mode, modes, indices, self._geometry),
-            "mode_paths": np.array([len(x) for x in modes])[indices],
-            "mode_entries": np.array([sum(map(len, x)) for x in modes])[indices],
+            **mode_draw_statistics(mode, modes, indices, self._geometry),
         }
 
     def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:

@@ -10,7 +10,6 @@ from sknetpop._core.encoding import Encoded
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distances._api import (
     Geometry,
-    distance_matrix,
     sample_frechet_mean,
     search_frechet_mean,
 )
@@ -37,14 +36,6 @@ def likeliest_mode(modes: list[Coded], indices: IntArray, geometry: Geometry) ->
     start = modes[sample_frechet_mean(draws, geometry, weights=weights, power=1)]
     median = search_frechet_mean(draws, start, weights, geometry, 1, 1, 0, np.random.default_rng(0))
     return median if geometry.ordered else tuple(sorted(median))
-
-
-def distances_from(
-    mode: Coded, modes: list[Coded], indices: IntArray, geometry: Geometry
-) -> FloatArray:
-    """Return the distance of each draw from ``mode``."""
-    distances = distance_matrix(Encoded.from_coded([mode]), Encoded.from_coded(modes), geometry)
-    return distances[0][indices]
 
 
 def can_show_lost_paths(mode: Sequence[Any], most_paths: int) -> bool:

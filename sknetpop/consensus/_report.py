@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sknetpop._core.report import Report, format_observation, paragraph
+from sknetpop.consensus._posterior import can_show_lost_paths
 from sknetpop.mcmc._api import (
     CheckAdvice,
     Suggestion,
@@ -25,7 +26,8 @@ _MEANINGS = {
     "path_inserted": "paths are inserted in an observation",
 }
 # The report lists the least certain entries, up to this many and below this support.
-_MAX_LISTED, _DOUBTFUL = 8, 0.9
+_MAX_LISTED = 8
+_DOUBTFUL = 0.9
 _ADVICE = CheckAdvice(
     if_own_habits=Suggestion(
         "The likely cause is that {cause}. To find the routines, or to fill gaps, try:",
@@ -43,66 +45,75 @@ _ADVICE = CheckAdvice(
 
 
 def summarise(model: Any) -> Report:
+    has_draws = hasattr(model, "mode_draws_")  # The greedy search makes none.
     check = describe_check(model, summary_check(model), _ADVICE)
-    sections = [_mode(model), check + _fitting(model), _noise(model)]
+    sections = [
+        _describe_mode(model, has_draws),
+        check + _describe_convergence(model, has_draws),
+        _describe_noise(model, has_draws),
+    ]
     return Report("\n\n".join("\n".join(lines) for lines in sections))
 
 
-def _mode(model: Any) -> list[str]:
+def _describe_mode(model: Any, has_draws: bool) -> list[str]:
     ordered = model._law.ordered
     title = "The mode, or original:"
-    if hasattr(model, "mode_probability_"):
+    rivals = []
+    if has_draws:
         title = f"The mode, or original (posterior probability {model.mode_probability_:.2f}):"
-    entries = sorted(
-        (support, j, k)
-        for j, supports in enumerate(model.mode_support_)
-        for k, support in enumerate(supports)
-        if support < _DOUBTFUL
-    )
-    doubts = f"Every entry has a support of {_DOUBTFUL} or more."
-    if entries:
-        listed = ", ".join(
-            f"{model.mode_[j][k]} at mode_[{j}][{k}] ({support:.2f})"
-            for support, j, k in entries[:_MAX_LISTED]
-        )
-        doubts = f"Entries with a support below {_DOUBTFUL}: {len(entries)}. The least: {listed}."
+        rivals = describe_rivals(model, model.mode_, ordered)
     return [
         f"Consensus model of {model.n_observations_:,} observations on {len(model.vertices_):,} "
         f"vertices, with {'ordered' if ordered else 'unordered'} paths",
         "",
         title,
         *format_observation(model.mode_, ordered),
-        *paragraph(doubts),
-        *(describe_rivals(model, model.mode_, ordered) if hasattr(model, "mode_draws_") else []),
+        *paragraph(_describe_doubtful_entries(model)),
+        *rivals,
     ]
 
 
-def _noise(model: Any) -> list[str]:
-    has_draws = hasattr(model, "rate_draws_")
+def _describe_doubtful_entries(model: Any) -> str:
+    doubtful = sorted(
+        (support, j, k)
+        for j, supports in enumerate(model.mode_support_)
+        for k, support in enumerate(supports)
+        if support < _DOUBTFUL
+    )
+    if not doubtful:
+        return f"Every entry has a support of {_DOUBTFUL} or more."
+    listed = ", ".join(
+        f"{model.mode_[j][k]} at mode_[{j}][{k}] ({support:.2f})"
+        for support, j, k in doubtful[:_MAX_LISTED]
+    )
+    return f"Entries with a support below {_DOUBTFUL}: {len(doubtful)}. The least: {listed}."
+
+
+def _describe_noise(model: Any, has_draws: bool) -> list[str]:
     lines = ["Rates, with 90% intervals:" if has_draws else "Rates:"]
-    has_one_path = all(len(x) == 1 for x in (model.mode_, *model._data))
+    has_several_paths = can_show_lost_paths(model.mode_, max(map(len, model._data)))
     for name, meaning in _MEANINGS.items():
-        if has_one_path and name.startswith("path_"):
+        if name.startswith("path_") and not has_several_paths:
             continue
         interval = ""
         if has_draws:
-            interval = " ({:.3f} to {:.3f})".format(
-                *np.quantile(model.rate_draws_[name], [0.05, 0.95])
-            )
+            low, high = np.quantile(model.rate_draws_[name], [0.05, 0.95])
+            interval = f" ({low:.3f} to {high:.3f})"
         lines.append(f"  {name:<14}{model.rates_[name]:6.3f}{interval}  {meaning}")
-    low, high = np.nanmin(model.noise_), np.nanmax(model.noise_)
-    return [*lines, f"The noise levels of the observations run from {low:.2f} to {high:.2f}."]
+    least = np.nanmin(model.noise_)
+    most = np.nanmax(model.noise_)
+    return [*lines, f"The noise levels of the observations run from {least:.2f} to {most:.2f}."]
 
 
-def _fitting(model: Any) -> list[str]:
-    found = model.diagnostics_
-    if not hasattr(model, "rate_draws_"):
-        advice = "This is the result of a search. For intervals, use algorithm='auto'."
-        return [advice, *describe_verdict(found)[1:]]
+def _describe_convergence(model: Any, has_draws: bool) -> list[str]:
+    if not has_draws:
+        return ["This is the result of a search. For intervals, use algorithm='auto'."]
+    diagnostics = model.diagnostics_
     n_chains, n_draws = model.rate_draws_["lost"].shape
-    r_hat, size = np.max(list(found.r_hat.values())), np.min(list(found.ess.values()))
+    r_hat = np.max(list(diagnostics.r_hat.values()))
+    ess = np.min(list(diagnostics.ess.values()))
     return [
-        *describe_verdict(found),
-        f"  {n_chains} x {n_draws:,} draws: largest R-hat {r_hat:.3f}, least ESS {size:,.0f}, "
-        f"{found.n_distinct_modes:,} distinct modes",
+        *describe_verdict(diagnostics),
+        f"  {n_chains} x {n_draws:,} draws: largest R-hat {r_hat:.3f}, least ESS {ess:,.0f}, "
+        f"{diagnostics.n_distinct_modes:,} distinct modes",
     ]

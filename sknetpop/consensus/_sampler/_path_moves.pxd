@@ -5,7 +5,7 @@ from sknetpop.consensus._law._parameters cimport ModePath
 from sknetpop.consensus._sampler._workspace cimport ConsensusWorkspace, ForwardTable
 
 
-cpdef enum ModeMove:
+cpdef enum ConsensusMove:
     ADD_PATH, REMOVE_PATH, REPLACE_PATH, MOVE_PATH, MOVE_ENTRY, ADD_ENTRY, REMOVE_ENTRY
 
 

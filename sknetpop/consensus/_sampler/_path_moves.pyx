@@ -21,7 +21,7 @@ from sknetpop.consensus._sampler._workspace cimport argmax
 from sknetpop._core import limits
 
 #: The name of each kind of move, in their order.
-MOVE_NAMES = tuple([move.name.lower().replace("_", " ") for move in ModeMove])
+MOVE_NAMES = tuple([move.name.lower().replace("_", " ") for move in ConsensusMove])
 
 cdef int MAX_PATHS = limits.MAX_PATHS
 cdef int MAX_PATH_LENGTH = limits.MAX_PATH_LENGTH
