@@ -10,7 +10,8 @@ from scipy import stats
 
 from sknetpop import SIMEstimator, SISEstimator
 from sknetpop._core.runtime import Stream
-from sknetpop.distributions import SIM, SIS, Hollywood, _kernels
+from sknetpop.distributions import SIM, SIS, Hollywood
+from sknetpop.distributions._normaliser._curve import LogPartitionCurve
 
 GAMMA_PRIOR, PRIOR_PRECISION = stats.uniform(3.5, 1.5), 4.0
 FALSE_ALARM = 0.002
@@ -70,7 +71,7 @@ def z_of_repeated_paths(method: str, seed: int) -> float:
     if exact.method != "exact":
         return np.nan
     space = model._family.make_space()
-    curve = _kernels.LogPartition(space, Stream(rng), model._mode, 1e8, method)
+    curve = LogPartitionCurve(space, Stream(rng), model._mode, 1e8, method)
     curve.refine(model.gamma, 0.01)
     return (curve.value(model.gamma) - exact.value) / curve.error(model.gamma)
 

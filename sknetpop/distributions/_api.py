@@ -1,5 +1,8 @@
 """The internal interface for other subpackages. It is not part of the public API."""
 
+from sknetpop.distributions._drawing._imcmc import DistanceToMode, Walker
+from sknetpop.distributions._drawing._moves import Insertions, Moves
+from sknetpop.distributions._drawing._sampler import ObservationSampler
 from sknetpop.distributions._family import (
     MAX_GAMMA,
     MIN_GAMMA,
@@ -8,16 +11,13 @@ from sknetpop.distributions._family import (
     SphericalFamily,
     stored_gammas,
 )
-from sknetpop.distributions._moves import Insertions, Moves
-from sknetpop.distributions._normaliser import log_partitions
-from sknetpop.distributions._orders import Guide, likely_orders
-from sknetpop.distributions._partition import Partition
-from sknetpop.distributions._predictive import SphericalPredictive
-from sknetpop.distributions._sampling import ObservationSampler
-from sknetpop.distributions._sizes import SizeLaw
+from sknetpop.distributions._gaps._duplicate_paths import log_copies
+from sknetpop.distributions._gaps._predictive import SphericalPredictive
+from sknetpop.distributions._normaliser._curve import Partition
+from sknetpop.distributions._normaliser._log_partition import log_partitions
+from sknetpop.distributions._orders._importance import Guide, likely_orders
+from sknetpop.distributions._size_law import SizeLaw
 from sknetpop.distributions._space import Space
-from sknetpop.distributions._twins import log_copies
-from sknetpop.distributions._walker import DistanceToMode, Walker
 
 __all__ = [
     "MAX_GAMMA",

@@ -1,4 +1,7 @@
-"""A spherical family: a bounded sample space and a distance on it."""
+"""A spherical family: the vertices, the bounds and the distance that SIS or SIM laws share.
+
+A member of the family is given by a mode and gamma. ``_space.pyx`` is the compiled counterpart.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,17 +20,22 @@ from sknetpop.distances._api import (
     PathDistance,
     distance_matrix,
 )
+from sknetpop.distributions._drawing._imcmc import CallableDistanceToMode, DistanceToMode
 from sknetpop.distributions._space import Space
-from sknetpop.distributions._walker import CallableDistanceToMode, DistanceToMode
 
-#: The range of gamma. Beyond it a law is uniform, or a point mass, to within rounding.
-MIN_GAMMA, MAX_GAMMA = 1e-12, 1e12
-#: The check of one stored gamma. A draw can pass the ends by rounding.
-STORED_GAMMA = checks.number(MIN_GAMMA / 2, 2 * MAX_GAMMA)
+#: The range of gamma. To within rounding, a law is uniform below it and a point mass above it.
+MIN_GAMMA = 1e-12
+MAX_GAMMA = 1e12
+# A draw of gamma can pass the ends of the range by rounding, so a saved file is allowed more.
+_MIN_STORED_GAMMA = MIN_GAMMA / 2
+_MAX_STORED_GAMMA = 2 * MAX_GAMMA
+#: The check of one gamma in a saved file.
+STORED_GAMMA = checks.number(_MIN_STORED_GAMMA, _MAX_STORED_GAMMA)
 
 
 def stored_gammas(*shape: checks.Size) -> checks.Check:
-    return checks.floats(*shape, low=MIN_GAMMA / 2, high=2 * MAX_GAMMA)
+    """Return the check of an array of gammas in a saved file."""
+    return checks.floats(*shape, low=_MIN_STORED_GAMMA, high=_MAX_STORED_GAMMA)
 
 
 @stored(
@@ -49,6 +57,7 @@ class Bounds:
 
     @classmethod
     def checked(cls, min_path_length: Any, max_path_length: Any, max_paths: Any) -> "Bounds":
+        """Build the bounds from a user's arguments, and raise if they are invalid."""
         shortest = check_integer(min_path_length, "min_path_length", high=MAX_PATH_LENGTH)
         longest = check_integer(max_path_length, "max_path_length", high=MAX_PATH_LENGTH)
         if longest < shortest:
@@ -56,10 +65,14 @@ class Bounds:
                 f"max_path_length={longest} is below min_path_length={shortest}, which leaves no "
                 "paths."
             )
-        return cls(shortest, longest, check_integer(max_paths, "max_paths", high=MAX_PATHS))
+        max_paths = check_integer(max_paths, "max_paths", high=MAX_PATHS)
+        return cls(min_path_length=shortest, max_path_length=longest, max_paths=max_paths)
 
     def violation(self, observation: Observation) -> str | None:
-        """Say how ``observation`` breaks the bounds, in words that follow its name."""
+        """Say how ``observation`` breaks the bounds, or return None if it does not.
+
+        The text is the rest of a message that starts with the observation's name.
+        """
         if len(observation) > self.max_paths:
             return (
                 f" has {len(observation)} paths, more than max_paths={self.max_paths}. "
@@ -98,18 +111,21 @@ class SphericalFamily:
 
     @property
     def ordered(self) -> bool:
+        """Whether the order of the paths matters, as it does for SIS."""
         return self.distance.ordered
 
     @property
     def is_custom(self) -> bool:
+        """Whether the distance is a user's function, which has no known normalising constant."""
         return isinstance(self.distance, CustomDistance)
 
     @property
     def metrics(self) -> tuple[str, str] | None:
-        """The names of a built-in distance, as ``align`` takes them."""
+        """The names of a built-in distance, as ``align`` takes them, or None for a custom one."""
         return self.distance.names if isinstance(self.distance, Geometry) else None
 
     def require_built_in(self, what: str) -> None:
+        """Raise if the distance is custom. ``what`` names the operation that was asked for."""
         if self.is_custom:
             raise ValueError(
                 f"{what} needs the normalising constant, which is not known for a callable "
@@ -124,9 +140,10 @@ class SphericalFamily:
             raise ValueError(name + violation)
 
     def contains(self, observation: Observation) -> bool:
-        return self.bounds.violation(observation) is None and all(
-            label in self.vocabulary for path in observation for label in path
-        )
+        """Tell whether ``observation`` lies in the sample space."""
+        if self.bounds.violation(observation) is not None:
+            return False
+        return all(label in self.vocabulary for path in observation for label in path)
 
     def decode(self, coded: Coded) -> Observation:
         """Return an observation in labels, with the paths of a multiset in a fixed order."""
@@ -139,30 +156,37 @@ class SphericalFamily:
         return self.vocabulary.code(checked)
 
     def distances(self, observations: list[Observation], modes: list[Coded]) -> FloatArray:
-        """Return the distance of each observation to each mode."""
-        distance, vocabulary = self.distance, self.vocabulary
+        """Return the distance of each observation (rows) to each mode (columns)."""
+        distance = self.distance
+        vocabulary = self.vocabulary
         if isinstance(distance, CustomDistance):
             # The user's function sees unknown labels as they are.
             vocabulary = vocabulary.extended(observations)
             distance = replace(distance, vocabulary=vocabulary)
-        return distance_matrix(
+        by_mode = distance_matrix(
             Encoded.from_coded(modes), vocabulary.encode(observations), distance
-        ).T
+        )
+        return by_mode.T
 
     def make_space(self, meter: Meter | None = None) -> Space:
-        # The moves take only the bounds from a space, so any path distance serves for a callable.
-        distance = self.distance
+        """Return a new compiled sample space, which counts its work on ``meter``."""
+        if isinstance(self.distance, Geometry):
+            path_distance = self.distance.path_distance
+        else:
+            # With a custom distance only the bounds of the space are used, so any value will do.
+            path_distance = PathDistance.LCS
         return Space(
-            self.ordered,
-            distance.path_distance if isinstance(distance, Geometry) else PathDistance.LCS,
-            len(self.vocabulary),
-            self.bounds.min_path_length,
-            self.bounds.max_path_length,
-            self.bounds.max_paths,
-            meter or Meter(),
+            ordered=self.ordered,
+            path_distance=path_distance,
+            n_vertices=len(self.vocabulary),
+            min_length=self.bounds.min_path_length,
+            max_length=self.bounds.max_path_length,
+            max_paths=self.bounds.max_paths,
+            meter=meter or Meter(),
         )
 
     def make_distance_to_mode(self, space: Space) -> DistanceToMode:
+        """Return the compiled distance that the Markov chains on observations use."""
         if isinstance(self.distance, CustomDistance):
             return CallableDistanceToMode(space, self.distance)
         return DistanceToMode(space)

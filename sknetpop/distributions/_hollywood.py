@@ -1,4 +1,7 @@
-"""The Hollywood model, which the paper uses to generate modes."""
+"""The Hollywood model, which generates paths with a few popular vertices and many rare ones.
+
+It is that of Crane and Dempsey, "Edge exchangeable models for interaction networks".
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,10 +19,9 @@ from sknetpop.distributions._family import Bounds
 class Hollywood:
     """Paths in which a vertex that has been used often is likely to be used again.
 
-    This is the model of Crane and Dempsey, "Edge exchangeable models for interaction networks".
     With ``k`` vertices in use, the next entry is a new one with weight ``theta + k * alpha``, or
     one that has been used ``c`` times with weight ``c - alpha``. Vertices are numbered from 0 in
-    order of first use.
+    order of first use. The model is a convenient source of modes for simulations.
 
     Parameters
     ----------
@@ -37,6 +39,15 @@ class Hollywood:
         Minimum path length.
     max_path_length : int, default=10
         Maximum path length.
+
+    See Also
+    --------
+    SIS : Draw noisy copies of a sequence of paths.
+    SIM : Draw noisy copies of a multiset of paths.
+
+    References
+    ----------
+    Crane and Dempsey (2018), "Edge exchangeable models for interaction networks".
 
     Examples
     --------
@@ -57,9 +68,8 @@ class Hollywood:
         if check_real(self.alpha, "alpha") >= 1:
             raise ValueError(f"alpha must be below 1, got {self.alpha}.")
         check_real(self.length_rate, "length_rate", low=0, strict=True)
-        Bounds.checked(
-            self.min_path_length, self.max_path_length, check_integer(self.n_paths, "n_paths")
-        )
+        n_paths = check_integer(self.n_paths, "n_paths")
+        Bounds.checked(self.min_path_length, self.max_path_length, max_paths=n_paths)
         check_real(self.theta, "theta", low=min(0, -self.alpha), strict=True)
         if self.alpha < 0 and not math.isclose(-self.theta / self.alpha, self._max_vertices):
             raise ValueError(
@@ -85,29 +95,44 @@ class Hollywood:
         -------
         list of observations
             Each has ``n_paths`` paths.
+
+        See Also
+        --------
+        SIS.sample : Draw noisy copies of one of these observations.
         """
-        shape = (check_integer(n_samples, "n_samples"), self.n_paths)
+        n_samples = check_integer(n_samples, "n_samples")
         generator = make_generator(random_state)
         allowed = np.arange(self.min_path_length, self.max_path_length + 1)
-        law = softmax(allowed * np.log(self.length_rate) - gammaln(allowed + 1))
+        truncated_poisson = softmax(allowed * np.log(self.length_rate) - gammaln(allowed + 1))
+        all_lengths = generator.choice(allowed, size=(n_samples, self.n_paths), p=truncated_poisson)
         observations: list[Observation] = []
-        for lengths in generator.choice(allowed, size=shape, p=law):
-            paths = np.split(self._entries(lengths.sum(), generator), np.cumsum(lengths[:-1]))
+        for lengths in all_lengths:
+            entries = self._draw_entries(lengths.sum(), generator)
+            paths = np.split(entries, np.cumsum(lengths[:-1]))
             observations.append([tuple(path.tolist()) for path in paths])
         return observations
 
-    def _entries(self, size: int, generator: np.random.Generator) -> list[int]:
-        """Split a used vertex's weight into ``1 - alpha``, and 1 for each time it was repeated."""
-        entries, n_used = [0], 1
+    def _draw_entries(self, n_entries: int, generator: np.random.Generator) -> list[int]:
+        """Draw the entries of one observation, each in constant time.
+
+        The weight ``c - alpha`` of a used vertex is split into ``1 - alpha`` for its first use,
+        and 1 for each repeat. So an entry is a new vertex, a copy of a uniformly chosen repeat, or
+        a uniformly chosen used vertex.
+        """
+        entries = [0]
+        n_used = 1
         repeats: list[int] = []
-        for u, v in generator.random((size - 1, 2)):
-            new = self.theta + n_used * self.alpha if n_used < self._max_vertices else 0
-            target = u * (len(repeats) + n_used * (1 - self.alpha) + new)
-            if target < new:
-                entries.append(n_used)
+        for kind_draw, index_draw in generator.random((n_entries - 1, 2)):
+            new_weight = self.theta + n_used * self.alpha if n_used < self._max_vertices else 0
+            target = kind_draw * (len(repeats) + n_used * (1 - self.alpha) + new_weight)
+            if target < new_weight:
+                vertex = n_used
                 n_used += 1
-                continue
-            often = target - new < len(repeats)
-            repeats.append(repeats[int(v * len(repeats))] if often else int(v * n_used))
-            entries.append(repeats[-1])
+            elif target - new_weight < len(repeats):
+                vertex = repeats[int(index_draw * len(repeats))]
+                repeats.append(vertex)
+            else:
+                vertex = int(index_draw * n_used)
+                repeats.append(vertex)
+            entries.append(vertex)
         return entries

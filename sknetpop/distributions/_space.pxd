@@ -7,33 +7,40 @@ from sknetpop._core.flat cimport Paths
 from sknetpop._core.runtime cimport Meter
 from sknetpop.distances._api cimport PathDistance
 
+cdef enum:
+    # A term whose log is this far below that of a sum is lost in the rounding of a double.
+    NEGLIGIBLE_LOG_RATIO = 45
 
-cdef struct Law:
-    # Weights of the outcomes 0, 1, ...: the log of their total and, for draws, their running sums.
-    bint known
+
+cdef struct CountLaw:
+    # An unnormalised law on the counts 0, 1, 2, ...
+    bint is_known
     double log_total
+    # The running sums of the weights. They are kept only if the law is used for drawing.
     vector[double] cumulative
 
 
-cdef struct Multisets:
-    # Log weights for a path's variants, by a count from 0: that of all multisets of so many, and
-    # that of one variant which stands so many times.
-    vector[double] totals
-    vector[double] repeated
+cdef struct MultisetWeights:
+    # The log weights of collections of variants of one path, indexed by their size n.
+    # The total over all multisets of n variants.
+    vector[double] log_totals
+    # The total over the multisets that hold one variant n times.
+    vector[double] log_power_sums
 
 
-cdef struct GammaLaws:
-    # The laws at one value of gamma.
+cdef struct LawsAtGamma:
+    # All that has been computed at one value of gamma.
     double gamma
-    unordered_map[int64_t, Law] by_key
-    unordered_map[int, Multisets] by_length
+    unordered_map[int64_t, CountLaw] by_key
+    unordered_map[int, MultisetWeights] multisets_by_length
 
 
-cdef struct Supersequences:
-    # By the number of added entries: the log of the number of paths that hold a given
-    # subsequence, and the share of them that need their last entry for it.
+cdef struct SupersequenceCounts:
+    # Both vectors are indexed by the number of entries added to a given subsequence.
+    # The log of the number of paths that contain the subsequence.
     vector[double] log_count
-    vector[double] tight_share
+    # The share of those paths that would not contain it without their last entry.
+    vector[double] share_needing_last
 
 
 @cython.final
@@ -47,20 +54,28 @@ cdef class Space:
     cdef readonly Meter meter
     cdef double log_vertices
     cdef vector[double] log_factorial
-    cdef vector[Supersequences] supersequence_rows
-    cdef unordered_map[double, GammaLaws] laws_by_gamma
-    cdef size_t n_stored
+    cdef vector[SupersequenceCounts] supersequences_by_length
+    cdef unordered_map[double, LawsAtGamma] laws_by_gamma
+    # The size of ``laws_by_gamma``, in doubles.
+    cdef size_t cache_size
 
     cdef bint contains(self, Paths& paths) noexcept nogil
     cdef Paths member(self, object coded) except *
     cdef double log_binomial(self, int n, int k) noexcept nogil
-    cdef void trim(self) noexcept nogil
-    cdef GammaLaws* laws_at(self, double gamma) except NULL nogil
-    cdef Supersequences* supersequences(self, int n_kept, int n_added) except NULL nogil
-    cdef Law* length_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil
-    cdef Law* loss_law(self, GammaLaws* laws, int length, bint draws) except NULL nogil
-    cdef Law* cycle_law(self, GammaLaws* laws, int length, int count, bint draws) except NULL nogil
-    cdef Multisets* _multisets(self, GammaLaws* laws, int length, int count) except NULL nogil
-    cdef double log_variants(self, GammaLaws* laws, int length, int count) except? -1 nogil
-    cdef Law* free_law(self, GammaLaws* laws, int n_kept, bint draws) except NULL nogil
-    cdef Law* _finish(self, Law* law, bint draws) except NULL nogil
+    cdef void trim_cache(self) noexcept nogil
+    cdef LawsAtGamma* laws_at(self, double gamma) except NULL nogil
+    cdef SupersequenceCounts* count_supersequences(self, int n_kept, int n_added) except NULL nogil
+    cdef CountLaw* length_law(
+        self, LawsAtGamma* laws, int n_kept, bint for_drawing
+    ) except NULL nogil
+    cdef CountLaw* loss_law(self, LawsAtGamma* laws, int length, bint for_drawing) except NULL nogil
+    cdef CountLaw* cycle_law(self, LawsAtGamma* laws, int length, int count) except NULL nogil
+    cdef double log_variant_total(self, LawsAtGamma* laws, int length, int count) except? -1 nogil
+    cdef CountLaw* free_path_law(
+        self, LawsAtGamma* laws, int n_kept, bint for_drawing
+    ) except NULL nogil
+    cdef MultisetWeights* _weigh_multisets(
+        self, LawsAtGamma* laws, int length, int count
+    ) except NULL nogil
+    cdef double _log_power_sum(self, double gamma, int length, int power) except? -1 nogil
+    cdef CountLaw* _finish(self, CountLaw* law, bint for_drawing) except NULL nogil

@@ -1,4 +1,9 @@
-"""The SIS and SIM distributions."""
+"""The SIS and SIM distributions, which give an observation the mass exp(-gamma * distance) / Z.
+
+They are the models of Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks
+via Distance Metrics". The classes here check their arguments, and leave the computations to the
+folders ``_drawing``, ``_normaliser`` and ``_gaps``.
+"""
 
 from typing import Any, ClassVar
 
@@ -10,51 +15,15 @@ from sknetpop._core.random import make_generator
 from sknetpop._core.typing import FloatArray, Observation, ObservationLike, Observations, Seed
 from sknetpop._core.validation import check_observations
 from sknetpop.distances._api import Metric, PathMetric, make_distance
+from sknetpop.distributions._drawing._sampler import BURN_IN, LAG, ObservationSampler
 from sknetpop.distributions._family import MAX_GAMMA, MIN_GAMMA, Bounds, SphericalFamily
-from sknetpop.distributions._normaliser import LogPartition, log_partition
-from sknetpop.distributions._predictive import SphericalPredictive
-from sknetpop.distributions._sampling import BURN_IN, LAG, ObservationSampler
-
-_DOC = """The spherical interaction {kind} distribution.
-
-    An observation is a {kind} of paths. Its probability is in proportion to
-    ``exp(-gamma * d)``, where ``d`` is its {metric} distance to the mode.
-
-    Parameters
-    ----------
-    mode : sequence of paths
-        The likeliest observation.
-    gamma : float
-        The precision. Draws resemble the mode once it is above about ``log(len(vertices)) + 1``.
-    vertices : sequence of labels, or int
-        All labels that an entry can take. An integer ``V`` stands for ``range(V)``.
-    path_metric : {{"lcs", "lsp"}} or callable, default="lcs"
-        The distance between paths. A function gets two tuples of labels, of which the second is
-        empty for the cost of leaving a path unpaired. A function has no known normalising
-        constant, so only ``predict_proba`` and sampling by MCMC work with it.
-    min_path_length : int, default=1
-        Minimum path length.
-    max_path_length : int, default=10
-        Maximum path length.
-    max_paths : int, default=20
-        Maximum number of paths in an observation.
-    metric : callable, optional
-        A distance between two whole observations, to replace the {metric} distance.
-
-    Examples
-    --------
-    >>> from sknetpop.distributions import {name}
-    >>> model = {name}([("home", "work"), ("gym",)], 3.0, ["home", "work", "gym"])
-    >>> round(model.log_partition().value, 2)
-    {log_z}
-    >>> len(model.sample(5, random_state=0))
-    5
-    >>> model.predict_proba([[("home", None), ("gym",)]]).round(3)
-    array([[0.002, 0.995, 0.002]])
-    """
+from sknetpop.distributions._gaps._predictive import SphericalPredictive
+from sknetpop.distributions._normaliser._log_partition import LogPartition, log_partition
 
 
-class _Spherical:
+class _SphericalDistribution:
+    """All of SIS and SIM but ``_ordered``, which says whether the order of the paths matters."""
+
     _ordered: ClassVar[bool]
 
     def __init__(
@@ -71,14 +40,15 @@ class _Spherical:
     ) -> None:
         vocabulary = Vocabulary.from_vertices(vertices)
         self._family = SphericalFamily(
-            vocabulary,
-            Bounds.checked(min_path_length, max_path_length, max_paths),
-            make_distance(self._ordered, path_metric, metric, vocabulary),
+            vocabulary=vocabulary,
+            bounds=Bounds.checked(min_path_length, max_path_length, max_paths),
+            distance=make_distance(self._ordered, path_metric, metric, vocabulary),
         )
         self._mode = self._family.code_member(mode, "mode")
         self._gamma = check_real(gamma, "gamma", low=0, strict=True)
-        self._kernel_gamma = min(max(self._gamma, MIN_GAMMA), MAX_GAMMA)
-        self._log_partitions: dict[float, LogPartition] = {}
+        # The compiled code gets a gamma in the range that it can handle.
+        self._clipped_gamma = min(max(self._gamma, MIN_GAMMA), MAX_GAMMA)
+        self._log_partition_by_tol: dict[float, LogPartition] = {}
 
     @property
     def mode(self) -> Observation:
@@ -120,8 +90,9 @@ class _Spherical:
             The random seed. Pass an int to get the same result each time.
         algorithm : {"auto", "exact", "mcmc"}, default="auto"
             "exact" gives exact, independent draws by rejection, however long that takes. "mcmc"
-            runs the paper's iMCMC chain from the mode. "auto" is "exact", unless a draw takes over
-            about 0.1 s, as it can for a large mode at a small gamma. It then warns and uses MCMC.
+            runs a Markov chain from the mode, the iMCMC sampler of Bolt, Lunagómez and Nemeth.
+            "auto" is "exact", unless a draw takes over about 0.1 s, as it can for a large mode at
+            a small gamma. It then warns and uses MCMC.
         burn_in : int, default=50_000
             With "mcmc", the number of steps to discard at the start.
         lag : int, default=500
@@ -131,15 +102,22 @@ class _Spherical:
         -------
         list of observations
             The draws. A multiset comes with its paths sorted in the order of ``vertices``.
+
+        See Also
+        --------
+        logpmf : The log probability of each draw.
         """
-        gammas = np.full(check_integer(n_samples, "n_samples"), self._kernel_gamma)
+        n_samples = check_integer(n_samples, "n_samples")
         check_option(algorithm, "algorithm", ("auto", "exact", "mcmc"))
-        schedule = check_integer(burn_in, "burn_in", low=0), check_integer(lag, "lag")
+        burn_in = check_integer(burn_in, "burn_in", low=0)
+        lag = check_integer(lag, "lag")
+
+        gammas = np.full(n_samples, self._clipped_gamma)
         sampler = ObservationSampler(self._family, make_generator(random_state))
         if algorithm == "exact":
             draws = sampler.draw_exactly(self._mode, gammas)
         elif algorithm == "mcmc" or self._family.is_custom:
-            draws = sampler.draw_by_mcmc(self._mode, gammas, *schedule)
+            draws = sampler.draw_by_mcmc(self._mode, gammas, burn_in=burn_in, lag=lag)
         else:
             draws = sampler.draw(self._mode, gammas)
         return [self._family.decode(draw) for draw in draws]
@@ -161,11 +139,16 @@ class _Spherical:
         -------
         LogPartition
             The ``value`` and its ``stderr``.
+
+        See Also
+        --------
+        logpmf : The log probabilities that this constant normalises.
+        entropy : The entropy, which follows from the constant and the mean distance.
         """
         self._family.require_built_in("This method")
         tol = check_real(tol, "tol", low=0, strict=True)
         generator = make_generator(random_state)
-        return log_partition(self._family, self._mode, self._kernel_gamma, tol, generator)
+        return log_partition(self._family, self._mode, self._clipped_gamma, tol, generator)
 
     def logpmf(self, X: Observations, *, tol: float = 1e-3) -> FloatArray:
         """Compute the log probability of each observation.
@@ -175,20 +158,26 @@ class _Spherical:
         X : sequence of observations
             Complete observations.
         tol : float, default=1e-3
-            The standard error of the normalising constant, which is the same in every call.
+            The standard error to aim for in the log of the normalising constant. All calls with
+            the same ``tol`` use the same estimate.
 
         Returns
         -------
         ndarray of shape (len(X),)
             The log probabilities. They are minus infinity for an observation outside the bounds or
             the vertices.
+
+        See Also
+        --------
+        log_partition : The normalising constant, with its standard error.
+        predict_proba : Probabilities for observations with missing entries.
         """
         observations = check_observations(X)
         self._family.vocabulary.warn_if_foreign(observations)
-        log_z = self._remembered_log_partition(tol).value
+        log_z = self._cached_log_partition(tol).value
         distances = self._family.distances(observations, [self._mode])[:, 0]
-        inside = [self._family.contains(observation) for observation in observations]
-        return np.where(inside, -self._gamma * distances - log_z, -np.inf)
+        in_space = [self._family.contains(observation) for observation in observations]
+        return np.where(in_space, -self._gamma * distances - log_z, -np.inf)
 
     def entropy(self, *, tol: float = 1e-3) -> float:
         """Compute the entropy, ``log Z + gamma * E[distance]``, which falls as gamma grows.
@@ -196,15 +185,19 @@ class _Spherical:
         Parameters
         ----------
         tol : float, default=1e-3
-            The standard error of the normalising constant. That of the entropy is about
-            ``gamma * sd(distance)`` times as large.
+            The standard error to aim for in the log of the normalising constant. That of the
+            entropy is about ``gamma * sd(distance)`` times as large.
 
         Returns
         -------
         float
             The entropy in nats.
+
+        See Also
+        --------
+        log_partition : ``log Z`` and the mean distance.
         """
-        result = self._remembered_log_partition(tol)
+        result = self._cached_log_partition(tol)
         return result.value + self._gamma * result.mean_distance
 
     def predict_proba(self, X: Observations) -> FloatArray:
@@ -212,8 +205,8 @@ class _Spherical:
 
         Each way to fill an observation's gaps is weighted by the probability of the filled
         observation, with its paths in the given order. A multiset shares its probability equally
-        among its distinct orders, which favours a filling that repeats a path. Each row sums over
-        the other gaps.
+        among its distinct orders, which favours a filling that repeats a path. Each row is the
+        marginal distribution of one gap.
 
         Parameters
         ----------
@@ -224,25 +217,132 @@ class _Spherical:
         -------
         ndarray of shape (n_missing_entries, n_vertices)
             The rows are in reading order, and the columns follow ``vertices``.
+
+        See Also
+        --------
+        logpmf : The log probability of a complete observation.
         """
         predictive = SphericalPredictive(
-            self._family, [self._mode], [np.array([self._kernel_gamma])]
+            self._family, [self._mode], [np.array([self._clipped_gamma])]
         )
         observations = check_observations(X, allow_missing=True)
         self._family.vocabulary.warn_if_foreign(observations)
         return predictive.gap_proba(observations)
 
-    def _remembered_log_partition(self, tol: float) -> LogPartition:
-        if tol not in self._log_partitions:
-            self._log_partitions[tol] = self.log_partition(tol, random_state=0)
-        return self._log_partitions[tol]
+    def _cached_log_partition(self, tol: float) -> LogPartition:
+        """Return log Z from a fixed seed, so that all calls with one ``tol`` agree."""
+        if tol not in self._log_partition_by_tol:
+            self._log_partition_by_tol[tol] = self.log_partition(tol, random_state=0)
+        return self._log_partition_by_tol[tol]
 
 
-class SIS(_Spherical):
-    __doc__ = _DOC.format(name="SIS", kind="sequence", metric="edit", log_z="1.24")
+class SIS(_SphericalDistribution):
+    """The spherical interaction sequence (SIS) distribution.
+
+    An observation is a sequence of paths, whose order matters. Its probability is in
+    proportion to ``exp(-gamma * d)``, where ``d`` is its edit distance to the mode.
+
+    See :doc:`/method` for the model and how it is computed.
+
+    Parameters
+    ----------
+    mode : sequence of paths
+        The likeliest observation.
+    gamma : float
+        The precision. Draws resemble the mode once it is above about ``log(len(vertices)) + 1``.
+    vertices : sequence of labels, or int
+        All labels that an entry can take. An integer ``V`` stands for ``range(V)``.
+    path_metric : {"lcs", "lsp"} or callable, default="lcs"
+        The distance between paths. A function gets two tuples of labels, of which the second is
+        empty for the cost of leaving a path unpaired. A function has no known normalising
+        constant, so only ``predict_proba`` and sampling by MCMC work with it.
+    min_path_length : int, default=1
+        Minimum path length.
+    max_path_length : int, default=10
+        Maximum path length.
+    max_paths : int, default=20
+        Maximum number of paths in an observation.
+    metric : callable, optional
+        A distance between two whole observations, to replace the edit distance.
+
+    See Also
+    --------
+    SIM : The distribution over multisets of paths, whose order is ignored.
+    sknetpop.SISEstimator : Infer the mode and gamma from observations.
+    sknetpop.distances.edit_distance : The distance that this distribution uses.
+    Hollywood : Generate a mode for a simulation.
+
+    References
+    ----------
+    Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+    Metrics", Definition 1.
+
+    Examples
+    --------
+    >>> from sknetpop.distributions import SIS
+    >>> model = SIS([("home", "work"), ("gym",)], 3.0, ["home", "work", "gym"])
+    >>> round(model.log_partition().value, 2)
+    1.24
+    >>> len(model.sample(5, random_state=0))
+    5
+    >>> model.predict_proba([[("home", None), ("gym",)]]).round(3)
+    array([[0.002, 0.995, 0.002]])
+    """
+
     _ordered = True
 
 
-class SIM(_Spherical):
-    __doc__ = _DOC.format(name="SIM", kind="multiset", metric="matching", log_z="0.91")
+class SIM(_SphericalDistribution):
+    """The spherical interaction multiset (SIM) distribution.
+
+    An observation is a multiset of paths, whose order is ignored. Its probability is in
+    proportion to ``exp(-gamma * d)``, where ``d`` is its matching distance to the mode.
+
+    See :doc:`/method` for the model and how it is computed.
+
+    Parameters
+    ----------
+    mode : sequence of paths
+        The likeliest observation.
+    gamma : float
+        The precision. Draws resemble the mode once it is above about ``log(len(vertices)) + 1``.
+    vertices : sequence of labels, or int
+        All labels that an entry can take. An integer ``V`` stands for ``range(V)``.
+    path_metric : {"lcs", "lsp"} or callable, default="lcs"
+        The distance between paths. A function gets two tuples of labels, of which the second is
+        empty for the cost of leaving a path unpaired. A function has no known normalising
+        constant, so only ``predict_proba`` and sampling by MCMC work with it.
+    min_path_length : int, default=1
+        Minimum path length.
+    max_path_length : int, default=10
+        Maximum path length.
+    max_paths : int, default=20
+        Maximum number of paths in an observation.
+    metric : callable, optional
+        A distance between two whole observations, to replace the matching distance.
+
+    See Also
+    --------
+    SIS : The distribution over sequences of paths, whose order matters.
+    sknetpop.SIMEstimator : Infer the mode and gamma from observations.
+    sknetpop.distances.matching_distance : The distance that this distribution uses.
+    Hollywood : Generate a mode for a simulation.
+
+    References
+    ----------
+    Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+    Metrics", Definition 2.
+
+    Examples
+    --------
+    >>> from sknetpop.distributions import SIM
+    >>> model = SIM([("home", "work"), ("gym",)], 3.0, ["home", "work", "gym"])
+    >>> round(model.log_partition().value, 2)
+    0.91
+    >>> len(model.sample(5, random_state=0))
+    5
+    >>> model.predict_proba([[("home", None), ("gym",)]]).round(3)
+    array([[0.002, 0.995, 0.002]])
+    """
+
     _ordered = False

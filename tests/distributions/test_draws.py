@@ -7,7 +7,8 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop.distances import lcs_distance, pairwise_distances
-from sknetpop.distributions import SIM, SIS, Hollywood, _sampling
+from sknetpop.distributions import SIM, SIS, Hollywood
+from sknetpop.distributions._drawing import _sampler
 
 CASES = [
     # mode, gamma, vertices, shortest, longest, most paths
@@ -62,7 +63,7 @@ def test_callable_distance_walks_as_the_built_in_one(family):
 
 
 def test_slow_rejection_falls_back_with_a_warning(monkeypatch):
-    monkeypatch.setattr(_sampling, "_HEAD_START", 1e7)
+    monkeypatch.setattr(_sampler, "_HEAD_START", 1e7)
     [mode] = Hollywood(-0.3, 1.5, n_paths=15).sample(1, random_state=0)
     model = SIM(mode, 1.5, 5, max_paths=30)
     with pytest.warns(ConvergenceWarning, match="come from MCMC"):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sknetpop.distances import edit_distance, lsp_distance, matching_distance
 from sknetpop.distributions import SIM, SIS
-from sknetpop.distributions._predictive import SphericalPredictive
+from sknetpop.distributions._gaps._predictive import SphericalPredictive
 
 paths = st.lists(st.integers(0, 2), min_size=1, max_size=4).map(tuple)
 observations = st.lists(paths, min_size=1, max_size=6)

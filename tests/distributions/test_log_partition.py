@@ -7,7 +7,9 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop._core.runtime import Stream
-from sknetpop.distributions import SIM, SIS, Hollywood, _kernels, _normaliser
+from sknetpop.distributions import SIM, SIS, Hollywood
+from sknetpop.distributions._normaliser import _log_partition
+from sknetpop.distributions._normaliser._curve import LogPartitionCurve
 
 
 def from_row(row):
@@ -22,7 +24,7 @@ def from_row(row):
 def forced(model, method, seed, work):
     """Estimate log Z by a method that the package would not need for so small a mode."""
     stream = Stream(np.random.default_rng(seed))
-    curve = _kernels.LogPartition(model._family.make_space(), stream, model._mode, work, method)
+    curve = LogPartitionCurve(model._family.make_space(), stream, model._mode, work, method)
     curve.refine(model.gamma, 1e-9)
     assert curve.method == method
     return curve
@@ -100,7 +102,7 @@ def test_long_path_has_its_closed_form():
 
 
 def test_hard_case_stops_and_says_so(monkeypatch):
-    monkeypatch.setattr(_normaliser, "_MAX_WORK", 3e8)
+    monkeypatch.setattr(_log_partition, "_MAX_WORK", 3e8)
     [mode] = Hollywood(-0.3, 1.5, n_paths=40).sample(1, random_state=0)
     with pytest.warns(ConvergenceWarning, match="standard error of log Z"):
         result = SIM(mode, 1.7, 5, max_paths=60).log_partition(random_state=0)

@@ -1,0 +1,15 @@
+from sknetpop._core.runtime import Stream
+from sknetpop._core.typing import Coded, FloatArray
+from sknetpop.distributions._space import Space
+
+class Envelope:
+    def __init__(self, space: Space, stream: Stream) -> None: ...
+
+def draw_exactly(
+    space: Space,
+    stream: Stream,
+    mode: Coded,
+    gammas: FloatArray,
+    head_start: float,
+    work_per_draw: float,
+) -> list[Coded]: ...

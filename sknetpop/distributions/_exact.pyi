@@ -1,1 +1,0 @@
-# This module has only C functions, declared in its .pxd file.
