@@ -143,7 +143,9 @@ cdef class Space:
         return laws
 
     cdef SupersequenceCounts* count_supersequences(self, int n_kept, int n_added) except NULL nogil:
-        """Count the paths that contain a subsequence of ``n_kept`` entries, and up to ``n_added``.
+        """Count the paths with a given subsequence of ``n_kept`` entries and ``n_added`` others.
+
+        The result also holds the counts for fewer added entries.
 
         The count does not depend on the entries of the subsequence. Match it greedily from the
         left. Either it is complete before the path's last entry, which is then any of V vertices.

@@ -1,3 +1,5 @@
+"""Draws from SIS, SIM and the Hollywood model, against their exact laws."""
+
 import pickle
 
 import numpy as np

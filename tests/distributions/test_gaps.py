@@ -1,4 +1,7 @@
+"""The probabilities of missing entries under SIS and SIM, against sums over every filling."""
+
 from functools import partial
+from itertools import count
 
 import numpy as np
 import oracle
@@ -18,7 +21,8 @@ path_metrics = st.sampled_from(["lcs", "lsp"])
 
 
 def hide(observation, places):
-    counter = iter(range(10**6))
+    """Turn the entries at ``places``, counted in reading order, into gaps."""
+    counter = count()
     return [tuple(None if next(counter) in places else v for v in path) for path in observation]
 
 
@@ -186,6 +190,7 @@ def test_weight_of_the_known_entries(n_paths):
     ]
     shares = np.array([1] * 6 + [84]) / 90
     exact = np.log(np.exp(4.0 * np.array(overlaps)) @ np.outer(shares, shares).ravel())
-    found, tolerance = log_mean(mode, gapped), 1e-9 + (n_paths > 2)
+    found = log_mean(mode, gapped)
+    tolerance = 1 if n_paths > 2 else 1e-9
     flawed = 4.0 * max(overlaps) - 2 * np.log(90)
     assert abs(found - n_paths * exact) < tolerance < abs(found - n_paths * flawed)

@@ -1,3 +1,5 @@
+"""The normalising constant by each of its three methods, against exact values."""
+
 import numpy as np
 import oracle
 import pytest

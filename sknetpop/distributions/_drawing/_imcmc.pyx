@@ -164,7 +164,7 @@ cdef class Walker:
 def draw_by_mcmc(
     Walker walker not None, mode, start, const double[::1] gammas, long long burn_in, long long lag
 ):
-    """Run one chain from ``start``. After the burn-in, take ``lag`` steps to each gamma's draw."""
+    """Run one chain from ``start``. After the burn-in, take ``lag`` steps for each gamma."""
     cdef Paths mode_paths = walker.space.member(mode)
     cdef Paths start_paths = walker.space.member(start)
     cdef Corpus draws = Corpus()

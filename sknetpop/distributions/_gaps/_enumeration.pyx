@@ -20,8 +20,8 @@ from sknetpop.distributions._gaps._problem cimport (
 cdef enum:
     # A product whose log is beyond this size comes close to the range of a double.
     MAX_LOG_PRODUCT = 600
-    # A filling of one path needs no matching, so it costs less than a combination. This many are
-    # allowed for each combination that is.
+    # Trying a filling of one path needs no matching, so it costs less than a combination. The limit
+    # on such fillings is this multiple of the limit on combinations.
     FILLINGS_PER_COMBINATION = 4
 
 

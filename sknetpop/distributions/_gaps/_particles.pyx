@@ -59,9 +59,11 @@ cdef class FillingSampler:
 
     cdef int _anneal(self, int n_particles) except -1 nogil:
         """Take new particles to the power 1 with equal weights, and set ``log_mean_weight``."""
-        cdef GapParticle blank = GapParticle(vector[int](self.problem.gap_positions.size()), 0)
+        cdef GapParticle blank
         cdef double log_weight
         cdef int step, p
+        blank.letters.resize(self.problem.gap_positions.size())
+        blank.log_weight = 0
         self.particles.assign(n_particles, blank)
         self.log_mean_weight = 0
         for step in range(N_POWERS):
@@ -69,7 +71,7 @@ cdef class FillingSampler:
                 self._load_particle(&self.particles[p])
                 log_weight = self._sweep(&self.particles[p], <double> step / N_POWERS, NULL)
                 self.particles[p].log_weight += log_weight / N_POWERS
-            self._resample(always=step + 1 == N_POWERS)
+            self._resample(always=(step == N_POWERS - 1))
         return 0
 
     cdef double _average_law(self) except -1 nogil:
@@ -122,7 +124,8 @@ cdef class FillingSampler:
         offset = uniform(self.stream)
         for p in range(n_particles):
             parent = next_parent(self.cumulative, parent, p, offset)
-            self.particles[p] = GapParticle(parents[parent].letters, 0)
+            self.particles[p].letters = parents[parent].letters
+            self.particles[p].log_weight = 0
         return 0
 
     cdef int _load_particle(self, GapParticle* particle) except -1 nogil:
