@@ -1,7 +1,7 @@
 """Distances between paths, observations and graphs, their alignments, and a test between groups."""
 
 from sknetpop.distances._alignment import Alignment, align
-from sknetpop.distances._groups import GroupTestResult, group_test
+from sknetpop.distances._group_test import GroupTestResult, group_test
 from sknetpop.distances._optimal_matching import OptimalMatching
 from sknetpop.distances._pairwise import pairwise_distances, pairwise_path_distances
 from sknetpop.distances._scalar import (

@@ -1,4 +1,9 @@
-"""The choice of distance, as the kernels take it."""
+"""The distances of the spherical models, in the form that the kernels take.
+
+These are the edit and matching distances between observations, built on the LCS or LSP distance
+between paths. See Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via
+Distance Metrics".
+"""
 
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -7,20 +12,26 @@ import numpy as np
 
 from sknetpop._core.parameters import check_option
 from sknetpop._core.storage import checks, record, stored
+from sknetpop.distances._optimal_matching import OptimalMatching
+from sknetpop.distances._paths._overlap import PATH_DISTANCE_CODES
+
+#: The values of the argument ``metric`` that pair paths one to one, and may leave some unpaired.
+ONE_TO_ONE_METRICS = ("edit", "matching")
 
 
 @stored("path_distance", {"name": checks.TEXT})
 class PathDistance(IntEnum):
-    """A built-in distance between paths. ``_path_distance.pxd`` has the same values."""
+    """A distance between paths that counts the entries outside their overlap."""
 
     #: Counts the entries outside a longest common subsequence.
-    LCS = 0
+    LCS = PATH_DISTANCE_CODES["LCS"]
     #: Counts the entries outside a longest common subpath, which is a run of consecutive entries.
-    LSP = 1
+    LSP = PATH_DISTANCE_CODES["LSP"]
 
     @classmethod
-    def from_name(cls, path_metric: str) -> "PathDistance":
-        if path_metric == "levenshtein" or type(path_metric).__name__ == "OptimalMatching":
+    def from_name(cls, path_metric: str | OptimalMatching) -> "PathDistance":
+        """Read the argument ``path_metric`` of a model that allows no substitutions."""
+        if path_metric == "levenshtein" or isinstance(path_metric, OptimalMatching):
             raise ValueError(
                 f"path_metric={path_metric!r} allows substitutions, for which the normalising "
                 "constant of SIS and SIM is not known. ConsensusEstimator learns substitutions, "
@@ -30,31 +41,35 @@ class PathDistance(IntEnum):
         return cls[check_option(path_metric, "path_metric", PATH_METRICS).upper()]
 
 
-#: The values that the argument ``path_metric`` takes.
+#: The values of the argument ``path_metric`` that name a ``PathDistance``.
 PATH_METRICS = tuple(distance.name.lower() for distance in PathDistance)
 
 
 @stored("built_in_distance", {"ordered": checks.FLAG, "path_distance": record(PathDistance)})
 class Geometry(NamedTuple):
-    """A built-in distance between observations: the edit distance if ordered, else matching."""
+    """The edit distance between observations if ``ordered``, and else the matching distance."""
 
     ordered: bool
     path_distance: PathDistance
 
     @classmethod
     def from_names(cls, metric: str, path_metric: str) -> "Geometry":
-        ordered = check_option(metric, "metric", ("edit", "matching")) == "edit"
-        return cls(ordered, PathDistance.from_name(path_metric))
+        """Read the arguments ``metric`` and ``path_metric``."""
+        check_option(metric, "metric", ONE_TO_ONE_METRICS)
+        return cls(ordered=metric == "edit", path_distance=PathDistance.from_name(path_metric))
 
     @property
     def names(self) -> tuple[str, str]:
         """The arguments ``metric`` and ``path_metric`` that choose this distance."""
-        return "edit" if self.ordered else "matching", self.path_distance.name.lower()
+        metric = "edit" if self.ordered else "matching"
+        return metric, self.path_distance.name.lower()
 
 
 def steinhaus(distance: Any, size_x: Any, size_y: Any) -> Any:
-    """Scale a metric to [0, 1]. A size is the distance to the empty observation.
+    """Apply the Steinhaus transform, which scales a metric to lie between 0 and 1.
 
-    Time warping is no metric. It can cost more than both sizes together, and then passes 1.
+    A size is the distance to the empty observation. Time warping is not a metric: it can cost more
+    than both sizes together, and the result is then above 1.
     """
+    # The floor gives two empty observations the distance 0, and not 0 / 0.
     return 2 * distance / np.maximum(size_x + size_y + distance, 1e-300)

@@ -122,8 +122,8 @@ def test_tiles_and_workers_give_one_matrix(monkeypatch):
     rng = np.random.default_rng(0)
     X = [[rng.integers(3, size=4) for _ in range(1 + k % 7)] for k in range(30)]
     expected = pairwise_distances(X, list(X), "emd", COSTS)
-    monkeypatch.setattr("sknetpop.distances._costs._PATHS_IN_A_TILE", 9)
-    monkeypatch.setattr("sknetpop.distances._pairwise._LEAST_PARALLEL_WORK", 0)
+    monkeypatch.setattr("sknetpop.distances._observations._costs._PATHS_IN_A_TILE", 9)
+    monkeypatch.setattr("sknetpop.distances._observations._matrix._LEAST_PARALLEL_WORK", 0)
     np.testing.assert_allclose(pairwise_distances(X, None, "emd", COSTS, n_jobs=2), expected)
     d = optimal_matching
     assert expected[5, 6] == pytest.approx(

@@ -14,7 +14,6 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from sknetpop._core.encoding import Encoded
 from sknetpop.distances import (
-    _frechet,
     align,
     edit_distance,
     lcs_distance,
@@ -24,6 +23,7 @@ from sknetpop.distances import (
     pairwise_path_distances,
 )
 from sknetpop.distances._geometry import Geometry
+from sknetpop.distances._medians import _frechet
 
 paths = st.lists(st.integers(0, 2), min_size=1, max_size=5).map(tuple)
 observations = st.lists(paths, min_size=1, max_size=4)
@@ -127,7 +127,7 @@ def test_many_vertices_and_many_paths():
 
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 def test_workers_give_the_serial_result(backend, monkeypatch):
-    monkeypatch.setattr("sknetpop.distances._pairwise._LEAST_PARALLEL_WORK", 0)
+    monkeypatch.setattr("sknetpop.distances._observations._matrix._LEAST_PARALLEL_WORK", 0)
     rng = np.random.default_rng(0)
     X = [random_paths(rng, 5, 6, 4) for _ in range(300)]
     with parallel_config(backend=backend):

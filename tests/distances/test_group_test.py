@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from sknetpop.distances import group_test, pairwise_distances
-from sknetpop.distances._spread import Spread
+from sknetpop.distances._groups._spread import EqualSpreadTest
 from sknetpop.distributions import SIS
 from sknetpop.io import DataWarning
 
@@ -80,7 +80,8 @@ def test_the_test_of_spread_holds_its_level(design, monkeypatch):
 
     assert chance_of_so_many_rejections() > 1e-4
     if design == "far centres":
-        monkeypatch.setattr(Spread, "permuted", lambda *x, both=Spread.permuted: both(*x)[:1])
+        both_nulls = EqualSpreadTest.permuted
+        monkeypatch.setattr(EqualSpreadTest, "permuted", lambda *x: both_nulls(*x)[:1])
         assert chance_of_so_many_rejections() < 1e-4
 
 

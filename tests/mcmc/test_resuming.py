@@ -181,7 +181,7 @@ def test_dask_is_sent_the_data_once(tmp_path):
 
 def test_dask_cluster_gives_the_serial_results(monkeypatch, tmp_path):
     distributed = pytest.importorskip("dask.distributed")
-    monkeypatch.setattr("sknetpop.distances._pairwise._LEAST_PARALLEL_WORK", 0)
+    monkeypatch.setattr("sknetpop.distances._observations._matrix._LEAST_PARALLEL_WORK", 0)
     estimators = [MarkovBaseline(adapt=True), SIMEstimator(**QUICK, n_draws=50)]
 
     def run(n_jobs):

@@ -14,7 +14,7 @@ from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
 from sknetpop.distances._geometry import Geometry, PathDistance
-from sknetpop.distances._kernels import observation_distance
+from sknetpop.distances._observations._overlap_distances import observation_distance
 from sknetpop.distributions._family import Bounds, SphericalFamily
 from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
 from sknetpop.distributions._moves import Insertions, Moves

@@ -1,9 +1,0 @@
-from sknetpop._core.runtime import Meter
-from sknetpop._core.typing import FloatArray, IntArray
-
-class Coupler:
-    def __init__(
-        self, metric: int, table: FloatArray, alone_x: FloatArray, alone_y: FloatArray, meter: Meter
-    ) -> None: ...
-    def distances(self, starts_x: IntArray, starts_y: IntArray, triangle: bool) -> FloatArray: ...
-    def pairs(self) -> tuple[float, list[list[int]]]: ...
