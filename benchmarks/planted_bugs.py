@@ -37,7 +37,7 @@ BUGS = [
     ),
     (
         "the choice of how many entries to delete left out of the proposal ratio",
-        "distributions/_moves.pyx",
+        "distributions/_drawing/_moves.pyx",
         "log((min(n_edits, path.length) + 1.0) / (min(n_edits, length) + 1))",
         "0",
         "imcmc and edit_entries",

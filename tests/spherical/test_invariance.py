@@ -15,7 +15,7 @@ from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
 from sknetpop.distances._api import Geometry, PathDistance
-from sknetpop.distances._kernels import observation_distance
+from sknetpop.distances._observations._overlap_distances import observation_distance
 from sknetpop.distributions._api import (
     Bounds,
     DistanceToMode,
@@ -24,8 +24,8 @@ from sknetpop.distributions._api import (
     SphericalFamily,
     Walker,
 )
-from sknetpop.distributions._kernels import draw_by_mcmc, draw_exactly
-from sknetpop.distributions._walker import CallableDistanceToMode
+from sknetpop.distributions._drawing._envelope import draw_exactly
+from sknetpop.distributions._drawing._imcmc import CallableDistanceToMode, draw_by_mcmc
 from sknetpop.spherical._collapsed._chain import ModeChain
 from sknetpop.spherical._collapsed._posterior import ModePosterior
 from sknetpop.spherical._collapsed._tuning import MOVE_NAMES
