@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sknetpop import MarkovBaseline, SIMEstimator, SISEstimator, metrics
 from sknetpop._core.missing import hide_each
 from sknetpop.calibration import CalibratedPredictor
-from sknetpop.cli._compare import _readable, all_estimators
+from sknetpop.cli._compare import all_estimators, format_scores
 from sknetpop.impute import CheckinImputer
 from sknetpop.model_selection import compare
 from sknetpop.preprocessing import CheckinSequencer
@@ -60,7 +60,7 @@ def on_users(vertex: str, names: list[str]) -> pd.DataFrame:
     for name, use_time in [("Imputer", True), ("Imputer without times", False)]:
         models[name] = CheckinImputer(use_time=use_time, random_state=0, vertices=vertices)
     table = compare_quietly(models, log, folds)
-    print(f"{len(vertices)} labels\n{_readable(table.sort_values('log_loss')).to_string()}")
+    print(f"{len(vertices)} labels\n{format_scores(table.sort_values('log_loss')).to_string()}")
     return table
 
 

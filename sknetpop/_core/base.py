@@ -2,10 +2,13 @@
 
 The underscored methods and the tags here are all that other subpackages may ask of an estimator
 beyond its public interface. Each has a default, so that callers need not probe for it.
+
+The command and the plots first read the tag ``finds``, which is known before the fit, and then call
+the methods that go with its value. ``ModelTags`` lists them.
 """
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -27,6 +30,7 @@ from sknetpop._core.missing import (
     top_k_credit,
 )
 from sknetpop._core.parameters import InputTypeError
+from sknetpop._core.report import format_observation, format_path
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._core.validation import check_observations, like_input
 from sknetpop._core.weights import weights_of_scored
@@ -49,6 +53,29 @@ class ModelTags:
     reads_logs: bool = False
     #: The values of ``sample_weight`` that ``fit`` takes.
     weights: Literal["any", "whole", "none"] = "any"
+    #: Whether ``predict`` and ``predict_proba`` fill the missing entries of paths.
+    fills_gaps: bool = False
+    #: Whether it has a method ``summary``. If not, the command prints its ``_findings``.
+    has_summary: bool = False
+    #: Whether a fit gives ``_posterior_draws``.
+    has_draws: bool = False
+    #: What a fit finds, which decides the table and the figures that can be made of it.
+    #:
+    #: - "centre": one typical observation. See ``_centre``, ``_distances_to_centre`` and
+    #:   ``_supported_modes``.
+    #: - "groups": ``labels_``. A model of paths has ``_path_panels``, ``_supported_modes`` and
+    #:   ``_training_shares``, and a model of graphs has ``_graph_panels``.
+    #: - "graph": one typical graph. See ``_typical_graph``.
+    #: - "table": parameters that have a table but no figure. See ``_parameter_table``.
+    #: - "roots": the nodes from which a network grew.
+    #: - "epidemic": the course of an epidemic.
+    #: - None: nothing to show. The model only predicts.
+    finds: Literal["centre", "groups", "graph", "table", "roots", "epidemic"] | None = None
+    #: How observations scatter around the one centre, if the model has a law for that. Under
+    #: "spherical" their probability falls with the distance, at the rate ``gamma_``. Under "edits"
+    #: they are copies that lose, gain and replace entries. Such a model has ``sample`` and
+    #: ``_training_observations``, so that its fit can be checked against simulations.
+    noise: Literal["spherical", "edits"] | None = None
 
 
 @dataclass
@@ -69,12 +96,16 @@ class Centre(NamedTuple):
 
 
 class SupportedMode(NamedTuple):
+    """A typical observation, and how sure the fit is of each of its entries."""
+
     observation: Observation
     #: The posterior probability of each entry in reading order, or NaN where the fit gives none.
     support: FloatArray
 
 
 class WeightedOrder(NamedTuple):
+    """One order of an observation's paths, with its importance weight."""
+
     observation: Observation
     log_weight: float
 
@@ -85,9 +116,31 @@ OrderSamples: TypeAlias = list[list[WeightedOrder]]
 
 
 class LabelledGraph(NamedTuple):
+    """An adjacency matrix of edge counts, and the labels of its rows and columns."""
+
     labels: list[Hashable]
     matrix: IntArray
     directed: bool
+
+
+class PathPanel(NamedTuple):
+    """Paths that a figure of a model's groups shows under one title."""
+
+    title: str
+    paths: Observation
+    #: A short text to put beside each path, or none at all.
+    notes: Sequence[str] = ()
+
+
+class GraphPanel(NamedTuple):
+    """The graph that stands for one group, as a figure shows it."""
+
+    title: str
+    labels: list[Hashable]
+    #: The probability of each edge, as a square matrix.
+    edge_proba: FloatArray
+    #: The block of each vertex. A figure puts the vertices of one block side by side.
+    blocks: IntArray
 
 
 class Estimator(BaseEstimator):
@@ -100,6 +153,10 @@ class Estimator(BaseEstimator):
     def _has_converged(self) -> bool:
         """Tell whether the fit found no fault with its chains, if it has any."""
         return bool(getattr(self, "diagnostics_", {}).get("converged", True))
+
+    def _convergence_problems(self) -> list[str]:
+        """Return a sentence or two for each fault that the fit found with its chains."""
+        return list(getattr(self, "diagnostics_", {}).get("problems", []))
 
     def _sampler_statistics(self) -> dict[str, Any]:
         """Return what the sampler reports of each draw, under the names that ArviZ uses."""
@@ -121,18 +178,32 @@ class Estimator(BaseEstimator):
         """Return the one typical graph of a fitted model, if it has such a thing."""
         return None
 
+    def _path_panels(self) -> list[PathPanel]:
+        """Return the paths that stand for the groups of a fitted model of paths."""
+        return []
+
+    def _graph_panels(self) -> list[GraphPanel]:
+        """Return the graphs that stand for the groups of a fitted model of graphs."""
+        return []
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inherited = {tag.name: getattr(tags, tag.name) for tag in fields(tags)}
-        likelihood = ModelTags(has_likelihood=hasattr(self, "score_samples"))
-        return EstimatorTags(**inherited, model_tags=likelihood)
+        # These follow from the methods that a class defines. A subclass turns one off where its
+        # present parameters rule the method out.
+        defaults = ModelTags(
+            has_likelihood=hasattr(self, "score_samples"),
+            has_summary=hasattr(self, "summary"),
+            has_draws=type(self)._posterior_draws is not Estimator._posterior_draws,
+        )
+        return EstimatorTags(**inherited, model_tags=defaults)
 
 
 def model_tags(model: Any) -> ModelTags:
     """Return a model's tags. One from outside the package counts as a model of sequences."""
     if isinstance(model, Estimator):
         return model.__sklearn_tags__().model_tags
-    return ModelTags("sequences", hasattr(model, "score_samples"))
+    return ModelTags(sample_space="sequences", has_likelihood=hasattr(model, "score_samples"))
 
 
 class PathEstimator(Estimator, metaclass=ABCMeta):
@@ -152,8 +223,10 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
 
     def _space_for(self, observations: list[Observation]) -> dict[str, Any]:
         """Return values for the unset parameters of the sample space, so that it holds these."""
-        is_unset = self.get_params(deep=False).get("vertices", 0) is None
-        return {"vertices": Vocabulary.learn(observations).labels} if is_unset else {}
+        parameters = self.get_params(deep=False)
+        if "vertices" in parameters and parameters["vertices"] is None:
+            return {"vertices": Vocabulary.learn(observations).labels}
+        return {}
 
     @abstractmethod
     def _gap_proba(self, observations: list[Observation]) -> FloatArray:
@@ -168,12 +241,36 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
         return None
 
     def _distances_to_centre(self, observations: list[Observation]) -> FloatArray:
-        """A model that has a centre measures the distance of each complete observation to it."""
+        """Return the distance of each complete observation to the centre, if there is one."""
         raise NotImplementedError
 
     def _supported_modes(self) -> list[SupportedMode]:
         """Return the typical observation of the model, or that of each of its groups."""
         return []
+
+    def _training_shares(self, observations: list[Observation]) -> FloatArray:
+        """Return the share of each training observation in each group, if there are groups."""
+        raise NotImplementedError
+
+    def _parameter_table(self) -> pd.DataFrame:
+        """Tabulate the fitted parameters, with labels as text, if the model finds a "table"."""
+        raise NotImplementedError
+
+    def _findings(self) -> list[str]:
+        """Return the lines that the command prints of a fitted model that has no ``summary``."""
+        if (centre := self._centre()) is not None:
+            return ["", f"The {centre.name}:", *format_observation(centre.observation, True)]
+        if (graph := self._typical_graph()) is not None:
+            edges = [
+                f"  {graph.matrix[u, v]} x {format_path((graph.labels[u], graph.labels[v]))}"
+                for u, v in zip(*graph.matrix.nonzero(), strict=True)
+            ]
+            return ["", "The typical graph:", *(edges or ["  no edges"])]
+        return []
+
+    def _cuts_by_case(self) -> bool:
+        """Tell whether a model that reads logs made one path of each case of its training log."""
+        return False
 
     def _training_observations(self) -> list[Observation] | None:
         """Return the training data, if the model keeps them."""
@@ -199,13 +296,15 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
     def _batches(
         self, observations: list[Observation], sizes: Iterable[int]
     ) -> Iterator[list[Observation]]:
-        """Group observations with these numbers of rows, so that a group's fit in memory."""
-        start, n_rows = 0, 0
+        """Group observations with these numbers of rows, so that each batch fits in memory."""
+        start = 0
+        n_rows = 0
         for stop, size in enumerate(sizes, 1):
             n_rows += size
             if n_rows >= self._rows_at_once or stop == len(observations):
                 yield observations[start:stop]
-                start, n_rows = stop, 0
+                start = stop
+                n_rows = 0
 
     @property
     def _rows_at_once(self) -> int:
@@ -336,6 +435,7 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
         tags.input_tags.one_d_array = True
         tags.input_tags.allow_nan = True
         tags.model_tags.sample_space = "sequences"
+        tags.model_tags.fills_gaps = True
         return tags
 
 
@@ -351,4 +451,5 @@ class PathClusterer(ClusterMixin, PathEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.estimator_type = None  # Tools take a clusterer's predictions for its groups.
+        tags.model_tags.finds = "groups"
         return tags

@@ -1,5 +1,5 @@
 """The internal interface for other subpackages. It is not part of the public API."""
 
-from sknetpop.baselines._prefill import DRAWN_DOC, with_drawn_labels
+from sknetpop.baselines._prefill import with_drawn_labels
 
-__all__ = ["DRAWN_DOC", "with_drawn_labels"]
+__all__ = ["with_drawn_labels"]

@@ -16,7 +16,8 @@ from sknetpop.baselines._steps import StepLaw, StepSolver
 # One number is tuned well on this many probabilities, and the search stays well under a second.
 _CELLS_FOR_TUNING = 500_000
 # Gaps that cannot be listed get this many Gibbs runs in all, and at least so many under each law.
-_RUNS, _LEAST_RUNS = 100, 12
+_RUNS = 100
+_LEAST_RUNS = 12
 _SHARPNESS_RANGE = 0.01, 8
 #: The check of a stored sharpness.
 SHARPNESS = checks.number(*_SHARPNESS_RANGE)
@@ -30,16 +31,15 @@ def hidden_proba(laws: Iterable[StepLaw], data: Encoded) -> FloatArray:
 
 def hidden_blocks(laws: list[StepLaw], data: Encoded, n_rows: int) -> Iterator[FloatArray]:
     """Yield the result of ``hidden_proba``, for at most ``n_rows`` entries at a time."""
-    solvers, size = [StepSolver(law, Meter()) for law in laws], len(data.entries)
-    for start in range(0, size, n_rows):
-        first, last = np.searchsorted(
-            data.entry_offsets, [start, min(start + n_rows, size) - 1], "right"
-        )
-        corpus, start = (
-            Corpus(data.take(slice(first - 1, last))),
-            start - data.entry_offsets[first - 1],
-        )
-        rows = slice(start, start + n_rows)
+    solvers = [StepSolver(law, Meter()) for law in laws]
+    n_entries = len(data.entries)
+    for start in range(0, n_entries, n_rows):
+        # Take the observations that hold this block's entries, and find the block within them.
+        ends = [start, min(start + n_rows, n_entries) - 1]
+        first, last = np.searchsorted(data.entry_offsets, ends, side="right") - 1
+        corpus = Corpus(data.take(slice(first, last + 1)))
+        offset = start - data.entry_offsets[first]
+        rows = slice(offset, offset + n_rows)
         yield _normalised(softmax(x.hide_each(corpus, rows), axis=1) for x in solvers)
 
 

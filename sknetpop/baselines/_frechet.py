@@ -1,4 +1,4 @@
-"""FrechetMean."""
+"""The Fréchet mean or median of a sample of observations, under any of the built-in distances."""
 
 from collections import Counter
 from typing import Any
@@ -15,10 +15,10 @@ from sknetpop._core.random import spawn_seeds
 from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations, observation_names
-from sknetpop._core.weights import apply_weights, fit_doc
+from sknetpop._core.weights import apply_weights
 from sknetpop.baselines._filling import SHARPNESS, fit_sharpness, thin_out
 from sknetpop.baselines._nearest_filling import NearestFilling
-from sknetpop.baselines._prefill import LIKELIEST_DOC, with_likeliest_labels
+from sknetpop.baselines._prefill import with_likeliest_labels
 from sknetpop.distances import OptimalMatching
 from sknetpop.distances._api import (
     N_KICKS,
@@ -100,6 +100,19 @@ class FrechetMean(PathEstimator):
     vertices_ : ndarray
         The labels, in the order of the columns of ``predict_proba``.
 
+    See Also
+    --------
+    sknetpop.ConsensusEstimator : Finds a typical observation together with a model of the noise.
+    sknetpop.SIMEstimator : A model whose mode lies near the median, with a posterior for it.
+    sknetpop.distances.pairwise_distances : The distances themselves.
+
+    References
+    ----------
+    - Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+      Metrics", for the edit and matching distances.
+    - Baharav and Tse, "Ultra fast medoid identification via correlated sequential halving", for the
+      best member of a large sample.
+
     Examples
     --------
     >>> from sknetpop import FrechetMean
@@ -137,6 +150,25 @@ class FrechetMean(PathEstimator):
     def fit(
         self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> "FrechetMean":
+        """Find the mean.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Each is a sequence of paths. None, NaN or ``pd.NA`` marks a missing entry.
+            Before the fit, each gap gets its likeliest label under
+            ``MarkovBaseline(order="auto", adapt=True)``.
+        y : ignored
+            Present for scikit-learn's interface.
+        sample_weight : array-like of shape (len(X),), optional
+            How many times each observation counts. Whole numbers act as repeats, and 0 leaves an
+            observation out. The weights are not rescaled, so give survey weights a mean of 1.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         power = check_real(self.power, "power", low=0, high=10, strict=True)
         search, n_jobs = check_flag(self.search, "search"), check_n_jobs(self.n_jobs)
         n_bootstrap = check_integer(self.n_bootstrap, "n_bootstrap", low=0, high=10**6)
@@ -160,8 +192,16 @@ class FrechetMean(PathEstimator):
         best = sample_frechet_mean(data, geometry, weights=weights, power=power, n_jobs=n_jobs)
         self.sample_index_, mean = int(rows[best]), vocabulary.code(observations[best])
         if search:
-            options = weights, geometry, power, bounds.min_path_length
-            mean = search_frechet_mean(data, mean, *options, N_KICKS, np.random.default_rng(seed))
+            mean = search_frechet_mean(
+                data,
+                mean,
+                weights=weights,
+                geometry=geometry,
+                power=power,
+                min_path_length=bounds.min_path_length,
+                n_kicks=N_KICKS,
+                generator=np.random.default_rng(seed),
+            )
         self._family = family
         self.__dict__.pop("_costs", None)
         if geometry is costs:
@@ -183,8 +223,6 @@ class FrechetMean(PathEstimator):
         logits = np.log(self._hidden_proba(list(map(vocabulary.decode, few.to_coded()))) + 1e-300)
         self.sharpness_ = fit_sharpness(logits, few.entries, entry_weights)
         return self
-
-    fit.__doc__ = fit_doc("Find the mean.", gaps=LIKELIEST_DOC)
 
     def _centre(self) -> Centre:
         if not hasattr(self, "_costs"):
@@ -223,6 +261,11 @@ class FrechetMean(PathEstimator):
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
         return self._predictive().hidden_proba(observations)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.model_tags.finds = "centre"
+        return tags
+
 
 def _resampled_mean(
     data: Encoded,
@@ -234,6 +277,7 @@ def _resampled_mean(
     seed: np.random.SeedSequence,
     monitor: Monitor,
 ) -> Coded:
+    """Return the mean of one bootstrap resample."""
     generator = np.random.default_rng(seed)
     chosen, counts = np.unique(generator.integers(len(data), size=len(data)), return_counts=True)
     data, weights = data.take(chosen), counts * weights[chosen]
@@ -241,11 +285,22 @@ def _resampled_mean(
     [mean] = data.take([best]).to_coded()
     if not search:
         return mean
-    options = weights, geometry, power, min_path_length
-    return search_frechet_mean(data, mean, *options, N_KICKS // 10, generator, monitor)
+    # There are many resamples, so each gets a tenth of the restarts.
+    return search_frechet_mean(
+        data,
+        mean,
+        weights=weights,
+        geometry=geometry,
+        power=power,
+        min_path_length=min_path_length,
+        n_kicks=N_KICKS // 10,
+        generator=generator,
+        monitor=monitor,
+    )
 
 
 def _support(mean: Coded, replicates: list[Coded]) -> FloatArray:
+    """Return the share of the replicates that hold each path, and the nth copy of it n times."""
     counts = [Counter(replicate) for replicate in replicates]
     copies = [(path, mean[: j + 1].count(path)) for j, path in enumerate(mean)]
     return np.mean([[count[path] >= copy for path, copy in copies] for count in counts], axis=0)

@@ -1,4 +1,4 @@
-"""MarkovBaseline."""
+"""A smoothed Markov chain on the vertices, which each observation may adapt to itself."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -15,6 +15,7 @@ from sknetpop._core.encoding import GAP, VOCABULARY_STATE, Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
 from sknetpop._core.parameters import check_flag, check_integer, check_real, is_auto
 from sknetpop._core.random import make_generator
+from sknetpop._core.report import format_path
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import (
@@ -27,15 +28,18 @@ from sknetpop._core.typing import (
     Seed,
 )
 from sknetpop._core.validation import check_observation, check_path, check_training_data
-from sknetpop._core.weights import apply_weights, fit_doc
+from sknetpop._core.weights import apply_weights
 from sknetpop.baselines._filling import gap_proba, hidden_blocks, hidden_proba
 from sknetpop.baselines._steps import MarkovLaw, StepSolver
 from sknetpop.baselines._transitions import transition_table
 from sknetpop.baselines._tuning import SearchSpace, choose_settings
 from sknetpop.baselines._windows import MAX_ORDER, Windows, look_back
 from sknetpop.distributions._api import SizeLaw
+from sknetpop.io._api import label_text
 
 _DEFAULT_SMOOTHING = 0.5
+# The command prints this many of the commonest transitions.
+_N_PRINTED = 10
 
 
 def _n_tails(sizes: checks.Sizes) -> int:
@@ -102,6 +106,12 @@ class MarkovBaseline(PathEstimator):
     vertices_ : ndarray
         The labels, in the order of the columns of ``predict_proba``.
 
+    See Also
+    --------
+    sknetpop.calibration.CalibratedPredictor : Pools another model's predictions with this chain.
+    sknetpop.cluster.PathTopicModel : Adds shared routines to an adaptive chain.
+    sknetpop.impute.CheckinImputer : Fills the gaps of a log, with the help of the times.
+
     Examples
     --------
     >>> from sknetpop import MarkovBaseline
@@ -140,10 +150,29 @@ class MarkovBaseline(PathEstimator):
     def fit(
         self, X: Observations, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> "MarkovBaseline":
+        """Count the steps.
+
+        Parameters
+        ----------
+        X : sequence of observations
+            Each is a sequence of paths. None, NaN or ``pd.NA`` marks a missing entry.
+            A step to or from a gap is not counted.
+        y : ignored
+            Present for scikit-learn's interface.
+        sample_weight : array-like of shape (len(X),), optional
+            How many times each observation counts. Whole numbers act as repeats, and 0 leaves an
+            observation out. The weights are not rescaled, so give survey weights a mean of 1.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         X, weights, _ = apply_weights(X, sample_weight)
         observations = check_training_data(X)
         vocabulary = Vocabulary.for_data(observations, self.vertices, X)
-        data, size = vocabulary.encode(observations), len(vocabulary)
+        data = vocabulary.encode(observations)
+        size = len(vocabulary)
         settings = choose_settings(data, weights, self._search_space(size, data.path_lengths.max()))
 
         self.order_ = settings.order
@@ -159,8 +188,6 @@ class MarkovBaseline(PathEstimator):
         self._lengths = SizeLaw.learn(data.path_lengths, np.repeat(weights, data.path_counts))
         self._set_vocabulary(vocabulary)
         return self
-
-    fit.__doc__ = fit_doc("Count the steps.", gaps="A step to or from a gap is not counted.")
 
     def _search_space(self, n_vertices: int, longest_path: int) -> SearchSpace:
         for name, value in [("order", self.order), ("smoothing", self.smoothing)]:
@@ -214,9 +241,12 @@ class MarkovBaseline(PathEstimator):
             )
         if self.prior_weight_ < np.inf:
             return gap_proba([self._law(self.prior_weight_)], self._vocabulary.encode(observations))
-        size, rows = len(self._vocabulary), []
+        # Without adaptation, the runs of gaps are independent given the known entries.
+        size = len(self._vocabulary)
+        rows = []
         for path in (path for x in observations for path in self._vocabulary.code(x)):
-            padded, position = (size + 1, *path, GAP), 1
+            padded = (size + 1, *path, GAP)
+            position = 1
             for is_gap, run in groupby(path, GAP.__eq__):
                 length = len(list(run))
                 if is_gap:
@@ -227,18 +257,21 @@ class MarkovBaseline(PathEstimator):
     def _fill_run(self, before: int, length: int, after: int) -> list[FloatArray]:
         """Run the forward-backward recursion over consecutive gaps. A path's end is a gap."""
         size = len(self._vocabulary)
-        ahead, behind = np.zeros(size + 2), np.zeros(size + 1)
-        ahead[before] = behind[slice(size) if after == GAP else after] = 1
+        forward = np.zeros(size + 2)
+        forward[before] = 1
         rows = []
         for _ in range(length):
-            if not self.order_:
-                ahead = np.append(np.zeros(size + 1), 1)
-            rows.append((ahead @ self._seen + (ahead @ self._shares) * self._base)[:size])
-            ahead = np.append(rows[-1], [0, 0])
-        for row in reversed(rows if self.order_ else []):
-            behind = (self._seen @ behind + self._shares * (self._base @ behind))[:size]
-            row *= behind
-            behind = np.append(behind / behind.max(), 0)
+            if self.order_ == 0:  # Every entry is drawn as the first of a path is.
+                forward = np.append(np.zeros(size + 1), 1)
+            rows.append((forward @ self._seen + (forward @ self._shares) * self._base)[:size])
+            forward = np.append(rows[-1], [0, 0])
+        if self.order_ > 0:
+            backward = np.zeros(size + 1)
+            backward[slice(size) if after == GAP else after] = 1
+            for row in reversed(rows):
+                backward = (self._seen @ backward + self._shares * (self._base @ backward))[:size]
+                row *= backward
+                backward = np.append(backward / backward.max(), 0)
         return [row / row.sum() for row in rows]
 
     def predict_next(self, path: PathLike, history: ObservationLike | None = None) -> pd.Series:
@@ -296,6 +329,26 @@ class MarkovBaseline(PathEstimator):
             windows, counts, self._vocabulary, lambda data: solver.log_weights(Corpus(data))
         )
 
+    def _parameter_table(self) -> pd.DataFrame:
+        table = self.transition_table()
+        return table.assign(
+            context=[" -> ".join(map(label_text, context)) for context in table["context"]],
+            next=list(map(label_text, table["next"])),
+            probability=table["probability"].round(6),
+        )
+
+    def _findings(self) -> list[str]:
+        commonest = self.transition_table().nlargest(_N_PRINTED, "count")
+        lines = [
+            f"The order is {self.order_}, and the smoothing {self.smoothing_:.3g}.",
+            "",
+            "The commonest transitions, with the probability of each last step:",
+        ]
+        for context, at_start, label, _, probability in commonest.itertuples(index=False):
+            start = "(start) -> " if at_start else ""
+            lines.append(f"  {probability:4.0%} {start}{format_path((*context, label))}")
+        return lines
+
     def _counted_windows(self) -> tuple[IntArray, FloatArray]:
         """Return each entry with its context, as ``look_back`` gives them, and their counts."""
         if self.order_ > 1:
@@ -341,6 +394,7 @@ class MarkovBaseline(PathEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.model_tags.ignores_order = True
+        tags.model_tags.finds = "table"
         return tags
 
 
@@ -352,14 +406,15 @@ def _tables(
     A row and a column stand for unknown labels, and the last row for the start of a path.
     """
     is_known = data.entries != GAP
-    (heads, tails), weights = (
-        look_back(data, 1, size)[is_known].T,
-        np.repeat(weights, data.sizes)[is_known],
-    )
-    base = (order * np.bincount(heads, weights, size + 1) + smoothing) / (
-        order * weights.sum() + size * smoothing
-    )
-    tails = tails if order else np.full_like(tails, size + 1)
+    heads, tails = look_back(data, 1, size)[is_known].T
+    weights = np.repeat(weights, data.sizes)[is_known]
+    if order == 0:
+        # Every entry counts as the start of a path, and is smoothed towards the uniform law.
+        tails = np.full_like(tails, size + 1)
+        base = np.full(size + 1, smoothing / (size * smoothing))
+    else:
+        visits = np.bincount(heads, weights, size + 1)
+        base = (visits + smoothing) / (weights.sum() + size * smoothing)
     steps = tails != GAP
     counts = sparse.csr_array((weights[steps], (tails[steps], heads[steps])), (size + 2, size + 1))
     totals = counts.sum(axis=1) + size * smoothing

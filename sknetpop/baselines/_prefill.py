@@ -11,12 +11,6 @@ from sknetpop._core.typing import Coded, FloatArray, Observation, Observations
 from sknetpop._core.validation import check_training_data, like_input
 from sknetpop.baselines._markov import MarkovBaseline
 
-#: What the docstring of a ``fit`` says of each of the two functions here.
-LIKELIEST_DOC = """Before the fit, each gap gets its likeliest label under
-            ``MarkovBaseline(order="auto", adapt=True)``."""
-DRAWN_DOC = """Before the fit, each gap gets a label that is drawn, with a fixed seed, from the
-            prediction of ``MarkovBaseline(order="auto", adapt=True)``."""
-
 
 def with_likeliest_labels(X: Observations, weights: FloatArray, vertices: Any) -> Observations:
     """Fill each gap with its likeliest label, which suits an estimate of a typical observation."""

@@ -1,4 +1,8 @@
-"""CalibratedPredictor."""
+"""A logarithmic pool of an estimator's predictions with those of a background model.
+
+Genest and Zidek review such pools in "Combining probability distributions: a critique and an
+annotated bibliography".
+"""
 
 from typing import Any
 
@@ -94,8 +98,8 @@ class CalibratedPredictor(PathEstimator):
 
     References
     ----------
-    Genest and Zidek (1986), "Combining probability distributions: a critique and an annotated
-    bibliography".
+    - Genest and Zidek, "Combining probability distributions: a critique and an annotated
+      bibliography".
 
     Examples
     --------

@@ -19,8 +19,13 @@ _COMMANDS = {
     "compare": "find which model best predicts the entries of users that it has not seen",
     "predict": "fill the empty vertices of a log with a saved model",
 }
-_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+# The exit statuses. The last two are 128 plus the number of the signal, as in a shell.
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+# A string as ``repr`` quotes it.
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+# Either quoted data, or a word that may name an argument, perhaps with ``=value`` after it.
 _ARGUMENT = re.compile(
     rf"""(?<!\w)(?:{_QUOTED})|(?<![\w'"/.-])(?P<name>[a-z_]+)(?![\w'"/]|\.\w)"""
     rf"(?P<value>=(?:{_QUOTED}|\[[^]]*\]|[\w-]*))?"
@@ -53,25 +58,28 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"sknetpop {__version__}")
     subparsers = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    # The general help and the version need none of the subcommands' slow imports.
+    needs_options = not argv or argv[0] not in ("-h", "--help", "--version")
     for name, summary in _COMMANDS.items():
         command = subparsers.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
-        if not argv or argv[0] not in ("-h", "--help", "--version"):  # These need no slow imports.
+        if needs_options:
             importlib.import_module(f"sknetpop.cli._{name}").add_options(command)
     return parser.parse_args(argv)
 
 
 def _run(args: argparse.Namespace) -> int:
+    """Run the subcommand, print its warnings and errors as plain lines, and return the status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A label that the console cannot show must not cost the user the result.
+        # Escape a label that the console cannot show, since an error would lose the result.
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
-    def tell(kind: str, message: object) -> None:
+    def report(kind: str, message: object) -> None:
         text = printable(_with_flags(str(message), args), keep="\n")
         print(f"sknetpop: {kind}: {text}", file=sys.stderr)
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-        tell("warning", message)
+        report("warning", message)
 
     try:
         with warnings.catch_warnings():
@@ -80,13 +88,14 @@ def _run(args: argparse.Namespace) -> int:
             args.run(args)
             sys.stdout.flush()
     except BrokenPipeError:
+        # Python flushes standard output at exit, which would fail again on the closed pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
     except (ValueError, OSError, ImportError) as error:
-        tell("error", error)
+        report("error", error)
         return _BAD_INPUT
     except MemoryError as error:
-        tell("error", f"Out of memory. Filter the log, or use a larger machine. {error}".strip())
+        report("error", f"Out of memory. Filter the log, or use a larger machine. {error}".strip())
         return _BAD_INPUT
     return 0
 

@@ -1,4 +1,8 @@
-"""Figures. Each function draws into ``ax`` if that is given, and returns the axes."""
+"""Figures. Each function draws into ``ax`` if that is given, and returns the axes.
+
+``_style`` holds what all figures share, and ``_paths`` draws the rows of boxes that several use. A
+function learns what kind of model it has from the tags in ``_core/base.py``.
+"""
 
 from sknetpop.plotting._components import plot_components
 from sknetpop.plotting._consensus import plot_consensus

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import model_tags
 from sknetpop._core.notices import listing
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.report import printable
 from sknetpop._core.unwrap import unwrap
-from sknetpop.epidemic import RenewalModel
 from sknetpop.epidemic._api import observed_values
 from sknetpop.plotting._style import BLUE, GREY, LIGHT_BLUE, PALE_BLUE, as_text, many_axes, tidy
 
@@ -53,7 +53,7 @@ def plot_epidemic(
         The axes, one for each group.
     """
     model, X = unwrap(model, X)
-    if not isinstance(model, RenewalModel):
+    if model_tags(model).finds != "epidemic":
         raise InputTypeError(f"model must be a RenewalModel, got {type(model).__name__}.")
     check_is_fitted(model)
     n_courses = check_integer(n_courses, "n_courses", low=0)
@@ -63,7 +63,7 @@ def plot_epidemic(
         raise ValueError(f"There is no group {listing(unknown)}. The groups are {listing(panels)}.")
     shown = list(panels if groups is None else groups)
     axes = many_axes(ax, len(shown), *((7, 3) if len(shown) == 1 else (3.6, 2.4)))
-    label = printable("cumulative " * options.get("cumulative", False) + quantity)
+    label = printable(f"cumulative {quantity}" if options.get("cumulative") else quantity)
     for panel, group in zip(axes, shown, strict=True):
         draws = panels[group]
         _draw_bands(panel, draws, n_courses)

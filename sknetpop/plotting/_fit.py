@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import model_tags
 from sknetpop._core.parameters import InputTypeError, check_integer, check_option, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.report import printable
@@ -27,7 +28,6 @@ from sknetpop.plotting._style import (
     one_axes,
     tidy,
 )
-from sknetpop.spherical import SIMEstimator, SISEstimator
 from sknetpop.spherical._api import simulate_distances
 
 _SCORES = {
@@ -104,7 +104,7 @@ def plot_distance_by_gamma(
     """
     model, _ = unwrap(model)
     check_is_fitted(model)
-    if not isinstance(model, SISEstimator | SIMEstimator):
+    if model_tags(model).noise != "spherical":
         raise InputTypeError(f"{type(model).__name__} is not a SIS or SIM estimator.")
     grid = model.gamma_ * np.linspace(0.95, 1.2, 6) if gammas is None else gammas
     values = sorted({check_real(x, "Each of gammas", low=0, strict=True) for x in grid})
@@ -165,7 +165,7 @@ def plot_predictive_check(check: PredictiveCheck, *, ax: Any = None) -> Any:
         panel.hist(values, bins=min(21, values.nunique() + 10), range=span, color=LIGHT_BLUE)
         look = {"color": RED, "linestyle": "--"} if row.flagged else {"color": "black"}
         panel.axvline(row.observed, linewidth=2, **look)
-        panel.set_title(f"{name}{': fails' * row.flagged}", fontsize=9, color=look["color"])
+        panel.set_title(f"{name}: fails" if row.flagged else name, fontsize=9, color=look["color"])
         panel.set_yticks([])
         panel.xaxis.set_major_locator(MaxNLocator(4))
         panel.tick_params(labelsize=8)

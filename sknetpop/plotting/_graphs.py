@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle, FancyArrowPatch
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.base import Estimator, PathEstimator
+from sknetpop._core.base import model_tags
 from sknetpop._core.encoding import Vocabulary
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.parameters import InputTypeError
@@ -18,19 +18,22 @@ from sknetpop._core.typing import FloatArray
 from sknetpop._core.unwrap import unwrap
 from sknetpop.plotting._style import BLUE, as_text, many_axes
 
-_MAX_LABELS, _MAX_ARROWS = 40, 400
+# A larger graph is drawn without labels, and with plain lines in place of arrows.
+_MAX_LABELS = 40
+_MAX_ARROWS = 400
 
 
 def _labelled_matrix(item: Any) -> tuple[list[Any], Any, bool]:
+    """Return the labels, the adjacency matrix and whether it is directed, for any kind of item."""
     item, _ = unwrap(item)
     if hasattr(item, "fit"):
         check_is_fitted(item)
-        if isinstance(item, Estimator) and (graph := item._typical_graph()) is not None:
-            return graph
-        centre = item._centre() if isinstance(item, PathEstimator) else None
-        if centre is None:
+        finds = model_tags(item).finds
+        if finds == "graph":
+            return item._typical_graph()
+        if finds != "centre":
             raise InputTypeError(f"{type(item).__name__} has no typical graph or observation.")
-        item = centre.observation
+        item = item._centre().observation
     space = GraphSpace.learn([item], None, "auto", True, binary=False)
     return space.vocabulary.labels, space.to_matrix(space.read_one(item, "A graph")), space.directed
 
@@ -81,16 +84,18 @@ def _draw_vertices(ax: Any, labels: list[Any]) -> FloatArray:
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(labels)) / len(labels)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     ax.scatter(*points.T, s=min(45, 900 / len(labels)), color="black", zorder=3)
-    for label, (x, y) in zip(labels if len(labels) <= _MAX_LABELS else [], points, strict=False):
+    ax.set_axis_off()
+    if len(labels) > _MAX_LABELS:
+        ax.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
+        return points
+    for label, (x, y) in zip(labels, points, strict=True):
         text = textwrap.fill(
             printable(label), 13, max_lines=3, placeholder="…", break_long_words=False
         )
         ha = "center" if abs(x) < 0.2 else "left" if x > 0 else "right"
         va = "center" if abs(y) < 0.9 else "bottom" if y > 0 else "top"
         ax.text(1.3 * x, 1.3 * y, text, ha=ha, va=va, fontsize=8, **as_text(text))
-    reach = (2.1, 1.7) if len(labels) <= _MAX_LABELS else (1.3, 1.3)
-    ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]), aspect="equal")
-    ax.set_axis_off()
+    ax.set(xlim=(-2.1, 2.1), ylim=(-1.7, 1.7), aspect="equal")
     return points
 
 

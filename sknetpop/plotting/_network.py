@@ -10,16 +10,17 @@ from scipy.spatial.distance import cdist
 from sklearn.manifold import smacof
 from sklearn.utils.validation import check_is_fitted
 
+from sknetpop._core.base import model_tags
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.report import printable
 from sknetpop.distances import GroupTestResult
-from sknetpop.graph import PAPER, ConditionalTestResult
+from sknetpop.graph import ConditionalTestResult
 from sknetpop.graph._api import fitted_graph
 from sknetpop.plotting._style import COLORS, GREY, LIGHT_BLUE, MARKERS, RED, as_text, one_axes, tidy
 
 
 def plot_roots(
-    model: PAPER, *, n_nodes: int = 100, n_labels: int = 6, parents: Any = None, ax: Any = None
+    model: Any, *, n_nodes: int = 100, n_labels: int = 6, parents: Any = None, ax: Any = None
 ) -> Any:
     """Draw the likeliest roots and their edges. Area shows probability, and colour community.
 
@@ -41,15 +42,13 @@ def plot_roots(
     Axes
         The axes that were drawn in.
     """
-    if not isinstance(model, PAPER):
+    if model_tags(model).finds != "roots":
         raise InputTypeError(f"model must be a fitted PAPER, got {type(model).__name__}.")
     check_is_fitted(model)
     top = np.argsort(-model.root_proba_, kind="stable")[: check_integer(n_nodes, "n_nodes", low=2)]
-    graph, proba, groups = (
-        fitted_graph(model)[top][:, top],
-        model.root_proba_[top],
-        model.labels_[top],
-    )
+    graph = fitted_graph(model)[top][:, top]
+    proba = model.root_proba_[top]
+    groups = model.labels_[top]
     n_labels = check_integer(n_labels, "n_labels", low=0, high=len(ascii_uppercase))
     points = _layout(graph)
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,25 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.base import PathEstimator
+from sknetpop._core.base import model_tags
 from sknetpop._core.parameters import InputTypeError, check_integer, check_real
 from sknetpop._core.report import printable
-from sknetpop._core.typing import ObservationLike, Observations, Path
+from sknetpop._core.typing import Observation, ObservationLike, Observations, Path
 from sknetpop._core.unwrap import unwrap
 from sknetpop._core.validation import check_observation, check_observations
 from sknetpop.distances import Alignment, align, pairwise_distances
 from sknetpop.plotting._style import BLUE, GREY, ORANGE, PALE_BLUE, RED, as_text, one_axes
 
-_FONT_SIZE, _LINE_WIDTH, _LONGEST_WORD = 9, 12, 20
-_MAX_ROWS, _MAX_BOXES = 40, 30
-_ARROW, _MARGIN = 4.5, 5
+_FONT_SIZE = 9
+# A label is wrapped at this many characters, and a word of more than the second number is cut.
+_LINE_WIDTH = 12
+_LONGEST_WORD = 20
+# Further paths, and further entries of a path, are only counted.
+_MAX_ROWS = 40
+_MAX_BOXES = 30
+# The room between two boxes, and between two columns, in characters.
+_ARROW = 4.5
+_MARGIN = 5
 #: A figure of this many characters across can still be read at the width of a page.
 PAGE_WIDTH = 135
 # A row is about as high as this many characters are wide.
@@ -38,7 +45,7 @@ LOOKS = {"kept": SHARED, "replaced": REPLACED, "added": DIFFERENT, "lost": LOST}
 
 
 @dataclass(frozen=True)
-class Row:
+class BoxRow:
     """A path and a note to its left, or else a heading.
 
     ``looks`` overrides the box at some positions, and ``captions`` go under the labels.
@@ -64,7 +71,7 @@ class Row:
         return len(self.heading) + sum(_width(text) + _ARROW for text in self.texts)
 
 
-class _Fitter(Artist):
+class _FontScaler(Artist):
     """Scales the labels, just before each drawing, to the room that the axes then have."""
 
     def __init__(self, texts: list[Any], width: float, height: float) -> None:
@@ -100,7 +107,7 @@ def label_width(label: Any) -> float:
     return _width(_wrapped(label))
 
 
-def _shortened(rows: Sequence[Row]) -> list[Row]:
+def _shortened(rows: Sequence[BoxRow]) -> list[BoxRow]:
     """Carry long paths on below, and say how much is left out where there is too much to read."""
     shown = []
     for row in rows[:_MAX_ROWS]:
@@ -112,14 +119,14 @@ def _shortened(rows: Sequence[Row]) -> list[Row]:
             count = max(1, int(np.searchsorted(ends, PAGE_WIDTH)))
             shown.append(replace(row, path=row.path[:count]))
             looks = {k - count + 1: look for k, look in row.looks.items() if k >= count}
-            row = Row(("…", *row.path[count:]), looks=looks | {0: {"visible": False}})
+            row = BoxRow(("…", *row.path[count:]), looks=looks | {0: {"visible": False}})
         shown.append(row)
     if n_more := sum(bool(row.path) for row in rows[_MAX_ROWS:]):
-        shown.append(Row((f"{n_more:,} more",), looks={0: {"visible": False}}))
+        shown.append(BoxRow((f"{n_more:,} more",), looks={0: {"visible": False}}))
     return shown
 
 
-def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
+def draw_columns(columns: Sequence[tuple[str, Sequence[BoxRow]]], ax: Any) -> Any:
     """Draw titled lists of rows side by side. Positions are in units of one character."""
     columns = [(title, _shortened(column)) for title, column in columns]
     rows = [row for _, column in columns for row in column]
@@ -146,11 +153,11 @@ def draw_columns(columns: Sequence[tuple[str, Sequence[Row]]], ax: Any) -> Any:
     ax.set_axis_off()
     for text in texts:
         text.set_in_layout(False)
-    ax.add_artist(_Fitter(texts, em_width, em_height))
+    ax.add_artist(_FontScaler(texts, em_width, em_height))
     return ax
 
 
-def _draw_row(ax: Any, row: Row, x: float, y: int) -> list[Any]:
+def _draw_row(ax: Any, row: BoxRow, x: float, y: int) -> list[Any]:
     left, texts, centred = x, [], {"ha": "center", "va": "center"}
     if heading := printable(row.heading):
         texts.append(ax.text(x, y, heading, weight="bold", va="center", **as_text(heading)))
@@ -184,32 +191,47 @@ def plot_observation(observation: ObservationLike, *, ax: Any = None) -> Any:
         The axes that were drawn in.
     """
     paths = check_observation(observation, "observation", allow_missing=True)
-    return draw_columns([("", [Row(path) for path in paths])], ax)
+    return draw_columns([("", [BoxRow(path) for path in paths])], ax)
 
 
-def lines_of(alignment: Alignment) -> list[tuple[int, int]]:
-    """Number the pairs: (i, 0) for path i of the first, and (i, n) for the nth added after it."""
-    lines = [(-1, 0)]
-    for i, _ in alignment.pairs:
-        lines.append((lines[-1][0], lines[-1][1] + 1) if i is None else (i, 0))
-    return lines[1:]
+class EntryEdit(NamedTuple):
+    """What became of one entry, on the way from a typical path to an observed one."""
+
+    #: The position in the typical path, and 0. An added entry has the position before which it
+    #: stands and a negative number, so that sorting the places gives the reading order.
+    place: tuple[int, int]
+    label: Hashable
+    #: A key of ``LOOKS``.
+    kind: str
 
 
-def edits(
-    source: Path, path: Path, shared: list[tuple[int, int]]
-) -> Iterator[tuple[tuple[int, int], Hashable, str]]:
-    """Yield each entry's place, label and fate. Between shared entries, the others pair off.
+def aligned_paths(
+    centre: Observation, observation: Observation, alignment: Alignment
+) -> Iterator[tuple[tuple[int, int], list[EntryEdit]]]:
+    """Yield the line and the edits of each pair of paths in the result of ``align``.
 
-    A place is an entry of the source and 0. An added entry has the next one and a negative number.
+    The line is (i, 0) for path i of the centre, and (i, n) for the nth path added after it.
     """
+    line = (-1, 0)
+    for (i, j), shared in zip(alignment.pairs, alignment.shared, strict=True):
+        line = (line[0], line[1] + 1) if i is None else (i, 0)
+        source = () if i is None else centre[i]
+        path = () if j is None else observation[j]
+        yield line, list(_entry_edits(source, path, shared))
+
+
+def _entry_edits(source: Path, path: Path, shared: list[tuple[int, int]]) -> Iterator[EntryEdit]:
+    """Between two shared entries, pair the others off as replacements, as far as they go."""
     for (k, t), (next_k, next_t) in pairwise([(-1, -1), *shared, (len(source), len(path))]):
         for old, new in zip_longest(range(k + 1, next_k), range(t + 1, next_t)):
             if old is None:
-                yield (next_k, new - next_t), path[new], "added"
+                yield EntryEdit((next_k, new - next_t), path[new], "added")
+            elif new is None:
+                yield EntryEdit((old, 0), source[old], "lost")
             else:
-                yield (old, 0), *((source[old], "lost") if new is None else (path[new], "replaced"))
+                yield EntryEdit((old, 0), path[new], "replaced")
         if next_k < len(source):
-            yield (next_k, 0), path[next_t], "kept"
+            yield EntryEdit((next_k, 0), path[next_t], "kept")
 
 
 def legend_of_edits(ax: Any, *first: Patch) -> None:
@@ -218,7 +240,7 @@ def legend_of_edits(ax: Any, *first: Patch) -> None:
     ax.legend(handles=handles, frameon=False, fontsize=_FONT_SIZE, **place)
 
 
-def _should_stack(columns: list[list[Row]], ax: Any) -> bool:
+def _should_stack(columns: list[list[BoxRow]], ax: Any) -> bool:
     """Tell whether columns would be easier to read one below the other than side by side."""
     width = sum(max(row.width for row in rows) for rows in columns)
     if ax is None:
@@ -259,12 +281,13 @@ def plot_alignment(
     """
     model, X = unwrap(model, X)
     check_is_fitted(model)
-    typical = model._centre() if isinstance(model, PathEstimator) else None
+    typical = model._centre() if model_tags(model).finds == "centre" else None
     if typical is None or typical.metrics is None:
         raise InputTypeError(
             "plot_alignment needs one typical observation and a built-in distance."
         )
-    kind, centre, metrics = typical.name, typical.observation, typical.metrics
+    centre = typical.observation
+    metrics = typical.metrics
     observations = check_observations(X)
     names = X.index if isinstance(X, pd.Series) else range(len(X))
     distances = pairwise_distances([centre], observations, *metrics)[0]
@@ -274,20 +297,18 @@ def plot_alignment(
     if quantiles is not None:
         levels = [check_real(x, "Each of quantiles", low=0, high=1) for x in quantiles]
         chosen = ranking[[round(level * (len(ranking) - 1)) for level in levels]]
-    placed = [(f"The {kind}", {(i, 0): Row(path) for i, path in enumerate(centre)})]
+    placed = [(f"The {typical.name}", {(i, 0): BoxRow(path) for i, path in enumerate(centre)})]
     for k in chosen:
-        alignment, rows = align(centre, observations[k], *metrics), {}
-        for line, (i, j), shared in zip(
-            lines_of(alignment), alignment.pairs, alignment.shared, strict=True
-        ):
-            source, path = () if i is None else centre[i], () if j is None else observations[k][j]
-            _, labels, fates = zip(*edits(source, path, shared), strict=True)
-            rows[line] = Row(labels, looks=dict(enumerate(map(LOOKS.__getitem__, fates))))
+        alignment = align(centre, observations[k], *metrics)
+        rows = {}
+        for line, edits in aligned_paths(centre, observations[k], alignment):
+            looks = {position: LOOKS[edit.kind] for position, edit in enumerate(edits)}
+            rows[line] = BoxRow(tuple(edit.label for edit in edits), looks=looks)
         placed.append((f"Observation {names[k]}, distance {alignment.distance}", rows))
     lines = sorted({line for _, rows in placed for line in rows})
-    columns = [(title, [rows.get(line, Row()) for line in lines]) for title, rows in placed]
+    columns = [(title, [rows.get(line, BoxRow()) for line in lines]) for title, rows in placed]
     if _should_stack([rows for _, rows in columns], ax):
-        stacked = (row for title, rows in columns for row in (Row(heading=title), *rows))
+        stacked = (row for title, rows in columns for row in (BoxRow(heading=title), *rows))
         columns = [("", [row for row in stacked if row.path or row.heading])]
     ax = draw_columns(columns, ax)
     legend_of_edits(ax)

@@ -10,17 +10,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import LabelledGraph, PathEstimator
 from sknetpop._core.encoding import VOCABULARY_STATE
-from sknetpop._core.graphs.docs import graph_fit_doc
 from sknetpop._core.graphs.space import GraphSpace, as_graphs
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.storage import checks, private, record
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._core.weights import check_sample_weight
 from sknetpop.baselines._filling import gap_proba, hidden_proba
-from sknetpop.baselines._prefill import DRAWN_DOC, with_drawn_labels
+from sknetpop.baselines._prefill import with_drawn_labels
 from sknetpop.baselines._steps import GraphLaw
 
-FIT_DOC = graph_fit_doc(gaps=DRAWN_DOC)
 #: The stored fields of every estimator of a typical graph, and the rule that goes with them.
 GRAPH_STATE = {
     "space": private(record(GraphSpace)),
@@ -117,4 +115,5 @@ class GraphEstimator(PathEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         tags.model_tags.sample_space = "graphs"
+        tags.model_tags.finds = "graph"
         return tags

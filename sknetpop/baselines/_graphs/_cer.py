@@ -1,4 +1,7 @@
-"""CER."""
+"""The centred Erdős-Rényi model.
+
+It is from Lunagómez, Olhede and Wolfe, "Modeling network populations via graph distances".
+"""
 
 from typing import Any
 
@@ -6,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, logit
 
-from sknetpop._core.graphs.docs import SPACE_DOC
 from sknetpop._core.parameters import check_integer, check_pair, check_real
 from sknetpop._core.random import make_generator
 from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, Seed
 from sknetpop._core.weights import apply_weights
-from sknetpop.baselines._graphs._base import FIT_DOC, GRAPH_STATE, HAS_OWN_SPACE
+from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._spherical import EXACT_STATE, SphericalGraphModel
 from sknetpop.mcmc._api import judge, stored_diagnostics
@@ -31,13 +33,20 @@ from sknetpop.mcmc._api import judge, stored_diagnostics
     HAS_OWN_SPACE,
 )
 class CER(SphericalGraphModel):
-    __doc__ = f"""The centred Erdős-Rényi model: each pair differs from a mode with chance alpha.
+    """The centred Erdős-Rényi model: each pair differs from a mode with chance alpha.
 
     The posterior is computed exactly, so there are no chains to converge.
 
     Parameters
     ----------
-    {SPACE_DOC}
+    vertices : sequence of labels, or int, optional
+        The vertex labels in order, or their number. The default is those in the training data.
+    directed : "auto" or bool, default="auto"
+        Whether edges have a direction. "auto" means True for paths, for directed networkx graphs,
+        and if any matrix is asymmetric.
+    self_loops : "auto" or bool, default="auto"
+        Whether a vertex can have an edge to itself. "auto" means True for paths, and if any graph
+        has a loop.
     prior_mode : graph or observation, optional
         The centre of the prior for the mode. The default is the majority vote.
     prior_alpha : float, default=0.5
@@ -66,6 +75,18 @@ class CER(SphericalGraphModel):
     vertices_ : ndarray
         The labels of the rows and columns.
 
+    See Also
+    --------
+    sknetpop.SNF : The counterpart for graphs whose edges have counts.
+    sknetpop.MajorityVote : A typical graph without a model.
+    sknetpop.cluster.NetworkMixture : Several typical graphs, each with two error rates.
+
+    References
+    ----------
+    - Lunagómez, Olhede and Wolfe, "Modeling network populations via graph distances".
+    - Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+      Metrics", which compares it with SIS and SIM.
+
     Examples
     --------
     >>> from sknetpop import CER
@@ -73,6 +94,7 @@ class CER(SphericalGraphModel):
     >>> model.graph_.tolist(), round(model.alpha_, 2)
     ([[0, 1, 0], [0, 0, 1], [0, 0, 0]], 0.08)
     """
+
     _binary = True
 
     def __init__(
@@ -97,6 +119,26 @@ class CER(SphericalGraphModel):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> "CER":
+        """Fit to observations of paths, which are aggregated into graphs, or to graphs.
+
+        Parameters
+        ----------
+        X : sequence of observations, or of graphs
+            Graphs come as a numeric array of shape (n, V, V), or as a list of 2-D arrays, sparse
+            matrices or networkx graphs. Nested lists are read as paths.
+            Before the fit, each gap gets a label that is drawn, with a fixed seed, from the
+            prediction of ``MarkovBaseline(order="auto", adapt=True)``.
+        y : ignored
+            Present for scikit-learn's interface.
+        sample_weight : array-like of shape (len(X),), optional
+            How many times each observation counts. Whole numbers act as repeats, and 0 leaves an
+            observation out. The weights are not rescaled, so give survey weights a mean of 1.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         precision = -logit(
             check_real(self.prior_alpha, "prior_alpha", low=0, high=0.5, strict=True)
         )
@@ -123,8 +165,6 @@ class CER(SphericalGraphModel):
         self.alpha_draws_ = expit(-self._draw_gammas((1, n_draws), generator))
         self.diagnostics_ = judge({})
         return self
-
-    fit.__doc__ = FIT_DOC
 
     def _posterior_draws(self) -> dict[str, Any]:
         return {"alpha": self.alpha_draws_}

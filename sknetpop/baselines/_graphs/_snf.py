@@ -1,4 +1,7 @@
-"""SNF."""
+"""The spherical network family, on multigraphs.
+
+It is from Lunagómez, Olhede and Wolfe, "Modeling network populations via graph distances".
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -10,7 +13,6 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
-from sknetpop._core.graphs.docs import SPACE_DOC
 from sknetpop._core.graphs.space import GraphSpace
 from sknetpop._core.missing import gap_proba_by_listing, hide_each
 from sknetpop._core.parameters import check_option, check_real
@@ -19,14 +21,13 @@ from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import checks, optional, private, record, stored
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Seed
 from sknetpop._core.weights import apply_weights
-from sknetpop.baselines._graphs._base import FIT_DOC, GRAPH_STATE, HAS_OWN_SPACE
+from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._snf_exchange import MAX_COUNT, Energy, MultigraphSampler
 from sknetpop.baselines._graphs._spherical import EXACT_STATE, N_CENTRES, SphericalGraphModel
 from sknetpop.distributions._api import STORED_GAMMA, stored_gammas
 from sknetpop.mcmc._api import (
     ACCEPTANCE_RATES,
-    RUN_DOC,
     ChainEstimator,
     acceptance_rates,
     judge,
@@ -66,7 +67,7 @@ _HAS_ONE_POSTERIOR = checks.holds(
 
 @stored("snf", _STATE, HAS_OWN_SPACE, _HAS_ONE_POSTERIOR)
 class SNF(SphericalGraphModel, ChainEstimator):
-    __doc__ = f"""The spherical network family on multigraphs.
+    """The spherical network family on multigraphs.
 
     A graph has probability in proportion to ``exp(-gamma * phi(d))``, where ``d`` is its distance
     to a mode. With the default distance and phi the posterior is computed exactly. Otherwise it
@@ -74,7 +75,14 @@ class SNF(SphericalGraphModel, ChainEstimator):
 
     Parameters
     ----------
-    {SPACE_DOC}
+    vertices : sequence of labels, or int, optional
+        The vertex labels in order, or their number. The default is those in the training data.
+    directed : "auto" or bool, default="auto"
+        Whether edges have a direction. "auto" means True for paths, for directed networkx graphs,
+        and if any matrix is asymmetric.
+    self_loops : "auto" or bool, default="auto"
+        Whether a vertex can have an edge to itself. "auto" means True for paths, and if any graph
+        has a loop.
     metric : callable, optional
         A distance between two adjacency matrices. The default is the sum of absolute differences,
         in which an undirected edge counts once.
@@ -90,7 +98,7 @@ class SNF(SphericalGraphModel, ChainEstimator):
     gamma_prior : SciPy distribution or float, optional
         The prior for gamma, or its known value. The default is a gamma distribution with shape 3
         and scale 1.
-    algorithm : {{"auto", "exchange"}}, default="auto"
+    algorithm : {"auto", "exchange"}, default="auto"
         The inference method. "auto" is exact unless ``metric`` or ``phi`` is given.
     exchange_params : dict, optional
         ``aux_burn_in`` and ``aux_lag`` count the steps before and between auxiliary graphs (30
@@ -101,7 +109,18 @@ class SNF(SphericalGraphModel, ChainEstimator):
         The number of draws kept from each chain.
     n_warmup : int, default=200
         The number of warm-up iterations in each chain of the exchange algorithm.
-    {RUN_DOC}
+    n_jobs : int, optional
+        The number of joblib workers. The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        The random seed. Pass an int to get the same result each time.
+    verbose : "auto" or bool, default="auto"
+        Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
+        notebook.
+    warm_start : bool, default=False
+        If True, raise ``n_draws`` and call ``fit`` on the same data to extend the existing chains.
+    checkpoint : str or path, optional
+        A file that holds the chains as they grow. A fit that finds it resumes from there, and
+        gives the same result as an uninterrupted fit.
 
     Attributes
     ----------
@@ -119,12 +138,25 @@ class SNF(SphericalGraphModel, ChainEstimator):
     vertices_ : ndarray
         The labels of the rows and columns.
 
+    See Also
+    --------
+    sknetpop.CER : The counterpart for binary graphs.
+    sknetpop.RoundedMean : A typical multigraph without a model.
+    sknetpop.SIMEstimator : The same kind of model for the paths themselves.
+
+    References
+    ----------
+    - Lunagómez, Olhede and Wolfe, "Modeling network populations via graph distances".
+    - Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+      Metrics", which compares it with SIS and SIM.
+
     Examples
     --------
     >>> from sknetpop import SNF
     >>> SNF().fit([[("a", "b", "a", "b")]] * 8 + [[("b", "b")]] * 2).graph_.tolist()
     [[0, 2], [1, 0]]
     """
+
     _binary = False
 
     def __init__(
@@ -169,6 +201,26 @@ class SNF(SphericalGraphModel, ChainEstimator):
         self.checkpoint = checkpoint
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> "SNF":
+        """Fit to observations of paths, which are aggregated into graphs, or to graphs.
+
+        Parameters
+        ----------
+        X : sequence of observations, or of graphs
+            Graphs come as a numeric array of shape (n, V, V), or as a list of 2-D arrays, sparse
+            matrices or networkx graphs. Nested lists are read as paths.
+            Before the fit, each gap gets a label that is drawn, with a fixed seed, from the
+            prediction of ``MarkovBaseline(order="auto", adapt=True)``.
+        y : ignored
+            Present for scikit-learn's interface.
+        sample_weight : array-like of shape (len(X),), optional
+            How many times each observation counts. Whole numbers act as repeats, and 0 leaves an
+            observation out. The weights are not rescaled, so give survey weights a mean of 1.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._check_schedule()
         algorithm = check_option(self.algorithm, "algorithm", ("auto", "exchange"))
         precision = check_real(self.prior_precision, "prior_precision", low=0, high=1e12)
@@ -204,8 +256,6 @@ class SNF(SphericalGraphModel, ChainEstimator):
         self.gamma_ = float(self.gamma_draws_.mean())
         warn_of(self.diagnostics_.problems)
         return self
-
-    fit.__doc__ = FIT_DOC
 
     def _set_draws(self, space: GraphSpace, chains: list[Any]) -> None:
         self._modes, self.gamma_draws_ = pool(chains, "graphs"), stack(chains, "gammas")
@@ -251,6 +301,21 @@ class SNF(SphericalGraphModel, ChainEstimator):
         )
 
     def score_samples(self, X: Any) -> FloatArray:
+        """Compute the log posterior predictive probability of each graph.
+
+        This needs the exact posterior, so it is refused after a fit by the exchange algorithm.
+
+        Parameters
+        ----------
+        X : sequence of observations, or of graphs
+            An observation of paths is scored by its graph, so the result cannot be compared with
+            that of a model of paths.
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+            The log probabilities.
+        """
         check_is_fitted(self)
         if self._energy is not None:
             raise ValueError(
@@ -258,8 +323,6 @@ class SNF(SphericalGraphModel, ChainEstimator):
                 "not give. Use algorithm='auto' with the default metric and phi."
             )
         return super().score_samples(X)
-
-    score_samples.__doc__ = SphericalGraphModel.score_samples.__doc__
 
     def _draw_graphs(self, n: int, generator: np.random.Generator) -> list[Any]:
         if self._energy is None:

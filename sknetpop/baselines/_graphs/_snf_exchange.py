@@ -59,7 +59,8 @@ class Energy:
             name = f"exchange_params[{key!r}]"
             if key not in settings:
                 raise ValueError(f"{name} is unknown. The keys are {', '.join(settings)}.")
-            settings[key] = check_integer(value, name, low=key != "aux_burn_in", high=10**9)
+            low = 0 if key == "aux_burn_in" else 1
+            settings[key] = check_integer(value, name, low=low, high=10**9)
         return cls(space, metric, phi, **settings)
 
     def of_distance(self, distance: float) -> float:
@@ -79,7 +80,9 @@ class Energy:
         chain = MultigraphChain(
             data, centre, precision, prior, custom, self.of_distance, mode, gamma, stream, meter
         )
-        chain.burn_in, chain.lag, chain.max_change = self.aux_burn_in, self.aux_lag, self.max_change
+        chain.burn_in = self.aux_burn_in
+        chain.lag = self.aux_lag
+        chain.max_change = self.max_change
         return chain
 
 

@@ -1,4 +1,4 @@
-"""The files that the subcommands write."""
+"""Write the tables and the figures of the subcommands, safely and in one step."""
 
 import argparse
 import csv
@@ -18,6 +18,7 @@ from sknetpop._core.storage.atomic import check_target, replace_atomically
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+# The limit of the xlsx format, which counts the header too.
 _MAX_SHEET_ROWS = 1 << 20
 
 
@@ -25,7 +26,7 @@ def is_standard_output(path: str) -> bool:
     return path in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
-def beside_the_table(path: str | None) -> AbstractContextManager[Any]:
+def keep_stdout_for_table(path: str | None) -> AbstractContextManager[Any]:
     """If a table goes to standard output, send what is printed meanwhile to standard error."""
     if path is not None and is_standard_output(path):
         return redirect_stdout(sys.stderr)
@@ -34,8 +35,8 @@ def beside_the_table(path: str | None) -> AbstractContextManager[Any]:
 
 def check_targets(args: argparse.Namespace, *names: str) -> None:
     """Fail before the long work if a file cannot be written, or would replace another."""
-    inputs = {name: getattr(args, name, None) for name in ("log", "categories", "model_file")}
-    taken = {Path(path).expanduser().resolve() for path in inputs.values() if path is not None}
+    inputs = [getattr(args, name, None) for name in ("log", "categories", "model_file")]
+    taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
     for name in names:
         if (path := getattr(args, name)) is None:
             continue
@@ -53,16 +54,18 @@ def check_targets(args: argparse.Namespace, *names: str) -> None:
 
 
 def _image_format(path: str) -> str:
+    """Return the format that the file's name asks for, or refuse the name."""
     from matplotlib.backend_bases import FigureCanvasBase
 
-    known, suffix = FigureCanvasBase.get_supported_filetypes(), Path(path).suffix[1:].lower()
+    known = FigureCanvasBase.get_supported_filetypes()
+    suffix = Path(path).suffix[1:].lower()
     if suffix not in known:
         raise ValueError(f"The name of the figure, {path}, must end in one of {', '.join(known)}.")
     return suffix
 
 
 def new_figure(width: float, height: float) -> Any:
-    """Matplotlib is imported only for a figure, and pyplot opens no window for this one."""
+    """Return a figure of this size in inches. It is unknown to pyplot, so no window opens."""
     from matplotlib.figure import Figure
 
     return Figure((width, height), layout="constrained")
@@ -93,7 +96,7 @@ def _is_workbook(path: str) -> bool:
 
 
 def _write_workbook(table: pd.DataFrame, path: str) -> None:
-    """Text cells are typed as text, so that 007 or 1-2 becomes no number, date or formula."""
+    """Write xlsx with typed cells, so that 007 or 1-2 is not read as a number or a date."""
     if len(table) >= _MAX_SHEET_ROWS:
         raise ValueError(f"The table has {len(table):,} rows, too many for a sheet. Write CSV.")
     book = import_optional("openpyxl", "Writing a workbook").Workbook()
@@ -114,7 +117,7 @@ def _write_workbook(table: pd.DataFrame, path: str) -> None:
 
 
 def _write_csv(table: pd.DataFrame, path: str | None) -> None:
-    """All text is quoted."""
+    """Write CSV in which all text is quoted, and none can be run as a formula."""
     texts = {name: x.map(as_plain_text) for name, x in table.items() if x.dtype.kind == "O"}
     buffer = io.StringIO()
     table.assign(**texts).to_csv(
