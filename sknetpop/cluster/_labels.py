@@ -1,4 +1,9 @@
-"""Starting partitions, and the undoing of label switching."""
+"""The labels of a mixture's groups: a first partition, and the undoing of label switching.
+
+A mixture's likelihood is the same under any numbering of its groups, so each draw may use another.
+Draws are brought to the numbering of one pivot by the method of Papastamoulis and Iliopoulos, which
+they name equivalence classes representatives.
+"""
 
 from typing import Any
 
@@ -6,93 +11,80 @@ import numpy as np
 from scipy.cluster.vq import ClusterError, kmeans2, vq
 from scipy.optimize import linear_sum_assignment
 
-from sknetpop._core.parameters import check_integer
 from sknetpop._core.typing import FloatArray, IntArray
-from sknetpop.mcmc._api import add_problem
 
-MAX_COMPONENTS = 1000
-_MIN_AGREEMENT = 0.85
-_FEWER_GROUPS = "Lower n_components if the data hold fewer groups, or else raise n_warmup."
+# Each seed of k-means is the best of this many candidates.
+_N_CANDIDATES = 3
 
 
-def check_n_components(value: Any, n_items: int, items: str, name: str = "n_components") -> int:
-    size = check_integer(value, name, high=MAX_COMPONENTS)
-    if size > n_items:
-        raise ValueError(f"{name}={size} is more than the number of {items}, {n_items}. Lower it.")
-    return size
-
-
-def k_means(points: FloatArray, size: int, generator: np.random.Generator) -> IntArray:
-    """Return one quick partition, in which no group is empty."""
+def k_means(points: FloatArray, n_groups: int, generator: np.random.Generator) -> IntArray:
+    """Return one quick partition, in which no group is empty. The seeding is greedy k-means++."""
     # The jitter lets equal points seed different groups.
     points = points + 1e-6 * (1 + points.std()) * generator.standard_normal(points.shape)
+    # The squared distance from each point to its nearest seed.
     nearest = np.full(len(points), np.inf)
     seeds: list[int] = []
-    for _ in range(size):
+    for _ in range(n_groups):
         chances = nearest / nearest.sum() if seeds else None
-        trials = generator.choice(len(points), 3, p=chances)
-        squares = np.minimum(nearest, ((points - points[trials, None]) ** 2).sum(axis=2))
-        seeds.append(trials[squares.sum(axis=1).argmin()])
-        nearest = squares[squares.sum(axis=1).argmin()]
+        candidates = generator.choice(len(points), _N_CANDIDATES, p=chances)
+        squares = np.minimum(nearest, ((points - points[candidates, None]) ** 2).sum(axis=2))
+        best = squares.sum(axis=1).argmin()
+        seeds.append(candidates[best])
+        nearest = squares[best]
     try:
         return kmeans2(points, points[seeds], minit="matrix", missing="raise")[1]
-    except ClusterError:
+    except ClusterError:  # A group ran empty, so keep the partition by the nearest seed.
         labels = vq(points, points[seeds])[0]
-        labels[seeds] = np.arange(size)
+        labels[seeds] = np.arange(n_groups)
         return labels
 
 
-def by_size(labels: IntArray, size: int) -> IntArray:
+def count_used(labels: IntArray) -> IntArray:
+    """Count the groups that have members, along the last axis."""
+    return 1 + np.count_nonzero(np.diff(np.sort(labels, axis=-1)), axis=-1)
+
+
+def number_by_size(labels: IntArray, n_groups: int) -> IntArray:
     """Renumber the groups from the largest down, and equal ones in order of appearance."""
-    first = np.full(size, len(labels))
-    np.minimum.at(first, labels, np.arange(len(labels)))
-    return np.argsort(np.lexsort((first, -np.bincount(labels, minlength=size))))[labels]
+    first_member = np.full(n_groups, len(labels))
+    np.minimum.at(first_member, labels, np.arange(len(labels)))
+    sizes = np.bincount(labels, minlength=n_groups)
+    ranks = np.argsort(np.lexsort((first_member, -sizes)))
+    return ranks[labels]
 
 
-def match_labels(draws: IntArray, pivot: IntArray, size: int) -> IntArray:
+def match_labels(draws: IntArray, pivot: IntArray, n_groups: int) -> IntArray:
     """Return, for each draw, which of its groups best stands for each group of the pivot.
 
-    This is the method of Papastamoulis and Iliopoulos, which they name equivalence classes
-    representatives.
+    The best permutation gives the most items the same label as the pivot does.
     """
-    known: dict[bytes, IntArray] = {}
-    rows = draws.reshape(-1, len(pivot))
-    for row in rows:
-        if row.tobytes() not in known:
-            table = np.bincount(pivot * np.intp(size) + row, minlength=size**2)
-            known[row.tobytes()] = linear_sum_assignment(table.reshape(size, size), True)[1]
-    return np.reshape([known[row.tobytes()] for row in rows], (*draws.shape[:-1], size))
+    # Successive draws are often equal, so each distinct one is solved once.
+    solved: dict[bytes, IntArray] = {}
+    permutations = []
+    for labels in draws.reshape(-1, len(pivot)):
+        key = labels.tobytes()
+        if key not in solved:
+            overlaps = np.bincount(pivot * np.intp(n_groups) + labels, minlength=n_groups**2)
+            solved[key] = linear_sum_assignment(overlaps.reshape(n_groups, -1), maximize=True)[1]
+        permutations.append(solved[key])
+    return np.reshape(permutations, (*draws.shape[:-1], n_groups))
 
 
-def renumber(draws: IntArray, orders: IntArray) -> IntArray:
-    """Apply the result of ``match_labels`` to labels."""
-    return np.take_along_axis(np.argsort(orders).astype(draws.dtype), draws, axis=-1)
+def renumber(draws: IntArray, permutations: IntArray) -> IntArray:
+    """Apply the result of ``match_labels`` to the labels themselves."""
+    inverses = np.argsort(permutations).astype(draws.dtype)
+    return np.take_along_axis(inverses, draws, axis=-1)
 
 
-def reorder(values: Any, orders: IntArray) -> Any:
-    """Apply the result of ``match_labels`` to values that have an axis of groups in that place."""
-    indices = orders.reshape(orders.shape + (1,) * (values.ndim - orders.ndim))
-    return np.take_along_axis(values, indices, axis=orders.ndim - 1)
+def reorder(values: Any, permutations: IntArray) -> Any:
+    """Apply the result of ``match_labels`` to the groups' parameters.
+
+    ``values`` has the axes of ``permutations``, and may have further ones after them.
+    """
+    indices = permutations.reshape(permutations.shape + (1,) * (values.ndim - permutations.ndim))
+    return np.take_along_axis(values, indices, axis=permutations.ndim - 1)
 
 
-def membership(labels: IntArray, size: int) -> FloatArray:
-    """Turn labels of shape (..., n_draws, n_items) into shares of shape (..., n_items, size)."""
-    return np.stack([(labels == k).mean(axis=-2) for k in range(size)], axis=-1)
-
-
-def add_agreement(found: Any, shares: FloatArray, remedy: str = _FEWER_GROUPS) -> None:
-    """Add to diagnostics how far the chains' memberships, one chain to a row, are alike."""
-    differences = [np.abs(a - b).sum(axis=1).mean() / 2 for a in shares for b in shares]
-    found.label_agreement = float(1 - max(differences))
-    if found.label_agreement < _MIN_AGREEMENT:
-        add_problem(
-            found,
-            f"The chains disagree on the groups (agreement {found.label_agreement:.2f}). {remedy}",
-        )
-
-
-def merge_repeats(shares: FloatArray, rows: IntArray, predicted: FloatArray) -> FloatArray:
-    """Average the memberships of each observation's repeats. One with none is ``predicted``."""
-    totals, counts = np.zeros_like(predicted), np.bincount(rows, minlength=len(predicted))[:, None]
-    np.add.at(totals, rows, shares)
-    return np.where(counts, totals / np.maximum(counts, 1), predicted)
+def membership(labels: IntArray, n_groups: int) -> FloatArray:
+    """Turn labels of shape (..., n_draws, n_items) into shares, (..., n_items, n_groups)."""
+    return np.stack([(labels == k).mean(axis=-2) for k in range(n_groups)], axis=-1)

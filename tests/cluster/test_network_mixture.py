@@ -24,6 +24,7 @@ from sknetpop.cluster._networks._sampler import (
     NetworkSettings,
     NetworkState,
     pack,
+    state_of,
     unpack,
 )
 from sknetpop.datasets import make_networks
@@ -172,7 +173,8 @@ def is_invariant(directed, self_loops, shared, sparse_prior, **wrong):
     def step(state, data, rng):
         sampler._graphs = pack(sparse.csr_array(data))
         chain = sampler.make_chain(state, rng, Monitor())
-        return NetworkState(chain.advance(10, 2)[0][-1], *chain.parameters())
+        chain.advance(10, 2)
+        return state_of(chain)
 
     def statistics(state, data):
         p, q = state.rates[state.labels].T[:, :, None]

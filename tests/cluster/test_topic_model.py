@@ -15,10 +15,10 @@ from sknetpop._core.encoding import Encoded
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop.cluster import PathTopicModel
-from sknetpop.cluster._topics import _chain, _insertions, _sampler
-from sknetpop.cluster._topics._dirichlet import draw_rows
-from sknetpop.cluster._topics._reader import TopicReader
+from sknetpop.cluster._topics import _chain, _insertions, _routine, _sampler
+from sknetpop.cluster._topics._chain import draw_dirichlet_rows
 from sknetpop.cluster._topics._sampler import TopicDraw, TopicSampler, TopicState
+from sknetpop.cluster._topics._scorer import TopicScorer
 from sknetpop.cluster._topics._simulation import TopicSimulator
 from sknetpop.distributions import SIS
 from sknetpop.metrics import neg_missing_entry_log_loss
@@ -60,35 +60,35 @@ def make_draw(weight):
     return TopicDraw([(0, 1), (1,)], *rates, *levels, keys, np.array([2.0, 6.0, 4.0]))
 
 
-def test_reader_scores_the_law_that_the_simulator_draws():
+def test_scorer_gives_the_law_that_the_simulator_draws():
     """One path with no adaptation has an exact score. Chi-square at 1e-4.
 
     Planted bug: other vertex frequencies.
     """
-    draw, space = make_draw(_insertions.RIGID), oracle.sample_space(True, 2, 9, 1)
+    draw, space = make_draw(_insertions.INFINITE_WEIGHT), oracle.sample_space(True, 2, 9, 1)
     data = Corpus(Encoded.from_coded(space))
     simulator = TopicSimulator(draw, FREQUENCIES, np.random.default_rng(0))
     sampled = [x for x in (simulator.observation(1) for _ in range(8000)) if len(x[0]) < 10]
     p_values = []
     for frequencies in (FREQUENCIES, FREQUENCIES[::-1]):
-        reader = TopicReader(draw, frequencies, _insertions.SHARED_WEIGHT, Meter())
-        law = np.exp([reader.score(data, i) for i in range(len(space))])
+        scorer = TopicScorer(draw, frequencies, _insertions.SHARED_WEIGHT, Meter())
+        law = np.exp([scorer.score(data, i) for i in range(len(space))])
         assert law.sum() == pytest.approx(1, abs=1e-4)
         p_values.append(oracle.chi_square_p(sampled, space, law / law.sum()))
     assert p_values[0] > oracle.FALSE_ALARM > p_values[1]
 
 
 def test_scores_of_two_paths_are_normalised_with_adaptation():
-    reader = TopicReader(make_draw(1.5), FREQUENCIES, _insertions.SHARED_WEIGHT, Meter())
+    scorer = TopicScorer(make_draw(1.5), FREQUENCIES, _insertions.SHARED_WEIGHT, Meter())
     pairs = [((0, 0, 1), path) for [path] in oracle.sample_space(True, 2, 9, 1)]
     data = Corpus(Encoded.from_coded([((0, 0, 1),), *pairs]))
-    first, *both = np.exp([reader.score(data, i) for i in range(len(data))])
+    first, *both = np.exp([scorer.score(data, i) for i in range(len(data))])
     assert sum(both) == pytest.approx(first, rel=1e-4)
 
 
 def draw_from_prior(rng):
     """Return the routines, and dense laws for two observations at levels 0 and 1."""
-    lengths = np.arange(1, _chain.MAX_LENGTH + 1)
+    lengths = np.arange(1, _routine.MAX_PROTOTYPE_LENGTH + 1)
     odds = _chain.LENGTH_ODDS**lengths
     prototypes = [
         tuple(rng.choice(2, n, p=FREQUENCIES)) for n in rng.choice(lengths, 2, p=odds / odds.sum())
@@ -130,7 +130,7 @@ def draw_state(rng):
             abs(vertices[cells] - own[k][owners, contexts[cells]]),
         )
         values = [x.clip(1e-100) for x in values]
-        laws.append(_insertions.Laws(*values, draw.own_weights[k], draw.lower_shares[k]))
+        laws.append(_insertions.InsertionLaws(*values, draw.own_weights[k], draw.lower_shares[k]))
     return TopicState(draw, labels.ravel(), laws), sampler, data
 
 
@@ -141,9 +141,9 @@ def test_sweep_leaves_the_posterior_invariant(planted):
     def step(parameter, _, rng):
         state, sampler, data = parameter
         frequencies = np.array([0.1, 0.9]) if planted else FREQUENCIES
-        sweeper = _chain.TopicSweeper(data, frequencies, Stream(rng), Meter())
+        updater = _chain.RoutineUpdater(data, frequencies, Stream(rng), Meter())
         for _ in range(3):
-            state = sampler.sweep(state, sweeper, rng)[0]
+            state = sampler.sweep(state, updater, rng)[0]
         return state, sampler, data
 
     def statistics(parameter, _):
@@ -194,7 +194,7 @@ def test_sparse_dirichlet_rows_have_beta_margins(weight):
     """Each test is Kolmogorov-Smirnov at 1e-5. Planted bug: no mass for the other cells."""
     means, counts, n = np.array([0.3, 0.45]), np.array([0.0, 1.0 * (weight > 1)]), 4000
     cells = np.tile(means, n), np.tile(counts, n), np.repeat(np.arange(n), 2)
-    first = draw_rows(weight, *cells, Stream(np.random.default_rng(0)))[::2]
+    first = draw_dirichlet_rows(weight, *cells, Stream(np.random.default_rng(0)))[::2]
     right, wrong = (
         stats.kstest(first, stats.beta(0.3 * weight, others * weight + counts[1]).cdf).pvalue
         for others in (0.7, 0.45)

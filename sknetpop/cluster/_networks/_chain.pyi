@@ -3,6 +3,7 @@ from typing import Any
 from sknetpop._core.runtime import Meter
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.cluster._networks._blocks import BlockSampler
+from sknetpop.cluster._networks._sampler import NetworkSettings, NetworkState
 
 def common_edges(first: IntArray, second: IntArray) -> IntArray: ...
 
@@ -10,20 +11,14 @@ class NetworkChain:
     def __init__(
         self,
         graphs: IntArray,
-        blocks: BlockSampler,
-        shared: bool,
-        error_priors: tuple[tuple[float, float], ...],
-        sparse_prior: tuple[float, float] | None,
+        block_sampler: BlockSampler,
+        settings: NetworkSettings,
+        state: NetworkState,
         meter: Meter,
-        labels: IntArray,
-        rates: FloatArray,
-        block_labels: IntArray,
-        densities: FloatArray,
-        concentration: float,
     ) -> None: ...
-    def parameters(self) -> tuple[FloatArray, IntArray, FloatArray, float]: ...
+    def state_fields(self) -> dict[str, Any]: ...
     def packed_representatives(self) -> IntArray: ...
     def advance(
         self, n_sweeps: int, n_collapsed: int, move_labels: bool = ...
-    ) -> tuple[Any, ...]: ...
+    ) -> dict[str, Any]: ...
     def evidence(self) -> FloatArray: ...

@@ -10,7 +10,7 @@ from sknetpop.cluster._networks._sampler import (
 )
 from sknetpop.mcmc._api import stored_diagnostics, stored_run
 
-STATE = {
+STORED_FIELDS = {
     "space": private(record(GraphSpace)),
     "vertices_": VERTICES,
     "run": private(stored_run(NetworkSampler)),
@@ -25,9 +25,13 @@ STATE = {
     "false_negative_draws_": checks.probabilities("chains", "draws", "clusters"),
     "weight_draws": private(checks.probabilities("chains", "draws", "clusters")),
     "log_likelihoods": private(checks.floats("chains", "draws")),
-    "rates": private(stored_rates("thinned", "clusters")),
-    "weights": private(checks.floats("thinned", "clusters", low=1e-305, high=checks.ONE)),
-    "representatives": private(stored_representatives("thinned", "clusters")),
+    "rates": private(stored_rates("thinned", "clusters"), "_thinned_rates"),
+    "weights": private(
+        checks.floats("thinned", "clusters", low=1e-305, high=checks.ONE), "_thinned_weights"
+    ),
+    "representatives": private(
+        stored_representatives("thinned", "clusters"), "_thinned_representatives"
+    ),
     "edge_proba_": checks.probabilities("clusters", "vertices", "vertices"),
     "representatives_": checks.integers("clusters", "vertices", "vertices", below=2),
     "block_densities_": checks.probabilities("clusters", "blocks", "blocks"),

@@ -5,7 +5,7 @@ from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Meter
 from sknetpop._core.typing import FloatArray
 
-class TopicReader(PathFiller):
+class TopicScorer(PathFiller):
     def __init__(
         self, draw: Any, frequencies: FloatArray, shared_weight: float, meter: Meter
     ) -> None: ...
