@@ -283,4 +283,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.model_tags.sample_space = "sequences" if self.ordered else "multisets"
+        tags.model_tags.finds = "centre"
+        tags.model_tags.noise = "edits"
+        tags.model_tags.has_draws = self.algorithm != "map"
         return tags

@@ -326,6 +326,11 @@ class RenewalModel(Estimator):
         shape = self._posterior.n_chains, self._posterior.n_draws, -1
         return self._posterior.fitted.log_likelihoods.reshape(shape)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.model_tags.finds = "epidemic"
+        return tags
+
     def _observed_values(self, X: Any, series: str | None) -> pd.Series:
         """Return a series in the rows of X or of the fit, indexed as predictions are."""
         check_is_fitted(self)

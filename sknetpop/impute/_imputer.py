@@ -316,6 +316,9 @@ class CheckinImputer(KeepsFormMixin, PathEstimator):
         users = pd.Index(X["user"].iloc[rows[entries.data.entry_offsets[:-1]]], name="user")
         return pd.Series(np.bincount(entries.owners, entries.labels != GAP), users).astype(int)
 
+    def _cuts_by_case(self) -> bool:
+        return self.by_case_
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.model_tags.weights = "none"

@@ -316,6 +316,8 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         tags = super().__sklearn_tags__()
         tags.model_tags.sample_space = "sequences" if self._ordered else "multisets"
         tags.model_tags.has_likelihood = self.metric is None and not callable(self.path_metric)
+        tags.model_tags.finds = "centre"
+        tags.model_tags.noise = "spherical"
         return tags
 
 

@@ -376,6 +376,7 @@ class PAPER(ClusterMixin, ChainEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.pairwise = tags.input_tags.positive_only = True
+        tags.model_tags.finds = "roots"
         return tags
 
 
