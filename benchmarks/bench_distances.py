@@ -84,11 +84,11 @@ def medians(targets: Targets) -> None:
     )
 
 
-def one_test(sizes: tuple[int, int], second: tuple, seed: int) -> tuple[bool, bool]:
+def rejections(sizes: tuple[int, int], second: tuple, seed: int) -> tuple[bool, bool]:
+    """Simulate two groups, and say whether each test rejects. ``second`` is a mode and a gamma."""
     rng = np.random.default_rng(seed)
-    X = SIS([(0, 1, 2, 3), (4, 5)], 3.0, 6).sample(sizes[0], rng) + SIS(*second, 6).sample(
-        sizes[1], rng
-    )
+    X = SIS([(0, 1, 2, 3), (4, 5)], 3.0, 6).sample(sizes[0], rng)
+    X += SIS(*second, 6).sample(sizes[1], rng)
     found = group_test(X, np.repeat([0, 1], sizes), n_permutations=199, random_state=rng)
     return found.pvalue <= 0.05, found.spread_pvalue <= 0.05
 
@@ -101,9 +101,8 @@ def level_and_power(targets: Targets) -> None:
     }
     for (name, second), sizes in product(cases.items(), [(20, 20), (32, 8)]):
         count = 1000 if name == "no difference" else 200
-        hits = np.sum(
-            Parallel(-1)(delayed(one_test)(sizes, second, k) for k in range(count)), axis=0
-        )
+        trials = (delayed(rejections)(sizes, second, seed) for seed in range(count))
+        hits = np.sum(Parallel(-1)(trials), axis=0)
         text = f"{name}, groups of {sizes}: the two tests reject in {hits / count} of {count}"
         is_level = stats.binom.sf(hits - 1, count, 0.05).min() > 0.001
         targets.check(text, is_level == (name == "no difference"))
@@ -115,11 +114,13 @@ def rejects_equal_spread(sizes: tuple[int, ...], is_skewed: bool, seed: int) -> 
     groups = np.repeat(range(len(sizes)), sizes)
     if is_skewed:
         values = 10 * groups + rng.exponential(size=len(groups))
-        X, options = abs(values[:, None] - values), {"metric": "precomputed", "power": 2}
+        X = abs(values[:, None] - values)
+        options = {"metric": "precomputed", "power": 2}
     else:
         modes = 14 * groups[:, None] + np.arange(14)
         copies = np.where(rng.random(modes.shape) < 0.1, -rng.integers(1, 999, modes.shape), modes)
-        X, options = [[tuple(copy)] for copy in copies.tolist()], {}
+        X = [[tuple(copy)] for copy in copies.tolist()]
+        options = {}
     found = group_test(X, groups, n_permutations=199, random_state=rng, **options)
     return found.spread_pvalue <= 0.05
 
@@ -131,7 +132,8 @@ def spread_with_far_centres(targets: Targets) -> None:
 
 
 def covariates(targets: Targets) -> None:
-    table, X = pd.read_csv(real_file("logs/mvad.csv.gz")), [[path] for path in careers()]
+    table = pd.read_csv(real_file("logs/mvad.csv.gz"))
+    X = [[path] for path in careers()]
     matrix = pairwise_distances(X, path_metric=OptimalMatching.from_transitions(X))
     for name in ("gcse5eq", "Grammar", "funemp", "male", "catholic", "fmpr", "livboth"):
         found = group_test(matrix, table[name], metric="precomputed", random_state=0)

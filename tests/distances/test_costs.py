@@ -43,27 +43,43 @@ TWINS = {"levenshtein": Levenshtein.distance, "lcs": Indel.distance, COSTS: opti
 
 
 def plain(x, y, metric, d, penalty):
-    def again(x, y):
-        return plain(x, y, metric, d, penalty)
-
+    """Compute a distance between observations from its definition. ``d`` compares two paths."""
     if metric == "emd":
-        n, m = len(x), len(y)
-        sums = np.vstack([np.kron(np.eye(n), np.ones(m)), np.tile(np.eye(m), n)])
-        costs = [d(a, b) for a in x for b in y]
-        return linprog(costs, A_eq=sums, b_eq=[1 / n] * n + [1 / m] * m).fun
-    if not x or not y:
-        return (
-            (np.inf if x or y else 0)
-            if metric == "dtw"
-            else sum(penalty or d(p, ()) for p in x + y)
-        )
+        return plain_transport(x, y, d)
     if metric == "dtw":
-        return d(x[0], y[0]) + min(again(x[1:], y), again(x, y[1:]), again(x[1:], y[1:]))
-    options = [again(x[:1], []) + again(x[1:], y)]
-    for j in range(len(y)):
-        skipped, rest = (y[:j], y[j + 1 :]) if metric == "edit" else ([], y[:j] + y[j + 1 :])
-        options.append(d(x[0], y[j]) + again([], skipped) + again(x[1:], rest))
-    return min(options)
+        return plain_warping(x, y, d)
+    return plain_pairing(x, y, d, penalty, ordered=metric == "edit")
+
+
+def plain_transport(x, y, d):
+    n, m = len(x), len(y)
+    margins = np.vstack([np.kron(np.eye(n), np.ones(m)), np.tile(np.eye(m), n)])
+    costs = [d(a, b) for a in x for b in y]
+    return linprog(costs, A_eq=margins, b_eq=[1 / n] * n + [1 / m] * m).fun
+
+
+def plain_warping(x, y, d):
+    if not x or not y:
+        return np.inf if x or y else 0
+    rests = [(x[1:], y), (x, y[1:]), (x[1:], y[1:])]
+    return d(x[0], y[0]) + min(plain_warping(*rest, d) for rest in rests)
+
+
+def plain_pairing(x, y, d, penalty, ordered):
+    def cost(x, y):
+        if not x or not y:
+            return sum(penalty or d(path, ()) for path in x + y)
+        # The first path of x stays unpaired, or it takes path j of y.
+        options = [cost(x[:1], []) + cost(x[1:], y)]
+        for j in range(len(y)):
+            if ordered:
+                rest = cost([], y[:j]) + cost(x[1:], y[j + 1 :])
+            else:
+                rest = cost(x[1:], y[:j] + y[j + 1 :])
+            options.append(d(x[0], y[j]) + rest)
+        return min(options)
+
+    return cost(x, y)
 
 
 @pytest.mark.parametrize("longest", [16, 33, 70, 140, 700])
@@ -95,7 +111,8 @@ def test_levenshtein_against_rapidfuzz(longest, n_labels):
 @settings(max_examples=25)
 @given(X=st.lists(OBSERVATIONS, min_size=3, max_size=3), path_metric=st.sampled_from(list(TWINS)))
 def test_observations_against_recursions_and_linear_programs(metric, penalty, X, path_metric):
-    d, options = TWINS[path_metric], {"path_metric": path_metric, "penalty": penalty}
+    d = TWINS[path_metric]
+    options = {"path_metric": path_metric, "penalty": penalty}
     expected = np.array([[plain(x, y, metric, d, penalty) for y in X] for x in X])
     np.testing.assert_allclose(pairwise_distances(X, None, metric, **options), expected, atol=1e-9)
     scaled = pairwise_distances(X[:1], X, metric, normalize=True, **options)[0]
@@ -103,10 +120,12 @@ def test_observations_against_recursions_and_linear_programs(metric, penalty, X,
     assert scaled.max() <= (2 if metric == "dtw" else 1)
     if metric == "emd":
         return
-    (x, y), found = X[:2], align(*X[:2], metric, **options)
+    x, y = X[:2]
+    found = align(x, y, metric, **options)
     total = 0
     for (i, j), shared, replaced in zip(found.pairs, found.shared, found.replaced, strict=True):
-        a, b = () if i is None else x[i], () if j is None else y[j]
+        a = () if i is None else x[i]
+        b = () if j is None else y[j]
         total += d(a, b) if a and b else penalty or d(a, b)
         n_skipped = len(a + b) - 2 * len(shared + replaced)
         edits = n_skipped * d((0,), ()) + sum(d((a[k],), (b[t],)) for k, t in replaced)
@@ -125,10 +144,8 @@ def test_tiles_and_workers_give_one_matrix(monkeypatch):
     monkeypatch.setattr("sknetpop.distances._observations._costs._PATHS_IN_A_TILE", 9)
     monkeypatch.setattr("sknetpop.distances._observations._matrix._LEAST_PARALLEL_WORK", 0)
     np.testing.assert_allclose(pairwise_distances(X, None, "emd", COSTS, n_jobs=2), expected)
-    d = optimal_matching
-    assert expected[5, 6] == pytest.approx(
-        plain(*([*map(tuple, x)] for x in X[5:7]), "emd", d, None)
-    )
+    x, y = ([tuple(path) for path in observation] for observation in X[5:7])
+    assert expected[5, 6] == pytest.approx(plain_transport(x, y, optimal_matching))
 
 
 def test_costs_from_transitions():

@@ -1,3 +1,5 @@
+"""The edit and matching distances under LCS and LSP, against brute force and other libraries."""
+
 from difflib import SequenceMatcher
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The test between groups, against classical statistics, exact p-values and its own level."""
+
 from itertools import combinations
 
 import numpy as np
@@ -20,8 +22,11 @@ def on_a_line(values):
 
 def test_squared_euclidean_distances_give_the_classical_statistics():
     rng = np.random.default_rng(0)
-    y, x, groups = rng.normal(size=30), rng.normal(size=30), np.arange(30) % 3
-    found, parts = group_test(on_a_line(y), groups, **EUCLIDEAN), y.reshape(10, 3).T
+    y = rng.normal(size=30)
+    x = rng.normal(size=30)
+    groups = np.arange(30) % 3
+    parts = y.reshape(10, 3).T
+    found = group_test(on_a_line(y), groups, **EUCLIDEAN)
     assert found.statistic == pytest.approx(stats.f_oneway(*parts).statistic)
     assert found.spread_statistic == pytest.approx(stats.levene(*parts, center="mean").statistic)
     np.testing.assert_allclose(found.spreads, parts.var(axis=1))
@@ -43,13 +48,13 @@ def test_the_p_value_against_every_split():
 
 def test_the_level_holds_within_strata():
     """The false-alarm rate is 1e-4. The planted bug ignores the strata, which predict the group."""
-    rng, strata, rejections = np.random.default_rng(0), np.arange(24) % 2, np.zeros(2, int)
+    rng = np.random.default_rng(0)
+    strata = np.arange(24) % 2
+    rejections = np.zeros(2, int)
     for _ in range(150):
         D = on_a_line(rng.normal(3 * strata))
-        groups, options = (
-            rng.random(24) < 0.25 + strata / 2,
-            {"n_permutations": 99, "random_state": rng},
-        )
+        groups = rng.random(24) < 0.25 + strata / 2
+        options = {"n_permutations": 99, "random_state": rng}
         rejections += [
             group_test(D, groups, strata=x, metric="precomputed", **options).pvalue <= 0.1
             for x in (strata, None)
@@ -70,7 +75,8 @@ def test_the_test_of_spread_holds_its_level(design, monkeypatch):
     given = {"covariate": 100.0 * groups} if design == "rare covariate" else {"groups": groups}
 
     def chance_of_so_many_rejections():
-        rng, n_rejected = np.random.default_rng(0), 0
+        rng = np.random.default_rng(0)
+        n_rejected = 0
         for _ in range(150):
             points = rng.normal(size=(len(strata), 30)) + 10 * is_moved[:, None]
             options = EUCLIDEAN | {"n_permutations": 99, "random_state": rng}
@@ -100,7 +106,8 @@ def test_another_mode_and_another_spread_are_found():
     def sample(mode, gamma, seed):
         return SIS(mode, gamma, 5).sample(40, seed)
 
-    base, groups = sample([(0, 1, 2, 3)], 3.6, 0), np.repeat(["a", "b"], 40)
+    base = sample([(0, 1, 2, 3)], 3.6, 0)
+    groups = np.repeat(["a", "b"], 40)
     assert group_test(base + sample([(0, 1, 2, 4)], 3.6, 1), groups, random_state=0).pvalue < 1e-3
     found = group_test(base + sample([(0, 1, 2, 3)], 2.4, 1), groups, random_state=0)
     assert found.spread_pvalue < 1e-3
@@ -117,7 +124,8 @@ def test_series_are_matched_by_their_index():
 
 def test_a_matrix_keeps_the_index_of_its_series():
     X = pd.Series([[(0, 1)], [(0, 1, 1)], [(2,)], [(2, 2)]], list("wxyz"))
-    groups, matrix = pd.Series([0, 1, 0, 1], list("wyxz")), pairwise_distances(X)
+    groups = pd.Series([0, 1, 0, 1], list("wyxz"))
+    matrix = pairwise_distances(X)
     expected = group_test(X, groups).statistic
     for labelled in (matrix, pd.DataFrame(matrix, X.index, X.index)):
         assert group_test(labelled, groups, metric="precomputed").statistic == expected

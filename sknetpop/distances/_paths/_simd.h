@@ -32,16 +32,16 @@ constexpr int AVX2_BYTES = 32;
 /* Rows of overlaps are padded to a multiple of this many 16-bit lanes, which is two registers. */
 #define LANES 16
 
-/* SimdRegister<Word, BYTES>::type is a register of BYTES bytes, with a Word in each lane. The two
- * types of 16-bit lanes can be loaded from any place in a row of overlaps. */
+/* SimdRegister<Word, BYTES>::type is a register of BYTES bytes, with a Word in each lane. It needs
+ * aligned memory, whereas the two 16-bit types can be loaded from anywhere in a row of overlaps. */
 #ifdef SKNETPOP_VECTOR_TYPES
-template <typename Word, int BYTES, int ALIGNMENT = BYTES> struct SimdRegister {
-    typedef Word type __attribute__((vector_size(BYTES), aligned(ALIGNMENT), may_alias));
+template <typename Word, int BYTES> struct SimdRegister {
+    typedef Word type __attribute__((vector_size(BYTES), aligned(BYTES), may_alias));
 };
 typedef uint16_t uint16_lanes __attribute__((vector_size(BASELINE_BYTES), aligned(2), may_alias));
 typedef int16_t int16_lanes __attribute__((vector_size(BASELINE_BYTES), aligned(2), may_alias));
 #else
-template <typename Word, int BYTES, int ALIGNMENT = BYTES> struct SimdRegister {
+template <typename Word, int BYTES> struct SimdRegister {
     typedef Word type;
 };
 typedef uint16_t uint16_lanes;
@@ -72,8 +72,13 @@ static SKNETPOP_INLINE void add_bit_counts(Lanes &total, const Lanes &bits) {
     Lanes sums = bits - ((bits >> 1) & EVERY_OTHER_BIT);
     sums = (sums & EVERY_OTHER_PAIR) + ((sums >> 2) & EVERY_OTHER_PAIR);
     sums = (sums + (sums >> 4)) & EVERY_OTHER_FOUR;
-    for (size_t shift = 8; shift < 8 * sizeof(Word); shift *= 2) {
-        sums += sums >> shift;
+    /* As a loop, these steps would make GCC move the caller's registers to the stack. */
+    sums += sums >> 8;
+    if constexpr (sizeof(Word) >= 4) {
+        sums += sums >> 16;
+    }
+    if constexpr (sizeof(Word) >= 8) {
+        sums += sums >> 32;
     }
     /* A count is at most 64, so it lies in the lowest seven bits. */
     total += sums & (Word)0x7f;

@@ -213,26 +213,32 @@ class LevenshteinLanes {
  * enough independent work while each cell waits for the one to its left. */
 constexpr int COST_LANES = 16;
 
+/* One value for each pattern, aligned so that no load straddles two cache lines. */
+struct alignas(GROUP_BYTES) CostLanes {
+    double lanes[COST_LANES];
+};
+
 /* Turn one row of the optimal matching recursion into the next:
  *
  *     S[i][k] = max(S[i - 1][k], S[i][k - 1], S[i - 1][k - 1] + gain[i][k]).
  *
  * S is what the best alignment saves against deleting and inserting every entry, and the gain is
- * what one substitution saves. The row and the gains hold COST_LANES values for each k. */
+ * what one substitution saves. */
 template <int BYTES>
-SKNETPOP_INLINE void advance_savings_in(double *row, const double *gains, int length) {
-    /* The values come from a std::vector, which on some 32-bit systems aligns them to 4 bytes. */
-    typedef typename SimdRegister<double, BYTES, 4>::type Lanes;
-    constexpr int N_REGISTERS = COST_LANES * sizeof(double) / sizeof(Lanes);
+SKNETPOP_INLINE void advance_savings_in(CostLanes *row, const CostLanes *gains, int length) {
+    typedef typename SimdRegister<double, BYTES>::type Lanes;
+    constexpr int N_REGISTERS = sizeof(CostLanes) / sizeof(Lanes);
     Lanes left[N_REGISTERS] = {};
     Lanes diagonal[N_REGISTERS] = {};
-    for (int k = 0; k < length * N_REGISTERS; k += N_REGISTERS) {
+    for (int k = 0; k < length; k++) {
+        Lanes *cell = (Lanes *)row[k].lanes;
+        const Lanes *gain = (const Lanes *)gains[k].lanes;
         for (int r = 0; r < N_REGISTERS; r++) {
-            Lanes above = ((Lanes *)row)[k + r];
-            Lanes best = diagonal[r] + ((const Lanes *)gains)[k + r];
+            Lanes above = cell[r];
+            Lanes best = diagonal[r] + gain[r];
             best = best > above ? best : above;
             left[r] = best > left[r] ? best : left[r];
-            ((Lanes *)row)[k + r] = left[r];
+            cell[r] = left[r];
             diagonal[r] = above;
         }
     }
@@ -240,12 +246,12 @@ SKNETPOP_INLINE void advance_savings_in(double *row, const double *gains, int le
 
 #ifdef SKNETPOP_AVX2
 __attribute__((target("avx2"))) static void
-advance_savings_with_avx2(double *row, const double *gains, int length) {
+advance_savings_with_avx2(CostLanes *row, const CostLanes *gains, int length) {
     advance_savings_in<AVX2_BYTES>(row, gains, length);
 }
 #endif
 
-static inline void advance_savings(double *row, const double *gains, int length) {
+static inline void advance_savings(CostLanes *row, const CostLanes *gains, int length) {
 #ifdef SKNETPOP_AVX2
     if (__builtin_cpu_supports("avx2")) {
         return advance_savings_with_avx2(row, gains, length);

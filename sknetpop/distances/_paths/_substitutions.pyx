@@ -27,15 +27,19 @@ cdef extern from "distances/_paths/_substitution_lanes.h" nogil:
         void add(int pattern, const int* symbols, int length) except +
         void compare(const int* text, int length, int32_t* out)
 
-    const int COST_LANES
-    void advance_savings(double* row, const double* gains, int length)
+    enum: COST_LANES
+
+    cdef cppclass CostLanes:
+        double lanes[COST_LANES]
+
+    void advance_savings(CostLanes* row, const CostLanes* gains, int length)
 
 
 cdef enum:
     # The masks of a bank grow with its entries times its symbols, so the entries are limited.
     MAX_ENTRIES_IN_A_BANK = 16_000
-    # Profiles of this many cells take 32 MB. Beyond that they are dropped, and made anew.
-    MAX_PROFILE_CELLS = 4_000_000
+    # Profiles of this total length take 32 MB. Beyond that they are dropped, and made anew.
+    MAX_PROFILES_LENGTH = 250_000
 
 
 cdef enum AlignmentMove:
@@ -126,19 +130,19 @@ def fill_optimal_matching(
 ):
     """Fill a block of optimal matching distances between paths, as ``_blocks.pxd`` describes.
 
-    A bank has ``COST_LANES`` patterns. The *profile* of a label holds its gain against every entry
-    of the bank, in the order in which the recursion reads them. It is made when a text needs it.
+    A bank has ``COST_LANES`` patterns. The *profile* of a label holds its gain against entry k
+    of each pattern, for every k. It is made when a text first needs it.
     """
     cdef Paths* texts = only_item(X)
     cdef Paths* patterns = only_item(Y)
     check_block(texts, patterns, first_row, out.shape[0], out.shape[1], triangle)
     check_gains(gains)
 
-    cdef vector[double] profiles, savings
+    cdef vector[CostLanes] profiles, savings
     # Where each label's profile starts, or -1 if it has none yet.
     cdef vector[Py_ssize_t] profile_starts
     cdef Py_ssize_t n_labels = gains.shape[0]
-    cdef Py_ssize_t label, width
+    cdef Py_ssize_t label
     cdef int i, j, k, n_rows, longest, start, stop = 0
     cdef double unaligned_cost, saved
     cdef Path text
@@ -149,20 +153,20 @@ def fill_optimal_matching(
             longest = 1
             for j in range(start, stop):
                 longest = max(longest, path_at(patterns[0], j).length)
-            width = longest * COST_LANES
             profiles.clear()
             n_rows = stop if triangle else out.shape[0]
             for i in range(n_rows):
                 text = path_at(texts[0], first_row + i)
-                savings.assign(width, 0)
+                savings.clear()
+                savings.resize(longest)
                 for k in range(text.length):
                     label = gains_index(text.entries[k], n_labels)
-                    if profiles.empty() or profiles.size() > MAX_PROFILE_CELLS:
+                    if profiles.empty() or profiles.size() > MAX_PROFILES_LENGTH:
                         profiles.clear()
                         profile_starts.assign(n_labels, -1)
                     if profile_starts[label] < 0:
                         profile_starts[label] = profiles.size()
-                        profiles.resize(profiles.size() + width)
+                        profiles.resize(profiles.size() + longest)
                         write_profile(
                             label_gains=&gains[label, 0],
                             n_labels=n_labels,
@@ -174,10 +178,10 @@ def fill_optimal_matching(
                     advance_savings(savings.data(), &profiles[profile_starts[label]], longest)
                 for j in range(start, stop):
                     # Shorter patterns are padded with gains of 0, so all end in the last column.
-                    saved = savings[width - COST_LANES + j - start]
+                    saved = savings[longest - 1].lanes[j - start]
                     unaligned_cost = indel * (text.length + path_at(patterns[0], j).length)
                     out[i, j] = subtract_savings(unaligned_cost, saved)
-                spend(meter, 20 + text.length * (5 + width / 4.0))
+                spend(meter, 20 + text.length * (5 + longest * COST_LANES / 4.0))
             if triangle:
                 mirror_columns(&out[0, 0], out.shape[1], start, stop)
 
@@ -188,14 +192,14 @@ cdef inline void write_profile(
     Paths* patterns,
     int start,
     int stop,
-    double* profile,
+    CostLanes* profile,
 ) noexcept nogil:
     cdef Path pattern
     cdef int lane, k
     for lane in range(stop - start):
         pattern = path_at(patterns[0], start + lane)
         for k in range(pattern.length):
-            profile[k * COST_LANES + lane] = label_gains[gains_index(pattern.entries[k], n_labels)]
+            profile[k].lanes[lane] = label_gains[gains_index(pattern.entries[k], n_labels)]
 
 
 cdef inline Py_ssize_t gains_index(vertex_t vertex, Py_ssize_t n_labels) noexcept nogil:
