@@ -37,7 +37,7 @@ class Specification:
     """A model's settings together with its training rows, which fix every level and period.
 
     With ``is_stored``, ``X`` is the ``rows`` of an earlier specification, whose dates stay as
-    they are. For ``is_legacy``, see ``Posterior``.
+    they are. For ``is_legacy``, see ``RenewalPosterior``.
     """
 
     def __init__(

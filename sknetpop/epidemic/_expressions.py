@@ -78,7 +78,7 @@ _SYNTAX = {
 
 
 class Expression:
-    """A function of a table's columns. For ``is_legacy``, see ``Posterior``."""
+    """A function of a table's columns. For ``is_legacy``, see ``RenewalPosterior``."""
 
     def __init__(self, code: str, is_legacy: bool) -> None:
         self._is_legacy = is_legacy

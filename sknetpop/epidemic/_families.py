@@ -8,14 +8,14 @@ import numpy as np
 from jax.scipy import special, stats
 
 
-class Family(NamedTuple):
+class ObservationFamily(NamedTuple):
     is_count: bool
     log_density: Callable[[Any, Any, Any], Any]
     variance: Callable[[Any, Any], Any]
     draw: Callable[[np.random.Generator, Any, Any], Any]
 
 
-def _negative_binomial(size: Callable[[Any, Any], Any]) -> Family:
+def _negative_binomial(size: Callable[[Any, Any], Any]) -> ObservationFamily:
     def log_density(y: Any, mean: Any, dispersion: Any) -> Any:
         r = size(mean, dispersion)
         ways = special.gammaln(y + r) - special.gammaln(r) - special.gammaln(y + 1)
@@ -25,7 +25,9 @@ def _negative_binomial(size: Callable[[Any, Any], Any]) -> Family:
         r = np.broadcast_to(size(mean, dispersion), mean.shape)
         return _poisson(generator, generator.gamma(r, mean / r))
 
-    return Family(True, log_density, lambda mean, d: mean + mean**2 / size(mean, d), draw)
+    return ObservationFamily(
+        True, log_density, lambda mean, d: mean + mean**2 / size(mean, d), draw
+    )
 
 
 def _poisson(generator: np.random.Generator, mean: Any, _: Any = None) -> Any:
@@ -34,17 +36,17 @@ def _poisson(generator: np.random.Generator, mean: Any, _: Any = None) -> Any:
 
 FAMILIES = {
     "negative_binomial": _negative_binomial(lambda mean, d: d),
-    "poisson": Family(
+    "poisson": ObservationFamily(
         True,
         lambda y, mean, _: y * jnp.log(mean) - mean - special.gammaln(y + 1),
         lambda mean, _: mean,
         _poisson,
     ),
     "quasi_poisson": _negative_binomial(lambda mean, d: mean / d),
-    "normal": Family(
+    "normal": ObservationFamily(
         False, stats.norm.logpdf, lambda mean, d: d**2, lambda rng, mean, d: rng.normal(mean, d)
     ),
-    "log_normal": Family(
+    "log_normal": ObservationFamily(
         False,
         lambda y, mean, d: stats.norm.logpdf(jnp.log(y / mean), -(d**2) / 2, d) - jnp.log(y),
         lambda mean, d: (mean * d) ** 2,  # To first order, which is the information in a value.

@@ -60,7 +60,7 @@ class WalkTerm:
 
 
 class Formula:
-    """The terms of a ``Regression``. For ``is_legacy``, see ``Posterior``."""
+    """The terms of a ``Regression``. For ``is_legacy``, see ``RenewalPosterior``."""
 
     def __init__(self, text: Any, date: str, is_legacy: bool) -> None:
         if not isinstance(text, str):

@@ -23,7 +23,7 @@ _LEAST_CURVATURE = 0.2
 _STEP = 1e-5
 
 
-class Target(NamedTuple):
+class WhitenedDensity(NamedTuple):
     """The sampler's point v stands for the unconstrained vector ``centre + axes @ v``."""
 
     design: Design
@@ -42,12 +42,12 @@ def _energy(vector: Any, design: Design, linear: Any) -> Any:
     return -point.log_density - _process.log_likelihoods(design, values | effects).sum()
 
 
-def potential(target: Target, position: Any) -> Any:
+def potential(target: WhitenedDensity, position: Any) -> Any:
     return _energy(target.centre + target.axes @ position, target.design, target.linear)
 
 
 @jax.jit
-def constrain(target: Target, positions: Any) -> dict[str, Any]:
+def constrain(target: WhitenedDensity, positions: Any) -> dict[str, Any]:
     def one(position: Any) -> Any:
         vector = target.centre + target.axes @ position
         return _evaluate(vector, target.design, target.linear)[3].drawn
@@ -104,7 +104,7 @@ def _linearise(vector: Any, design: Design, linear: Linearisation, is_rough: boo
     return Linearisation(best @ np.concatenate(residuals) - slopes @ flat, by_value, by_effect)
 
 
-def laplace(design: Design) -> Target:
+def laplace(design: Design) -> WhitenedDensity:
     """Climb to the mode, and take the axes from the curvature there."""
     point = Point()
     values, effects = jax.eval_shape(lambda x: _process.parameters(point, x)[:2], design)
@@ -138,10 +138,12 @@ def laplace(design: Design) -> Target:
     rows = [objective(vector + x, linear)[1] - objective(vector - x, linear)[1] for x in moves]
     curvatures, axes = linalg.eigh((rows + np.transpose(rows)) / (4 * _STEP))
     axes /= np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
-    return jax.device_put(Target(on_device, linear, vector, axes))
+    return jax.device_put(WhitenedDensity(on_device, linear, vector, axes))
 
 
-def refine(target: Target, positions: FloatArray, gradients: FloatArray) -> tuple[Target, Any]:
+def refine(
+    target: WhitenedDensity, positions: FloatArray, gradients: FloatArray
+) -> tuple[WhitenedDensity, Any]:
     """Return axes under which these draws and their gradients have the same spread.
 
     That is exact for a normal law even with few draws, as in nutpie. The second result turns a

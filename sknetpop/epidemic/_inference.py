@@ -21,7 +21,7 @@ from sknetpop._core.runtime import Cancelled
 from sknetpop._core.typing import FloatArray
 from sknetpop.epidemic import _process
 from sknetpop.epidemic._extra import double_precision
-from sknetpop.epidemic._geometry import Target, constrain, potential, refine
+from sknetpop.epidemic._geometry import WhitenedDensity, constrain, potential, refine
 from sknetpop.epidemic._process import Design, Values
 from sknetpop.epidemic._sites import Draw, Point
 
@@ -47,7 +47,7 @@ def _nuts(window: Window) -> Any:
     """Return a compiled function that starts a window of warm-up, and one that goes on."""
     begin, step = hmc(potential_fn_gen=lambda target: partial(potential, target))
 
-    def start(position: Any, step_size: Any, key: Any, target: Target) -> Any:
+    def start(position: Any, step_size: Any, key: Any, target: WhitenedDensity) -> Any:
         return begin(
             position,
             window.length,
@@ -60,7 +60,7 @@ def _nuts(window: Window) -> Any:
             rng_key=key,
         )
 
-    def advance(state: Any, target: Target) -> Any:
+    def advance(state: Any, target: WhitenedDensity) -> Any:
         def one(state: Any, _: Any) -> Any:
             state = step(state, (target,))
             return state, (state.z, state.z_grad, state.diverging, state.num_steps)
@@ -72,7 +72,7 @@ def _nuts(window: Window) -> Any:
 
 def _run(
     window: Window,
-    target: Target,
+    target: WhitenedDensity,
     position: FloatArray,
     step_size: float,
     seed: int,
@@ -114,7 +114,9 @@ def _without_fork() -> Any:
     return parallel_config(backend="threading") if is_forking else nullcontext()
 
 
-def run_nuts(target: Target, settings: Any, generator: np.random.Generator) -> tuple[Values, Any]:
+def run_nuts(
+    target: WhitenedDensity, settings: Any, generator: np.random.Generator
+) -> tuple[Values, Any]:
     """Return the draws, and for each whether it diverged and how many steps it took."""
     n_chains, n_draws = settings.n_chains, settings.n_draws
     length = _AT_ONCE * -(-settings.n_warmup // (_N_WINDOWS * _AT_ONCE))
@@ -144,7 +146,7 @@ def run_nuts(target: Target, settings: Any, generator: np.random.Generator) -> t
 
 
 @partial(jax.jit, static_argnames=("is_full", "count"))
-def _variational(target: Target, key: Any, is_full: bool, count: int) -> Any:
+def _variational(target: WhitenedDensity, key: Any, is_full: bool, count: int) -> Any:
     size = len(target.centre)
 
     def model() -> None:
@@ -174,7 +176,7 @@ def _variational(target: Target, key: Any, is_full: bool, count: int) -> Any:
 
 
 def run_variational(
-    target: Target, is_full: bool, count: int, generator: np.random.Generator
+    target: WhitenedDensity, is_full: bool, count: int, generator: np.random.Generator
 ) -> tuple[Values, float]:
     """Return the draws, and the share of them that importance sampling would leave."""
     positions, log_weights = _variational(target, _key(_seed(generator)), is_full, count)

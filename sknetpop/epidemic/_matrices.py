@@ -30,7 +30,7 @@ _FAILURES = (
 
 
 class Matrix:
-    """The first table fixes the levels and transforms. For ``is_legacy``, see ``Posterior``."""
+    """The first table fixes the levels and transforms. ``RenewalPosterior`` has ``is_legacy``."""
 
     def __init__(self, text: str, is_legacy: bool) -> None:
         self.text = text

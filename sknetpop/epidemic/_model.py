@@ -15,7 +15,7 @@ from sknetpop._core.report import Report
 from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import FloatArray, Seed
 from sknetpop.epidemic._extra import double_precision, load
-from sknetpop.epidemic._posterior import Posterior
+from sknetpop.epidemic._posterior import RenewalPosterior
 from sknetpop.epidemic._report import describe, diagnose, quantiles
 from sknetpop.epidemic._scores import neg_crps
 from sknetpop.mcmc._api import check_verbose, stored_diagnostics, warn_of
@@ -43,7 +43,7 @@ def _with_docs(method: Any) -> Any:
 @stored(
     "renewal_model",
     {
-        "posterior": private(record(Posterior)),
+        "posterior": private(record(RenewalPosterior)),
         "draws_": checks.mapping(checks.TEXT, checks.floats("chains", "draws")),
         "diagnostics_": stored_diagnostics(n_divergences=checks.integer()),
     },
@@ -209,7 +209,7 @@ class RenewalModel(Estimator):
             sites, statistics, efficiency = self._draw(specification, generator)
         rows = specification.rows.reset_index(drop=True)
         seed = int(generator.integers(2**31))
-        self._posterior = Posterior(
+        self._posterior = RenewalPosterior(
             settings, rows, *shape, seed, sites, statistics, is_legacy=False
         )
         self.draws_ = self._posterior.named_draws()

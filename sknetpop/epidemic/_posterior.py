@@ -20,7 +20,7 @@ from sknetpop.epidemic._totals import Noise, Totals
 _RATES = ("R", "unadjusted R", "R predictor")
 
 
-def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
+def _is_consistent(posterior: "RenewalPosterior", sizes: checks.Sizes) -> bool:
     with double_precision():
         shapes = load("sknetpop.epidemic._inference").site_shapes(posterior.specification.design)
     count = sizes["chains"] * sizes["draws"]
@@ -47,7 +47,7 @@ def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
     checks.holds(_is_consistent, "have draws of each parameter of its model"),
 )
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class RenewalPosterior:
     settings: dict[str, Any]
     rows: pd.DataFrame
     n_chains: int

@@ -15,7 +15,7 @@ from numpyro import distributions as laws
 
 from sknetpop.epidemic._families import FAMILIES
 from sknetpop.epidemic._priors import CovariancePrior, Horseshoe, Lasso
-from sknetpop.epidemic._sites import POSITIVE, SHARE, Draw, Point, Spread
+from sknetpop.epidemic._sites import POSITIVE, SHARE, Draw, EffectScale, Point
 
 BOUNDED_LINKS: dict[str, Callable[[Any], Any]] = {
     "logit": jax.nn.sigmoid,
@@ -44,7 +44,7 @@ class Varying(NamedTuple):
     layout: Fixed
 
 
-class Walk(NamedTuple):
+class RandomWalk(NamedTuple):
     walks: Any
     steps: Any
     shape: Fixed
@@ -61,7 +61,7 @@ class Predictor(NamedTuple):
     coefficient_prior: Any
     varying: dict[str, Varying]
     covariance_prior: Fixed
-    walks: dict[str, Walk]
+    walks: dict[str, RandomWalk]
 
 
 class Series(NamedTuple):
@@ -92,10 +92,12 @@ class Design(NamedTuple):
     vaccine_effect: Any
 
 
-def parameters(source: Point | Draw, design: Design) -> tuple[Values, Values, dict[str, Spread]]:
+def parameters(
+    source: Point | Draw, design: Design
+) -> tuple[Values, Values, dict[str, EffectScale]]:
     """Return the plain parameters, the normal effects, and the spreads of those."""
     values: Values = {}
-    spreads: dict[str, Spread] = {}
+    spreads: dict[str, EffectScale] = {}
     groups = design.imported.shape[:1]
     for name, predictor in design.predictors.items():
         _regression_parameters(source, name, predictor, values, spreads)
@@ -116,7 +118,9 @@ def parameters(source: Point | Draw, design: Design) -> tuple[Values, Values, di
         if prior is not None:
             values[f"{name}:dispersion"] = source.draw(f"{name}:dispersion", prior, (), POSITIVE)
     if design.latent.value:
-        spreads["infections:noise"] = Spread(design.imported.shape, _noise_scale(values, design))
+        spreads["infections:noise"] = EffectScale(
+            design.imported.shape, _noise_scale(values, design)
+        )
     return values, source.effects(spreads, values), spreads
 
 
@@ -129,14 +133,14 @@ def _regression_parameters(
     name: str,
     predictor: Predictor,
     values: Values,
-    spreads: dict[str, Spread],
+    spreads: dict[str, EffectScale],
 ) -> None:
     if predictor.intercept_prior is not None:
         values[f"{name}:Intercept"] = source.draw(f"{name}:Intercept", predictor.intercept_prior)
     key, prior = f"{name}:coefficients", predictor.coefficient_prior
     shape = predictor.covariates.shape[2:]
     if isinstance(prior, Fixed):
-        spreads[key] = Spread(shape, _shrinkage_scales(source, key, prior.value, shape))
+        spreads[key] = EffectScale(shape, _shrinkage_scales(source, key, prior.value, shape))
     elif isinstance(prior, list):
         values[key] = jnp.stack([source.draw(f"{key} {k}", x) for k, x in enumerate(prior)])
     elif prior is not None:
@@ -147,12 +151,12 @@ def _regression_parameters(
         scale, root = _covariance(
             source, key, predictor.covariance_prior.value, size, is_correlated
         )
-        values[f"{key} sd"], spreads[key] = scale, Spread((n_levels, size), scale, root)
+        values[f"{key} sd"], spreads[key] = scale, EffectScale((n_levels, size), scale, root)
         if root is not None:
             values[f"{key} correlation"] = (root @ root.T)[jnp.tril_indices(size, -1)]
     for key, walk in predictor.walks.items():
         values[f"{key} sd"] = source.draw(f"{key} sd", walk.prior, walk.shape.value[:1], POSITIVE)
-        spreads[key] = Spread(walk.shape.value, values[f"{key} sd"][:, None])
+        spreads[key] = EffectScale(walk.shape.value, values[f"{key} sd"][:, None])
 
 
 def _covariance(

@@ -12,10 +12,10 @@ from sknetpop._core.parameters import InputTypeError, check_flag, check_option, 
 from sknetpop.epidemic._calendar import Calendar
 from sknetpop.epidemic._formulas import Formula
 from sknetpop.epidemic._priors import SHRINKAGE, CovariancePrior
-from sknetpop.epidemic._process import BOUNDED_LINKS, LINKS, Fixed, Predictor, Varying, Walk
+from sknetpop.epidemic._process import BOUNDED_LINKS, LINKS, Fixed, Predictor, RandomWalk, Varying
 from sknetpop.epidemic._terms import Regression
 
-Labels = dict[str, list[str]]
+ParameterNames = dict[str, list[str]]
 
 
 def read_prior(prior: Any, name: str, default: Any, size: int | None = None) -> Any:
@@ -68,7 +68,7 @@ class RegressionReader:
         #: The unit of each covariate, to which the prior refers.
         self.units: Any = None
 
-    def read(self, calendar: Calendar, labels: Labels, is_frozen: bool) -> Predictor:
+    def read(self, calendar: Calendar, labels: ParameterNames, is_frozen: bool) -> Predictor:
         """Also add the names of the parameters to ``labels``."""
         given, name = self._given, self._name
         matrix = self.formula.fixed(calendar.table)
@@ -100,7 +100,9 @@ class RegressionReader:
             walks=self._walks(calendar, labels, is_frozen),
         )
 
-    def _varying(self, calendar: Calendar, labels: Labels, prior: Any) -> dict[str, Varying]:
+    def _varying(
+        self, calendar: Calendar, labels: ParameterNames, prior: Any
+    ) -> dict[str, Varying]:
         found, start = {}, f"{self._name}:"
         for term in self.formula.varying:
             matrix, (codes, levels) = term.matrix(calendar.table), term.levels(calendar.table)
@@ -124,7 +126,9 @@ class RegressionReader:
             found[key] = Varying(calendar.to_grid(matrix), calendar.to_grid(codes), layout)
         return found
 
-    def _walks(self, calendar: Calendar, labels: Labels, is_frozen: bool) -> dict[str, Walk]:
+    def _walks(
+        self, calendar: Calendar, labels: ParameterNames, is_frozen: bool
+    ) -> dict[str, RandomWalk]:
         terms, found = self.formula.walks, {}
         names = [term.name for term in terms]
         priors = _by_name(self._given.walk_prior, "walk_prior", names, laws.HalfNormal(0.2))
@@ -136,5 +140,5 @@ class RegressionReader:
             shape = Fixed((len(levels), max(1, int(steps.max()))))
             if is_frozen:
                 steps = term.periods.frozen(steps, walks)
-            found[key] = Walk(calendar.to_grid(walks), calendar.to_grid(steps), shape, prior)
+            found[key] = RandomWalk(calendar.to_grid(walks), calendar.to_grid(steps), shape, prior)
         return found

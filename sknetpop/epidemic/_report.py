@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 from sknetpop._core.parameters import check_real
 from sknetpop._core.report import Report, paragraph, printable
 from sknetpop._core.typing import FloatArray
-from sknetpop.epidemic._posterior import Posterior
+from sknetpop.epidemic._posterior import RenewalPosterior
 from sknetpop.mcmc._api import add_problem, judge
 
 # A variational fit counts as close if importance sampling would leave this share of its draws.
@@ -25,7 +25,7 @@ def quantiles(draws: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame(values, draws.index, ["median", "lower", "upper"])
 
 
-def diagnose(posterior: Posterior, draws: dict[str, FloatArray], efficiency: float) -> Bunch:
+def diagnose(posterior: RenewalPosterior, draws: dict[str, FloatArray], efficiency: float) -> Bunch:
     if not posterior.statistics:
         found = judge({})
         found.n_divergences = 0
@@ -56,7 +56,7 @@ def _label(key: Any) -> str:
     return ", ".join(printable(x.date() if isinstance(x, pd.Timestamp) else x) for x in parts)
 
 
-def describe(model: Any, posterior: Posterior, level: float) -> Report:
+def describe(model: Any, posterior: RenewalPosterior, level: float) -> Report:
     rates, algorithm = model.reproduction_number(level=level), posterior.settings["algorithm"]
     latest = rates.tail(1) if rates.index.nlevels == 1 else rates.groupby(level=0).tail(1)
     lines = [f"The latest R, with its {level:.0%} interval:"]

@@ -21,7 +21,7 @@ ANY, POSITIVE, SHARE = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 _N_CANDIDATES, _MOST_ROUNDS = 50, 400
 
 
-class Spread(NamedTuple):
+class EffectScale(NamedTuple):
     """Effects are ``scale * (standard @ root.T)``, where ``root @ root.T`` is their correlation."""
 
     shape: tuple[int, ...]
@@ -106,7 +106,7 @@ class Point:
         self.log_density += jnp.sum(prior.log_prob(value))
         return value
 
-    def effects(self, spreads: dict[str, Spread], values: dict[str, Any]) -> dict[str, Any]:
+    def effects(self, spreads: dict[str, EffectScale], values: dict[str, Any]) -> dict[str, Any]:
         sizes = [math.prod(spread.shape) for spread in spreads.values()]
         standard = self._take((sum(sizes),))
         if self._linear is not None:
@@ -117,7 +117,11 @@ class Point:
         return {name: spread.apply(self.drawn[name]) for name, spread in spreads.items()}
 
     def _condition(
-        self, free: Any, spreads: dict[str, Spread], values: dict[str, Any], linear: Linearisation
+        self,
+        free: Any,
+        spreads: dict[str, EffectScale],
+        values: dict[str, Any],
+        linear: Linearisation,
     ) -> Any:
         """Apply the mean of a Kalman update, and Andrews's square root of its covariance."""
         slopes = jnp.hstack([x.pull_back(linear.by_effect[name]) for name, x in spreads.items()])
@@ -170,6 +174,6 @@ class Draw:
 
         return jax.lax.while_loop(is_unfinished, try_again, (0, jnp.full(shape, jnp.nan)))[1]
 
-    def effects(self, spreads: dict[str, Spread], values: dict[str, Any]) -> dict[str, Any]:
+    def effects(self, spreads: dict[str, EffectScale], values: dict[str, Any]) -> dict[str, Any]:
         standard = laws.Normal(0.0, 1.0)
         return {name: x.apply(self.draw(name, standard, x.shape)) for name, x in spreads.items()}

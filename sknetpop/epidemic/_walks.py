@@ -42,7 +42,7 @@ class Course(NamedTuple):
 class WalkPeriods:
     """Counts the steps of the walks of one term. The first calendar fixes their fitted periods.
 
-    For ``is_legacy``, see ``Posterior``.
+    For ``is_legacy``, see ``RenewalPosterior``.
     """
 
     def __init__(self, name: str, column: str, is_legacy: bool) -> None:

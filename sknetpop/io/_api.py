@@ -5,7 +5,7 @@ from sknetpop.io._columnar import as_pandas
 from sknetpop.io._frames import require_columns, require_filled
 from sknetpop.io._jsonl import is_json_lines
 from sknetpop.io._labels import label_text, read_labels
-from sknetpop.io._layout import FULL_FIT, Layout, Schema, name_key, trimmed
+from sknetpop.io._layout import FULL_FIT, Schema, TableLayout, name_key, trimmed
 from sknetpop.io._ordering import rank_labels, stable_order
 from sknetpop.io._sequences import LAYOUTS
 from sknetpop.io._series import nest, observation_series, run_starts
@@ -17,8 +17,8 @@ __all__ = [
     "FULL_FIT",
     "LAYOUTS",
     "PERIODS",
-    "Layout",
     "Schema",
+    "TableLayout",
     "as_pandas",
     "check_timezone",
     "is_json_lines",

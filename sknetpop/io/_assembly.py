@@ -11,7 +11,7 @@ from sknetpop._core.notices import counted, warn
 from sknetpop._core.typing import IntArray
 from sknetpop.io import _spoilers
 from sknetpop.io._columns import Roles
-from sknetpop.io._labels import Labels, join_labels, label_text, read_labels
+from sknetpop.io._labels import CodedColumn, join_labels, label_text, read_labels
 from sknetpop.io._lifecycle import join_transitions
 from sknetpop.io._ordering import stable_order
 from sknetpop.io._times import Times, as_floats
@@ -30,7 +30,7 @@ class Cleaning:
     drop_duplicates: bool | None
     newest_first: bool | None
 
-    def labels(self, column: pd.Series) -> Labels:
+    def labels(self, column: pd.Series) -> CodedColumn:
         place = f"Column {column.name!r}"
         found = _spoilers.without_markers(read_labels(column), place, self.na_values)
         return _spoilers.merge_lookalikes(found, place, self.merge_labels)
@@ -131,10 +131,10 @@ def _narrowed(times: Any) -> Any:
     return times.astype(np.int64) if is_whole else times
 
 
-def _periods(users: Labels | None, times: Any, one_per: str) -> Labels:
+def _periods(users: CodedColumn | None, times: Any, one_per: str) -> CodedColumn:
     """Make each period a user. Several people keep their names before it."""
     if one_per == "log":
-        return Labels(np.zeros(len(times), dtype=np.int32), ["all"])
+        return CodedColumn(np.zeros(len(times), dtype=np.int32), ["all"])
     if times.dtype.kind != "M":
         raise ValueError(
             f"one_per={one_per!r} needs dates, but the log has none. Pass one_per='log'."
@@ -143,7 +143,7 @@ def _periods(users: Labels | None, times: Any, one_per: str) -> Labels:
     if one_per == "week":
         starts = starts - (starts.view(np.int64) + 3) % 7  # 1970 began on a Thursday.
     codes, distinct = pd.factorize(np.where(np.isnat(starts), np.nan, starts.view(np.int64)))
-    periods = Labels(
+    periods = CodedColumn(
         codes, np.datetime_as_string(distinct.astype(np.int64).view(starts.dtype)).tolist()
     )
     if users is None or len(users.texts) == 1:

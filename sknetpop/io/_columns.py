@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from sknetpop._core.notices import listing, warn
 from sknetpop.io import _names
-from sknetpop.io._contents import HOURS, Sample, as_times, finer_than, holds_clocks
-from sknetpop.io._layout import Layout, Rows, Schema, sample_of, trimmed
+from sknetpop.io._contents import HOURS, ColumnSamples, as_times, finer_than, holds_clocks
+from sknetpop.io._layout import Schema, TableLayout, TextRows, sample_of, trimmed
 from sknetpop.io._lifecycle import TRANSITIONS
 from sknetpop.io._names import USUAL_NAMES, matching, named
 from sknetpop.io._published import published_layout, published_vertex
@@ -60,11 +60,11 @@ class LogSchema(Schema):
     short_times: bool
     needs_user: bool
 
-    def locate(self, rows: Rows) -> Layout:
+    def locate(self, rows: TextRows) -> TableLayout:
         cells = [trimmed(row) for row in rows]
         if self.names is not None:
             fit = sum(len(row) == len(self.names) for row in cells)
-            return Layout(self.names, 0, fit)
+            return TableLayout(self.names, 0, fit)
         fits, wanted = [], [role for role in _REQUIRED if not self._may_lack(role)]
         for row in cells:
             n_found = sum(bool(self._matches(role, row)) for role in wanted)
@@ -76,7 +76,7 @@ class LogSchema(Schema):
             return layout
         # With no full match, the likeliest header serves to tell the user what is lacking.
         header = max(range(len(fits)), key=lambda k: (fits[k], len(cells[k]), -k))
-        return Layout([cell.strip() for cell in rows[header]], header + 1, fits[header])
+        return TableLayout([cell.strip() for cell in rows[header]], header + 1, fits[header])
 
     def text_dtype(self, name: Hashable) -> Any:
         only_time = name == self.roles.time and self.roles.columns.count(name) == 1
@@ -87,7 +87,7 @@ class LogSchema(Schema):
             raise ValueError(f"names has {len(self.names)} items for {len(labels)} columns.")
         return self.names or labels
 
-    def select(self, names: Sequence[Hashable], rows: Rows) -> list[int]:
+    def select(self, names: Sequence[Hashable], rows: TextRows) -> list[int]:
         sample = sample_of(names, rows)
         found = {role: self._matches(role, names) for role in _REQUIRED}
         self._look_at_contents(found, sample)
@@ -153,7 +153,7 @@ class LogSchema(Schema):
         ]
         return bool(cases and matching(_names.ACTIVITIES, names))
 
-    def _look_at_contents(self, found: dict[str, list[Hashable]], sample: Sample) -> None:
+    def _look_at_contents(self, found: dict[str, list[Hashable]], sample: ColumnSamples) -> None:
         used = [name for names in found.values() for name in names]
         others = {name: cells for name, cells in sample.items() if name not in used}
         if self.given["time"] is None:
@@ -175,7 +175,7 @@ class LogSchema(Schema):
                 found["user"] = []
 
     def _require(
-        self, found: dict[str, list[Hashable]], names: Sequence[Hashable], sample: Sample
+        self, found: dict[str, list[Hashable]], names: Sequence[Hashable], sample: ColumnSamples
     ) -> None:
         """Raise one error for all roles that have no column, or more than one."""
         problems, lacking = [], []
@@ -224,7 +224,7 @@ class LogSchema(Schema):
                     f"meant. Pass {role}={chosen[0]!r} to confirm, or {role}={others[0]!r}."
                 )
 
-    def _lifecycle(self, names: Sequence[Hashable], sample: Sample) -> Hashable | None:
+    def _lifecycle(self, names: Sequence[Hashable], sample: ColumnSamples) -> Hashable | None:
         def is_lifecycle(name: Hashable) -> bool:
             values = {cell.lower() for cell in sample[name]}
             is_sure = matching(USUAL_NAMES["lifecycle"][:1], [name])
@@ -234,7 +234,7 @@ class LogSchema(Schema):
         is_given = self.given["lifecycle"] is not None
         return self._optional("lifecycle", [x for x in names if is_given or is_lifecycle(x)])
 
-    def _is_time(self, name: Hashable, time: Hashable, sample: Sample) -> bool:
+    def _is_time(self, name: Hashable, time: Hashable, sample: ColumnSamples) -> bool:
         """Tell whether a column could end the stays that start at ``time``."""
         if self.given["end_time"] is not None:
             return True
@@ -259,7 +259,7 @@ def _parts(given: Any, names: Sequence[Hashable]) -> list[Hashable]:
     return [x[0] for x in found] if all(len(x) == 1 for x in found) else []
 
 
-def _counter(names: list[Hashable], sample: Sample) -> Hashable | None:
+def _counter(names: list[Hashable], sample: ColumnSamples) -> Hashable | None:
     return next((x for x in names if sample[x] and all(map(str.isdecimal, sample[x]))), None)
 
 
@@ -280,7 +280,7 @@ def only(role: str, given: Hashable, found: list[Hashable], names: Sequence[Hash
     return found[0]
 
 
-def _example(found: dict[str, list[Hashable]], lacking: list[str], sample: Sample) -> str:
+def _example(found: dict[str, list[Hashable]], lacking: list[str], sample: ColumnSamples) -> str:
     """Suggest an argument for each role in ``lacking``, by what the spare columns hold."""
     used = [x for role, columns in found.items() if role not in lacking for x in columns]
     spare, chosen = [name for name in sample if name not in used], {}

@@ -12,7 +12,7 @@ from sknetpop.io._names import NOT_THE_START, matching
 from sknetpop.io._times import CLOCK, holds_numbers, read_times
 
 #: The filled cells among each column's first.
-Sample = Mapping[Hashable, list[str]]
+ColumnSamples = Mapping[Hashable, list[str]]
 
 HOURS = [
     "(start|local|event)?(hour|hr|hh)(ofday)?",
@@ -37,7 +37,7 @@ def as_times(cells: list[str]) -> np.ndarray | None:
     return None
 
 
-def finer_than(date: Hashable, sample: Sample) -> Hashable | None:
+def finer_than(date: Hashable, sample: ColumnSamples) -> Hashable | None:
     """Return the column that gives the time of day to a column of bare dates."""
     days = as_times(sample[date])
     if (days is not None and _has_clock(days)) or not sample[date]:
@@ -66,7 +66,7 @@ def finer_than(date: Hashable, sample: Sample) -> Hashable | None:
     return found[0] if len(found) == 1 else None
 
 
-def _is_count(name: Hashable, sample: Sample) -> bool:
+def _is_count(name: Hashable, sample: ColumnSamples) -> bool:
     cells = sample[name]
     return (
         bool(cells) and all(map(str.isdecimal, cells)) and not NOT_THE_START.search(name_key(name))

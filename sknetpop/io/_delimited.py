@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._core.notices import warn
-from sknetpop.io._layout import HEAD_ROWS, Layout, Schema
+from sknetpop.io._layout import HEAD_ROWS, Schema, TableLayout
 from sknetpop.io._source import Source
 from sknetpop.io._spellings import narrow_bytes
 from sknetpop.io._text import open_text, survey_text
@@ -80,7 +80,7 @@ def _split_lines(lines: list[str], sep: str) -> list[list[str]]:
 
 
 def _chunks(
-    text: IO[str], sep: str, layout: Layout, dtypes: list[Any], name: str
+    text: IO[str], sep: str, layout: TableLayout, dtypes: list[Any], name: str
 ) -> Iterator[pd.DataFrame]:
     """Yield all columns, since pandas only checks the width of rows when it reads them all."""
     for _ in range(layout.n_above):

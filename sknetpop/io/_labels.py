@@ -17,24 +17,26 @@ _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[1-9][0-9]")
 _INVISIBLE = "\ufeff\u200b"
 
 
-class Labels(NamedTuple):
+class CodedColumn(NamedTuple):
     """A column as its distinct texts and each row's code. An empty cell has the code -1."""
 
     codes: IntArray
     texts: list[str]
 
-    def take(self, rows: IntArray) -> "Labels":
+    def take(self, rows: IntArray) -> "CodedColumn":
         """Choose rows. The texts that they do not use go too, so as not to sway the type."""
         codes = self.codes.take(rows)
         used = np.bincount(codes + 1, minlength=len(self.texts) + 1)[1:] > 0
         if used.all():
-            return Labels(codes, self.texts)
-        return Labels(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(self.texts, used)))
+            return CodedColumn(codes, self.texts)
+        return CodedColumn(
+            np.append(np.cumsum(used) - 1, -1)[codes], list(compress(self.texts, used))
+        )
 
-    def renamed(self, texts: list[str | None]) -> "Labels":
+    def renamed(self, texts: list[str | None]) -> "CodedColumn":
         """Give each text a new one, or None to make its cells empty. Equal texts merge."""
         codes, distinct = pd.factorize(np.array(texts, dtype=object))
-        return Labels(np.append(codes, -1).astype(np.int32)[self.codes], distinct.tolist())
+        return CodedColumn(np.append(codes, -1).astype(np.int32)[self.codes], distinct.tolist())
 
     def values(self) -> Any:
         """Return the column: as integers if all texts are plain integers, else as text."""
@@ -58,7 +60,7 @@ def label_text(value: Any) -> str:
     return unicodedata.normalize("NFC", str(value).strip().strip(_INVISIBLE).strip())
 
 
-def read_labels(column: pd.Series, check: bool = True) -> Labels:
+def read_labels(column: pd.Series, check: bool = True) -> CodedColumn:
     """Clean each distinct value once, so that the work does not grow with the rows."""
     codes, distinct = _factorize(column)
     texts = [label_text(value) for value in distinct]
@@ -71,10 +73,10 @@ def read_labels(column: pd.Series, check: bool = True) -> Labels:
     whole = [text.removesuffix(".0") for text in texts]
     if whole != texts and all(map(_INTEGER.fullmatch, filter(None, whole))) and ".0" not in texts:
         texts = whole
-    return Labels(codes, texts).renamed([text or None for text in texts])
+    return CodedColumn(codes, texts).renamed([text or None for text in texts])
 
 
-def join_labels(columns: list[Labels]) -> Labels:
+def join_labels(columns: list[CodedColumn]) -> CodedColumn:
     """Join each row's labels, as in "Home / search". The result is empty if all of them are."""
     if len(columns) == 1:
         return columns[0]
@@ -86,7 +88,7 @@ def join_labels(columns: list[Labels]) -> Labels:
             "Labels that hold ' / ' would merge if their columns were joined. Change them."
         )
     is_empty = parts.max(axis=0) < 0
-    return Labels(codes.ravel(), texts).renamed(
+    return CodedColumn(codes.ravel(), texts).renamed(
         [None if x else text for text, x in zip(texts, is_empty, strict=True)]
     )
 

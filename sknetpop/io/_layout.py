@@ -16,10 +16,10 @@ HEAD_ROWS = 200
 #: A log and a category tree both need three columns.
 FULL_FIT = 3
 
-Rows = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     names: list[Hashable]
     #: How many rows stand above the data: titles, comments and the header.
     n_above: int
@@ -33,11 +33,11 @@ class Schema(ABC):
     """A kind of table, such as a log or a category tree."""
 
     @abstractmethod
-    def locate(self, rows: Rows) -> Layout:
+    def locate(self, rows: TextRows) -> TableLayout:
         """Find the table in the first rows of a file."""
 
     @abstractmethod
-    def select(self, names: Sequence[Hashable], rows: Rows) -> list[int]:
+    def select(self, names: Sequence[Hashable], rows: TextRows) -> list[int]:
         """Return the positions of the wanted columns, given their first rows, or raise."""
 
     def text_dtype(self, name: Hashable) -> Any:
@@ -66,13 +66,13 @@ def trimmed(row: Sequence[str]) -> list[str]:
     return cells
 
 
-def rows_of(frame: pd.DataFrame) -> Rows:
+def rows_of(frame: pd.DataFrame) -> TextRows:
     """Spell the first rows of a table as a text file would."""
     head = frame.iloc[:HEAD_ROWS].astype(object)
     return [list(map(label_text, row)) for row in head.where(head.notna(), "").to_numpy()]
 
 
-def sample_of(names: Sequence[Hashable], rows: Rows) -> dict[Hashable, list[str]]:
+def sample_of(names: Sequence[Hashable], rows: TextRows) -> dict[Hashable, list[str]]:
     """List the filled cells of each column, apart from any repeat of its name."""
     columns = ((x, (row[k].strip() for row in rows if k < len(row))) for k, x in enumerate(names))
     return {name: [x for x in cells if x and x.lstrip("\ufeff") != name] for name, cells in columns}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.typing import IntArray
-from sknetpop.io._labels import Labels
+from sknetpop.io._labels import CodedColumn
 from sknetpop.io._ordering import stable_order
 from sknetpop.io._series import run_starts
 
@@ -22,7 +22,7 @@ TRANSITIONS = {
 
 
 def join_transitions(
-    name: Any, transitions: Labels, users: IntArray, vertices: IntArray, moments: Any
+    name: Any, transitions: CodedColumn, users: IntArray, vertices: IntArray, moments: Any
 ) -> tuple[IntArray, IntArray]:
     """Return a row for each activity, in the order given, and the row that ends it, or -1.
 

@@ -12,7 +12,7 @@ from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.typing import IntArray
 from sknetpop.io import _spoilers
-from sknetpop.io._labels import Labels, read_labels
+from sknetpop.io._labels import CodedColumn, read_labels
 from sknetpop.io._ordering import stable_order
 from sknetpop.io._series import nest, run_starts
 
@@ -24,13 +24,13 @@ _VOID, _WIDE_MARKERS = "%", ["*", "NA"]
 class PathRows:
     """The paths of a file, end to end, with what each row says about its own."""
 
-    entries: Labels
+    entries: CodedColumn
     lengths: IntArray
     #: The row numbers, for messages.
     index: Any
     understood: dict[str, Any]
     kept: dict[Hashable, pd.Series]
-    users: Labels | None = None
+    users: CodedColumn | None = None
     times: Any = None
 
     def without_padding(self, na_values: list[str] | None) -> "PathRows":
@@ -58,7 +58,7 @@ class PathRows:
                 f"limit of {MAX_PATHS:,}. Pass user=False to make each row an observation."
             )
         labels = [
-            *Labels(np.arange(len(self.entries.texts)), self.entries.texts).values().tolist(),
+            *CodedColumn(np.arange(len(self.entries.texts)), self.entries.texts).values().tolist(),
             None,
         ]
         codes = np.where(self.entries.codes < 0, len(labels) - 1, self.entries.codes)

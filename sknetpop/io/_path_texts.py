@@ -15,7 +15,7 @@ from sknetpop._core.limits import MAX_PATH_LENGTH
 from sknetpop._core.notices import check_row_count, listing, warn
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence
-from sknetpop.io._labels import Labels, read_labels
+from sknetpop.io._labels import CodedColumn, read_labels
 from sknetpop.io._layout import HEAD_ROWS
 from sknetpop.io._path_rows import PathRows, check_length
 from sknetpop.io._sequence_tables import guess_separator
@@ -65,7 +65,9 @@ def check_entry_count(texts: Iterable[Any], separator: str | None) -> None:
         check_row_count(count, _EACH_ENTRY)
 
 
-def encode_paths(paths: Iterable[tuple[Any, Sequence[Any]]]) -> tuple[Labels, IntArray, list[Any]]:
+def encode_paths(
+    paths: Iterable[tuple[Any, Sequence[Any]]],
+) -> tuple[CodedColumn, IntArray, list[Any]]:
     """Code numbered paths as they come, so that memory holds each label once."""
     seen: dict[Any, int] = {}
     codes, lengths, index, pending, n_entries = [], [], [], [], 0
@@ -86,7 +88,7 @@ def encode_paths(paths: Iterable[tuple[Any, Sequence[Any]]]) -> tuple[Labels, In
             pending = []
     distinct = read_labels(pd.Series(list(seen), dtype=object, name="the paths"), check=False)
     every = np.concatenate([*codes, np.array(pending, dtype=np.int32)])
-    return Labels(distinct.codes[every], distinct.texts), np.array(lengths, dtype=int), index
+    return CodedColumn(distinct.codes[every], distinct.texts), np.array(lengths, dtype=int), index
 
 
 def read_lines(
@@ -131,7 +133,7 @@ def read_lines(
     return PathRows(entries, lengths, index, {"columns": {}, "path_sep": separator}, kept)
 
 
-def _warn_of_counts(entries: Labels, lengths: IntArray) -> None:
+def _warn_of_counts(entries: CodedColumn, lengths: IntArray) -> None:
     is_number = np.array([bool(re.fullmatch(r"\d+(\.\d*)?", x)) for x in [*entries.texts, ""]])
     numbers = is_number[entries.codes]
     if (

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from sknetpop.io._layout import FULL_FIT, Layout, name_key
+from sknetpop.io._layout import FULL_FIT, TableLayout, name_key
 
 
 class _Format(NamedTuple):
@@ -32,14 +32,14 @@ _FORMATS = [
 ]
 
 
-def published_layout(rows: list[list[str]]) -> Layout | None:
+def published_layout(rows: list[list[str]]) -> TableLayout | None:
     for published in _FORMATS:
         names: list[Hashable] = list(published.names.split())
         for k, row in enumerate(rows):
             if len(row) == len(names) and re.fullmatch(published.row, "\t".join(row)):
                 # Rows above that begin with an id are data, however incomplete.
                 starts = (j for j in range(k) if rows[j] and rows[j][0].isdigit())
-                return Layout(names, next(starts, k), FULL_FIT, published.latin)
+                return TableLayout(names, next(starts, k), FULL_FIT, published.latin)
     return None
 
 

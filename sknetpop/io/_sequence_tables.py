@@ -9,8 +9,8 @@ from typing import Any
 
 from sknetpop._core.notices import check_row_count, listing, warn
 from sknetpop.io._columns import only
-from sknetpop.io._contents import Sample, as_times
-from sknetpop.io._layout import FULL_FIT, Layout, Rows, Schema, sample_of, trimmed
+from sknetpop.io._contents import ColumnSamples, as_times
+from sknetpop.io._layout import FULL_FIT, Schema, TableLayout, TextRows, sample_of, trimmed
 from sknetpop.io._names import USUAL_NAMES, matching, named
 from sknetpop.io._spellings import MONTHS
 
@@ -33,7 +33,7 @@ class _TableSchema(Schema):
     names: list[Hashable] | None
     time: Hashable | None = field(default=None, init=False)
 
-    def locate(self, rows: Rows) -> Layout:
+    def locate(self, rows: TextRows) -> TableLayout:
         """The table starts at the first row of its full width, below any titles or comments."""
         widths = [0 if row and row[0].startswith("# ") else len(row) * any(row) for row in rows]
         [(width, count)] = Counter(filter(None, widths)).most_common(1) or [(1, 0)]
@@ -47,12 +47,12 @@ class _TableSchema(Schema):
         )
         fit = FULL_FIT + count if width > 1 else 0
         if self.names is not None:
-            return Layout(self.names, first, sum(x == len(self.names) for x in widths))
+            return TableLayout(self.names, first, sum(x == len(self.names) for x in widths))
         if self._is_header(rows[first], rows[first + 1 :]):
-            return Layout([cell.strip() for cell in rows[first]], first + 1, fit + FULL_FIT)
-        return Layout(list(range(1, max(widths) + 1)), first, fit)
+            return TableLayout([cell.strip() for cell in rows[first]], first + 1, fit + FULL_FIT)
+        return TableLayout(list(range(1, max(widths) + 1)), first, fit)
 
-    def _is_header(self, row: Sequence[str], below: Rows) -> bool:
+    def _is_header(self, row: Sequence[str], below: TextRows) -> bool:
         return True
 
     def name_columns(self, labels: list[Hashable]) -> list[Hashable]:
@@ -60,7 +60,7 @@ class _TableSchema(Schema):
             raise ValueError(f"names has {len(self.names)} items for {len(labels)} columns.")
         return self.names or labels
 
-    def select(self, names: Sequence[Hashable], rows: Rows) -> list[int]:
+    def select(self, names: Sequence[Hashable], rows: TextRows) -> list[int]:
         sample = sample_of(names, rows)
         self.kept = {name: only("keep", name, named(name, names), names) for name in self.keep}
         if self.user not in (None, False):
@@ -78,14 +78,14 @@ class _TableSchema(Schema):
         used = [self.user, self.time, *self.columns, *self.kept.values()]
         return [k for k, name in enumerate(names) if name in used]
 
-    def _path_columns(self, names: list[Hashable], sample: Sample) -> list[Hashable]:
+    def _path_columns(self, names: list[Hashable], sample: ColumnSamples) -> list[Hashable]:
         raise NotImplementedError
 
-    def _guess_user(self, names: list[Hashable], sample: Sample) -> Hashable | None:
+    def _guess_user(self, names: list[Hashable], sample: ColumnSamples) -> Hashable | None:
         found = matching(_IDS, names)
         return only("user", None, found, names) if found else None
 
-    def _find_time(self, names: list[Hashable], sample: Sample) -> None:
+    def _find_time(self, names: list[Hashable], sample: ColumnSamples) -> None:
         """Set ``time`` to a column that orders the paths of one user, if there can be one."""
 
 
@@ -95,7 +95,7 @@ class WideSchema(_TableSchema):
     def check_size(self, n_rows: int, name: str) -> None:
         check_row_count(n_rows * len(self.columns), f"{name}, with a row for each cell,")
 
-    def locate(self, rows: Rows) -> Layout:
+    def locate(self, rows: TextRows) -> TableLayout:
         """A row that groups the columns under titles has gaps, which the header below it lacks."""
         found = super().locate(rows)
         below = [x.strip() for row in rows[found.n_above :][:1] for x in row]
@@ -104,7 +104,7 @@ class WideSchema(_TableSchema):
             return found._replace(names=list(below), n_above=found.n_above + 1)
         return found
 
-    def _path_columns(self, names: list[Hashable], sample: Sample) -> list[Hashable]:
+    def _path_columns(self, names: list[Hashable], sample: ColumnSamples) -> list[Hashable]:
         given = self.columns
         if isinstance(given, str) and ":" in given and given not in names:
             given = slice(*(end.strip() or None for end in given.split(":", 1)))
@@ -171,7 +171,7 @@ def _pattern(name: Hashable) -> str:
 class CellSchema(_TableSchema):
     """One column holds each path, as a list or as text with a separator."""
 
-    def _is_header(self, row: Sequence[str], below: Rows) -> bool:
+    def _is_header(self, row: Sequence[str], below: TextRows) -> bool:
         given = [
             x
             for x in (self.user, self.columns, *self.keep)
@@ -189,7 +189,7 @@ class CellSchema(_TableSchema):
             for x, cells in zip(row, columns, strict=True)
         )
 
-    def _path_columns(self, names: list[Hashable], sample: Sample) -> list[Hashable]:
+    def _path_columns(self, names: list[Hashable], sample: ColumnSamples) -> list[Hashable]:
         if self.columns is not None:
             [given] = (
                 self.columns
@@ -210,12 +210,12 @@ class CellSchema(_TableSchema):
             )
         return found
 
-    def _guess_user(self, names: list[Hashable], sample: Sample) -> Hashable | None:
+    def _guess_user(self, names: list[Hashable], sample: ColumnSamples) -> Hashable | None:
         if names[:1] == [1] and as_times(sample[1]) is None:  # The file has no header.
             return 1
         return super()._guess_user(names, sample)
 
-    def _find_time(self, names: list[Hashable], sample: Sample) -> None:
+    def _find_time(self, names: list[Hashable], sample: ColumnSamples) -> None:
         found = [name for name in names if as_times(sample[name]) is not None]
         self.time = next(
             iter(matching([*USUAL_NAMES["time"], ".*" if len(found) == 1 else r"\d+"], found)), None

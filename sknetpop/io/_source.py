@@ -19,7 +19,7 @@ from sknetpop._core.notices import listing
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.validation import describe
 
-Kind = Literal["text", "xlsx", "parquet", "xml"]
+FileKind = Literal["text", "xlsx", "parquet", "xml"]
 BLOCK_SIZE = 1 << 18
 _MAX_LAYERS = 4
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -47,7 +47,7 @@ class Source:
 
     stream: IO[bytes]
     name: str
-    kind: Kind
+    kind: FileKind
     #: Set when the caller's file object had decoded the text already.
     encoding: str | None = None
 
@@ -113,7 +113,7 @@ def _spool(file: IO[Any], stack: ExitStack) -> tuple[IO[bytes], str | None]:
 def _unpack(
     stream: IO[bytes], name: str, encoding: str | None, member: str | None, stack: ExitStack
 ) -> Source:
-    kind: Kind
+    kind: FileKind
     for _ in range(_MAX_LAYERS):
         head = _head(stream, 512)
         _refuse_unsupported(head, name)

@@ -15,7 +15,7 @@ from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence, describe
-from sknetpop.io._labels import Labels, label_text
+from sknetpop.io._labels import CodedColumn, label_text
 
 #: What R, spreadsheets, databases and Python write for a missing value, in lower case.
 MARKERS = {
@@ -39,7 +39,7 @@ def check_na_values(na_values: Any) -> list[str] | None:
     return list(map(label_text, values))
 
 
-def without_markers(labels: Labels, place: str, na_values: list[str] | None) -> Labels:
+def without_markers(labels: CodedColumn, place: str, na_values: list[str] | None) -> CodedColumn:
     if na_values is not None:
         return labels.renamed([None if text in na_values else text for text in labels.texts])
     if found := [text for text in labels.texts if text.lower() in MARKERS]:
@@ -52,7 +52,7 @@ def without_markers(labels: Labels, place: str, na_values: list[str] | None) -> 
     return labels
 
 
-def merge_lookalikes(labels: Labels, place: str, merge: bool | None) -> Labels:
+def merge_lookalikes(labels: CodedColumn, place: str, merge: bool | None) -> CodedColumn:
     """Labels that differ only in case, spacing or width all take their commonest spelling."""
     if merge is False:
         return labels

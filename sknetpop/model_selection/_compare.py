@@ -21,7 +21,7 @@ from sknetpop.model_selection._folds import (
     score_fold,
     select_in_training_only,
 )
-from sknetpop.model_selection._units import Sample
+from sknetpop.model_selection._units import ComparisonData
 
 #: Each score is a mean over the known entries, or over the observations.
 _DIVISORS = {
@@ -102,7 +102,7 @@ def compare(
     """
     named = _by_name(estimators)
     top_k = check_integer(top_k, "top_k")
-    sample = Sample.read(X, groups, sample_weight)
+    sample = ComparisonData.read(X, groups, sample_weight)
     folds = make_folds(sample.X, cv, groups)
     tasks = [
         delayed(score_fold)(select_in_training_only(clone(model)), sample, train, test, top_k)

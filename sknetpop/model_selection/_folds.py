@@ -17,7 +17,7 @@ from sknetpop._core.unwrap import searched_estimator, unwrap
 from sknetpop._core.validation import check_observations
 from sknetpop.metrics._api import log_losses
 from sknetpop.model_selection._multisets import multiset_scores
-from sknetpop.model_selection._units import Sample
+from sknetpop.model_selection._units import ComparisonData
 from sknetpop.preprocessing import CheckinSequencer, NeighborhoodSelector
 from sknetpop.preprocessing._api import cut_rows
 
@@ -55,7 +55,7 @@ def select_in_training_only(model: Any) -> Any:
     return model
 
 
-def score_fold(model: Any, sample: Sample, train: Any, test: Any, top_k: int) -> FoldResult:
+def score_fold(model: Any, sample: ComparisonData, train: Any, test: Any, top_k: int) -> FoldResult:
     start = time.perf_counter()
     model, transform = _fit(model, sample, train)
     seconds = time.perf_counter() - start
@@ -89,7 +89,7 @@ def _has_converged(model: Any) -> bool:
     return getattr(model, "diagnostics_", {}).get("converged", True)
 
 
-def _fit(model: Any, sample: Sample, rows: Any) -> tuple[Any, Any]:
+def _fit(model: Any, sample: ComparisonData, rows: Any) -> tuple[Any, Any]:
     """Fit to some rows, on a sample space that holds all. Also return the earlier steps."""
     steps = []
     while isinstance(model, Pipeline):

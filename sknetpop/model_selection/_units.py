@@ -12,7 +12,7 @@ from sknetpop._core.weights import check_sample_weight, weights_by_user, weights
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ComparisonData:
     """A log or a Series of observations. Each observation has a name, which pipelines keep."""
 
     X: Any
@@ -24,7 +24,7 @@ class Sample:
     weights: pd.Series | None
 
     @classmethod
-    def read(cls, X: Any, groups: Any, sample_weight: Any) -> "Sample":
+    def read(cls, X: Any, groups: Any, sample_weight: Any) -> "ComparisonData":
         given, weights = X, None
         if isinstance(X, pd.DataFrame):
             names = pd.Index(X["user"]) if "user" in X else pd.RangeIndex(len(X))

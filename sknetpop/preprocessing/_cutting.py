@@ -12,7 +12,7 @@ from sknetpop.io._api import run_starts, stable_order
 
 
 @dataclass(frozen=True)
-class Paths:
+class CutPaths:
     """Path ``j`` belongs to ``owners[j]`` and visits ``entries[starts[j]:stops[j]]``.
 
     The paths are in order of owner, and then of time.
@@ -41,19 +41,19 @@ class Paths:
         """Count the entries, the paths and the users."""
         return int(self.lengths.sum()), len(self.starts), len(run_starts(self.owners))
 
-    def take(self, chosen: Any) -> "Paths":
-        return Paths(self.entries, self.starts[chosen], self.stops[chosen], self.owners[chosen])
+    def take(self, chosen: Any) -> "CutPaths":
+        return CutPaths(self.entries, self.starts[chosen], self.stops[chosen], self.owners[chosen])
 
-    def without_repeats(self) -> "Paths":
+    def without_repeats(self) -> "CutPaths":
         """Keep the first entry of each run of one vertex within a path."""
         kept = np.zeros(len(self.entries), dtype=bool)
         kept[run_starts(self.entries)] = kept[self.starts] = True
         before = np.concatenate([[0], np.cumsum(kept)])
-        return Paths(self.entries[kept], before[self.starts], before[self.stops], self.owners)
+        return CutPaths(self.entries[kept], before[self.starts], before[self.stops], self.owners)
 
 
 @dataclass(frozen=True)
-class Rows:
+class LogRows:
     """The rows of a log. Two rows can share a path only if they agree on all ``groups``."""
 
     users: IntArray
@@ -63,12 +63,14 @@ class Rows:
     #: When each row's stay is over, if that is known.
     ends: NDArray[Any] | None = None
 
-    def take(self, chosen: Any) -> "Rows":
+    def take(self, chosen: Any) -> "LogRows":
         groups = [group[chosen] for group in self.groups]
         ends = None if self.ends is None else self.ends[chosen]
-        return Rows(self.users[chosen], self.vertices[chosen], self.moments[chosen], groups, ends)
+        return LogRows(
+            self.users[chosen], self.vertices[chosen], self.moments[chosen], groups, ends
+        )
 
-    def cut(self, gap: Any) -> Paths:
+    def cut(self, gap: Any) -> CutPaths:
         """Start a path at each new user or group, and after each pause longer than ``gap``."""
         order = stable_order(self.users, *self.groups, self.moments)
         rows = self if (order[:-1] < order[1:]).all() else self.take(order)
@@ -81,5 +83,5 @@ class Rows:
             keys.append(np.cumsum(rows.moments - np.roll(ends, 1) > gap))
         starts = run_starts(*keys)
         stops = np.append(starts, len(order))[1:]
-        paths = Paths(rows.vertices, starts, stops, rows.users[starts])
+        paths = CutPaths(rows.vertices, starts, stops, rows.users[starts])
         return paths.take(stable_order(paths.owners, rows.moments[starts], order[starts]))

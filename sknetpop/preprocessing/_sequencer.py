@@ -28,7 +28,7 @@ from sknetpop.io._api import (
 )
 from sknetpop.preprocessing._base import RaggedTransformer
 from sknetpop.preprocessing._calendar import check_date, check_gap, check_period, period_numbers
-from sknetpop.preprocessing._cutting import Paths, Rows
+from sknetpop.preprocessing._cutting import CutPaths, LogRows
 from sknetpop.preprocessing._users import (
     in_log_order,
     order_of_targets,
@@ -218,10 +218,10 @@ class CheckinSequencer(RaggedTransformer):
 
     def _cut(
         self, log: pd.DataFrame, codes: Any, local: Any, moments: NDArray[Any]
-    ) -> tuple[Paths, pd.Index, dict[str, tuple[int, int, int]]]:
+    ) -> tuple[CutPaths, pd.Index, dict[str, tuple[int, int, int]]]:
         owners, users = rank_labels(log["user"])
         rows, totals = (
-            Rows(owners, codes, moments, self._groups(log, local), self._ends(log, moments)),
+            LogRows(owners, codes, moments, self._groups(log, local), self._ends(log, moments)),
             {},
         )
         for step, paths in self._stages(rows, local):
@@ -304,7 +304,7 @@ class CheckinSequencer(RaggedTransformer):
         durations = log["end_time"] - log["time"]
         return np.where(durations.isna(), moments, moments + durations.to_numpy())
 
-    def _stages(self, rows: Rows, local: Any) -> Iterator[tuple[str, Paths]]:
+    def _stages(self, rows: LogRows, local: Any) -> Iterator[tuple[str, CutPaths]]:
         """Yield the paths of the whole log, and then those left after each filter in use."""
         gap = None if self.gap is None else check_gap(self.gap, rows.moments.dtype)
         yield "log", (paths := rows.cut(gap))
@@ -369,7 +369,7 @@ def without_filters(sequencer: CheckinSequencer) -> CheckinSequencer:
 
 def cut_rows(
     sequencer: CheckinSequencer, log: pd.DataFrame, allow_gaps: bool
-) -> tuple[Paths, Any, NDArray[Any]]:
+) -> tuple[CutPaths, Any, NDArray[Any]]:
     """Cut a log into paths of row numbers, which no vertex can affect.
 
     Also return each row's time on the clock, or None if it has none, and its time for ordering.
@@ -385,7 +385,7 @@ def _report(totals: dict[str, tuple[int, int, int]]) -> pd.DataFrame:
     return left.join((-left.diff()).fillna(0).astype(np.int64).add_suffix("_dropped"))
 
 
-def _check_limits(paths: Paths, users: pd.Index) -> None:
+def _check_limits(paths: CutPaths, users: pd.Index) -> None:
     for sizes, limit, what, remedy in [
         (paths.lengths, MAX_PATH_LENGTH, "entries in one path", "a shorter period, a gap"),
         (paths.n_siblings, MAX_PATHS, "paths", "a longer period, fewer days"),

@@ -8,8 +8,8 @@ from sknetpop._core.notices import listing
 from sknetpop._core.storage import checks, private, stored
 from sknetpop.io._api import (
     FULL_FIT,
-    Layout,
     Schema,
+    TableLayout,
     label_text,
     name_key,
     read_labels,
@@ -27,15 +27,15 @@ _USUAL_NAMES = [
 class _TreeSchema(Schema):
     """The id, name and parent id: under those names, or else in the first three columns."""
 
-    def locate(self, rows: Sequence[Sequence[str]]) -> Layout:
+    def locate(self, rows: Sequence[Sequence[str]]) -> TableLayout:
         for k, row in enumerate(rows):
             if _named_positions(row):
-                return Layout(list(row), k + 1, FULL_FIT + len(rows))
+                return TableLayout(list(row), k + 1, FULL_FIT + len(rows))
         widths = [len(trimmed(row)) for row in rows]
         # Every category has an id and a name, so a row of one cell is a title.
         first = next((k for k, width in enumerate(widths) if width > 1), 0)
         names: list[Hashable] = list(range(1, max(map(len, rows)) + 1))
-        return Layout(names, first, sum(width > 1 for width in widths))
+        return TableLayout(names, first, sum(width > 1 for width in widths))
 
     def select(self, names: Sequence[Hashable], rows: Sequence[Sequence[str]]) -> list[int]:
         if positions := _named_positions(names):

@@ -20,7 +20,7 @@ from sknetpop._core.typing import FloatArray, Seed
 
 DrawParameter: TypeAlias = Callable[[Generator], Any]
 DrawData: TypeAlias = Callable[[Any, Generator], Any]
-Step: TypeAlias = Callable[[Any, Any, Generator], Any]
+TransitionKernel: TypeAlias = Callable[[Any, Any, Generator], Any]
 Statistics: TypeAlias = Callable[[Any, Any], ArrayLike]
 
 # Fewer expected ranks than this in a cell would spoil the chi-square approximation.
@@ -30,7 +30,7 @@ _RANKS_PER_CELL = 10
 def two_sample_test(
     draw_parameter: DrawParameter,
     draw_data: DrawData,
-    step: Step,
+    step: TransitionKernel,
     statistics: Statistics,
     *,
     n_samples: int = 500,
@@ -104,7 +104,7 @@ def two_sample_test(
 def rank_test(
     draw_parameter: DrawParameter,
     draw_data: DrawData,
-    step: Step,
+    step: TransitionKernel,
     statistics: Statistics,
     *,
     n_samples: int = 500,

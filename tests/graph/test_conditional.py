@@ -15,7 +15,7 @@ from sknetpop._core.runtime import Meter, Stream
 from sknetpop.graph import conditional_test, sample_conditional
 from sknetpop.graph._nulls import _model
 from sknetpop.graph._nulls._cycles import CycleChain
-from sknetpop.graph._nulls._weighted import Table
+from sknetpop.graph._nulls._weighted import WeightTable
 from sknetpop.testing import sequential_test, two_sample_test
 
 
@@ -149,7 +149,7 @@ def test_real_weights_keep_the_enhanced_configuration_model():
         return rng.exponential(size=(4, 4)) * (rng.random((4, 4)) < chances)
 
     def step(graph, _, rng, factor):
-        table = Table((4, 4), (*graph.nonzero(), graph[graph > 0]), nothing)
+        table = WeightTable((4, 4), (*graph.nonzero(), graph[graph > 0]), nothing)
         CycleChain(table, [[2] * 4] * 2, [factor * odds, odds], 9, Stream(rng), Meter()).advance(
             300
         )

@@ -3,12 +3,12 @@ from typing import Any
 
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.typing import FloatArray, IntArray
-from sknetpop.graph._nulls._weighted import Table
+from sknetpop.graph._nulls._weighted import WeightTable
 
 class CycleChain:
     def __init__(
         self,
-        table: Table,
+        table: WeightTable,
         degrees: Sequence[IntArray],
         odds: Sequence[FloatArray],
         slack: int,

@@ -7,7 +7,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Meter, Stream, below, spend, uniform
 from sknetpop.graph._nulls._cells cimport has_cell
-from sknetpop.graph._nulls._weighted cimport Table
+from sknetpop.graph._nulls._weighted cimport WeightTable
 
 cdef enum:
     NONE = -1
@@ -24,7 +24,7 @@ cdef class CycleChain:
     Only the last can be empty.
     """
 
-    cdef Table table
+    cdef WeightTable table
     cdef int slack
     cdef vector[int] row_degrees
     cdef vector[int] column_degrees
@@ -38,7 +38,7 @@ cdef class CycleChain:
 
     def __init__(
         self,
-        Table table not None,
+        WeightTable table not None,
         degrees,
         odds,
         int slack,

@@ -19,7 +19,7 @@ from sknetpop.graph._nulls._degrees import DegreeChain
 from sknetpop.graph._nulls._statistics import Statistic
 from sknetpop.graph._nulls._strengths import StrengthChain
 from sknetpop.graph._nulls._units import UnitChain
-from sknetpop.graph._nulls._weighted import Table
+from sknetpop.graph._nulls._weighted import WeightTable
 
 Cells = tuple[Any, ...]
 
@@ -200,7 +200,7 @@ class NullModel:
                     "for a table with no fixed cells. Pass bipartite=True, or use a sample."
                 )
             return UnitChain(shape, cells, self._fixed, symmetric, *runtime)
-        table = Table(shape, cells, self._fixed)
+        table = WeightTable(shape, cells, self._fixed)
         if self.keep == "strengths":
             return StrengthChain(table, self._fixed, symmetric, *runtime)
         degrees = [np.bincount(self.start[k], minlength=shape[k]) for k in (0, 1)]

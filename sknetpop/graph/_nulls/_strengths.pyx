@@ -7,7 +7,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Meter, Stream, below, spend, uniform
 from sknetpop.graph._nulls._cells cimport has_cell
-from sknetpop.graph._nulls._weighted cimport Table
+from sknetpop.graph._nulls._weighted cimport WeightTable
 
 # The thesis closes a walk as soon as it can. A small chance of going on makes every walk possible.
 cdef double CLOSING = 0.9
@@ -27,7 +27,7 @@ cdef class StrengthChain:
     The multiple is drawn given that this walk or its reverse was chosen.
     """
 
-    cdef Table table
+    cdef WeightTable table
     cdef bint symmetric
     cdef Stream stream
     cdef Meter meter
@@ -38,7 +38,7 @@ cdef class StrengthChain:
 
     def __init__(
         self,
-        Table table not None,
+        WeightTable table not None,
         fixed,
         bint symmetric,
         Stream stream not None,

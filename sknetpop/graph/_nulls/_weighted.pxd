@@ -6,7 +6,7 @@ from libcpp.vector cimport vector
 from sknetpop.graph._nulls._cells cimport CellSet
 
 
-cdef struct Entry:
+cdef struct WeightedCell:
     double weight
     int place_in_row
     int place_in_column
@@ -14,10 +14,10 @@ cdef struct Entry:
 
 
 @cython.final
-cdef class Table:
+cdef class WeightTable:
     cdef int n_rows
     cdef int n_columns
-    cdef unordered_map[int64_t, Entry] entries
+    cdef unordered_map[int64_t, WeightedCell] entries
     cdef vector[int64_t] keys
     cdef vector[vector[int]] columns_of_row
     cdef vector[vector[int]] rows_of_column

@@ -1,6 +1,6 @@
 from typing import Any
 
-class Table:
+class WeightTable:
     def __init__(
         self, shape: tuple[int, int], edges: tuple[Any, ...], fixed: tuple[Any, ...]
     ) -> None: ...

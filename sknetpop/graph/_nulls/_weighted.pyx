@@ -9,7 +9,7 @@ import numpy as np
 
 
 @cython.final
-cdef class Table:
+cdef class WeightTable:
     """``edges`` holds rows, columns and weights, and ``fixed`` the cells that must stay empty."""
 
     def __init__(self, shape, edges, fixed):
@@ -38,14 +38,14 @@ cdef class Table:
         return cells[0], cells[1], values
 
     cdef double get(self, int row, int column) noexcept nogil:
-        cdef unordered_map[int64_t, Entry].iterator found = self.entries.find(
+        cdef unordered_map[int64_t, WeightedCell].iterator found = self.entries.find(
             <int64_t> row * self.n_columns + column
         )
         return 0 if found == self.entries.end() else dereference(found).second.weight
 
     cdef int put(self, int row, int column, double weight) except -1 nogil:
         cdef int64_t start = <int64_t> row * self.n_columns, key = start + column
-        cdef Entry* entry = &self.entries[key]
+        cdef WeightedCell* entry = &self.entries[key]
         cdef vector[int]* columns = &self.columns_of_row[row]
         cdef vector[int]* rows = &self.rows_of_column[column]
         if entry.weight == 0:
