@@ -44,16 +44,6 @@ _MOST_BYTES = 10**8
 _AS_TEXT = {"dtype": str, "keep_default_na": False}
 Folder = str | os.PathLike[str] | None
 
-_PARAMETERS = """Parameters
-    ----------
-    data_home : path, optional
-        The folder that caches the files. The default is the environment variable ``SKNETPOP_DATA``,
-        or else ``~/sknetpop_data``.
-    download_if_missing : bool, default=True
-        With False, a file that is not in that folder raises an OSError. So does a failed download,
-        or one that stalls for 30 seconds. The environment variable ``SKNETPOP_MIRROR`` names a
-        server to use in place of GitHub's."""
-
 
 def _fetch(name: str, data_home: Folder, download_if_missing: bool) -> Path:
     folder = Path(data_home or os.environ.get("SKNETPOP_DATA") or "~/sknetpop_data").expanduser()
@@ -85,6 +75,27 @@ def _words(texts: pd.Series) -> pd.Series:
 
 
 def fetch_crowdspeech(*, data_home: Folder = None, download_if_missing: bool = True) -> Bunch:
+    """Fetch about seven typed transcripts of each of 2,620 audio clips.
+
+    The data are from Pavlichenko, Stelmakh and Ustalov (2021), under the licence CC BY 4.0.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that caches the files. The default is the environment variable ``SKNETPOP_DATA``,
+        or else ``~/sknetpop_data``.
+    download_if_missing : bool, default=True
+        With False, a file that is not in that folder raises an OSError. So does a failed download,
+        or one that stalls for 30 seconds. The environment variable ``SKNETPOP_MIRROR`` names a
+        server to use in place of GitHub's.
+
+    Returns
+    -------
+    Bunch
+        ``data`` is a Series of observations by clip and worker, each one path of lower-case words.
+        A transcript with no word is left out. ``target`` has each clip's true text in that form,
+        and ``DESCR`` the credit.
+    """
     typed, truth = (
         pd.read_csv(
             _fetch(f"crowdspeech-test-clean-{name}", data_home, download_if_missing),
@@ -105,6 +116,27 @@ def fetch_crowdspeech(*, data_home: Folder = None, download_if_missing: bool = T
 
 
 def fetch_captaincook(*, data_home: Folder = None, download_if_missing: bool = True) -> Bunch:
+    """Fetch the steps of 384 recordings of people who cook 24 recipes.
+
+    The data are from Peddi and others (2023). Many of the cooks made errors on purpose.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that caches the files. The default is the environment variable ``SKNETPOP_DATA``,
+        or else ``~/sknetpop_data``.
+    download_if_missing : bool, default=True
+        With False, a file that is not in that folder raises an OSError. So does a failed download,
+        or one that stalls for 30 seconds. The environment variable ``SKNETPOP_MIRROR`` names a
+        server to use in place of GitHub's.
+
+    Returns
+    -------
+    Bunch
+        ``data`` is a Series of observations by recipe and recording, each one path of the numbers
+        of the steps that were done. ``steps`` describes each number, ``has_errors`` says whether
+        the publishers marked an error in a recording, and ``DESCR`` has the credit.
+    """
     steps, recipes = (
         pd.read_csv(_fetch(name, data_home, download_if_missing), dtype={"recording_id": str})
         for name in ("step_annotations.csv", "activity_idx_step_idx.csv")
@@ -125,6 +157,26 @@ def fetch_captaincook(*, data_home: Folder = None, download_if_missing: bool = T
 
 
 def fetch_sepsis(*, data_home: Folder = None, download_if_missing: bool = True) -> Bunch:
+    """Fetch the events of 1,050 cases of sepsis in one hospital.
+
+    The data are from Mannhardt and Blinde (2017).
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The folder that caches the files. The default is the environment variable ``SKNETPOP_DATA``,
+        or else ``~/sknetpop_data``.
+    download_if_missing : bool, default=True
+        With False, a file that is not in that folder raises an OSError. So does a failed download,
+        or one that stalls for 30 seconds. The environment variable ``SKNETPOP_MIRROR`` names a
+        server to use in place of GitHub's.
+
+    Returns
+    -------
+    Bunch
+        ``data`` is a Series of observations by case, each one path of activities. ``log`` has the
+        events with their times, ``ages`` each patient's age, and ``DESCR`` the credit.
+    """
     table = pd.read_csv(_fetch("sepsis.csv", data_home, download_if_missing), sep=";", **_AS_TEXT)
     log = read_checkins(
         table,
@@ -141,43 +193,3 @@ def fetch_sepsis(*, data_home: Folder = None, download_if_missing: bool = True) 
         DESCR="The sepsis event log of Mannhardt and Blinde (2017), as the package eventdataR "
         "distributes it under the MIT licence.",
     )
-
-
-fetch_crowdspeech.__doc__ = f"""Fetch about seven typed transcripts of each of 2,620 audio clips.
-
-    The data are from Pavlichenko, Stelmakh and Ustalov (2021), under the licence CC BY 4.0.
-
-    {_PARAMETERS}
-
-    Returns
-    -------
-    Bunch
-        ``data`` is a Series of observations by clip and worker, each one path of lower-case words.
-        A transcript with no word is left out. ``target`` has each clip's true text in that form,
-        and ``DESCR`` the credit.
-    """
-fetch_captaincook.__doc__ = f"""Fetch the steps of 384 recordings of people who cook 24 recipes.
-
-    The data are from Peddi and others (2023). Many of the cooks made errors on purpose.
-
-    {_PARAMETERS}
-
-    Returns
-    -------
-    Bunch
-        ``data`` is a Series of observations by recipe and recording, each one path of the numbers
-        of the steps that were done. ``steps`` describes each number, ``has_errors`` says whether
-        the publishers marked an error in a recording, and ``DESCR`` has the credit.
-    """
-fetch_sepsis.__doc__ = f"""Fetch the events of 1,050 cases of sepsis in one hospital.
-
-    The data are from Mannhardt and Blinde (2017).
-
-    {_PARAMETERS}
-
-    Returns
-    -------
-    Bunch
-        ``data`` is a Series of observations by case, each one path of activities. ``log`` has the
-        events with their times, ``ages`` each patient's age, and ``DESCR`` the credit.
-    """

@@ -1,4 +1,4 @@
-"""RenewalModel."""
+"""RenewalModel: the regression for R of chapters 5 and 6 of Scott's thesis."""
 
 import copy
 from typing import Any
@@ -19,25 +19,6 @@ from sknetpop.epidemic._posterior import RenewalPosterior
 from sknetpop.epidemic._report import describe, diagnose, quantiles
 from sknetpop.epidemic._scores import neg_crps
 from sknetpop.mcmc._api import check_verbose, stored_diagnostics, warn_of
-
-_VIEW_DOC = """X : DataFrame, optional
-            Rows with later dates or changed covariates, which extend or replace the training rows.
-            Its counts are not used. The default is the dates of the fit."""
-_OPTIONS_DOC = """quantity : str, optional
-            The name of an observed series, by default the first. Others are "R", "unadjusted R",
-            "R predictor", "infections", "infectiousness" and "susceptible", and the name of a
-            series followed by " mean", " ascertainment" or " predictor".
-        cumulative : bool, default=False
-            Sum each draw from the first day of the fit. Each day counts once, whatever the rows.
-        smooth : int, default=1
-            Average each draw over this many days around each date.
-        walks : {"continue", "freeze"}, default="continue"
-            Whether the random walks take further steps after the fit's last period."""
-
-
-def _with_docs(method: Any) -> Any:
-    method.__doc__ = method.__doc__ and method.__doc__.format(X=_VIEW_DOC, options=_OPTIONS_DOC)
-    return method
 
 
 @stored(
@@ -121,6 +102,18 @@ class RenewalModel(Estimator):
         The draws of each parameter, by names such as "R:Intercept" and "cases:dispersion".
     diagnostics_ : Bunch
         ``r_hat`` and ``ess`` by quantity, ``n_divergences``, ``converged`` and ``problems``.
+
+    See Also
+    --------
+    Regression : A formula for R, with its link and its priors.
+    Observed : A series of counts, with its delay and its noise.
+    discretize_delay : Turn a continuous distribution into a ``generation`` or a delay.
+    make_epidemic : Simulate an epidemic.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapters 5 and 6.
     """
 
     def __init__(
@@ -194,7 +187,8 @@ class RenewalModel(Estimator):
             The fitted estimator.
         """
         check_option(self.algorithm, "algorithm", ("nuts", "fullrank", "meanfield", "prior"))
-        shape = check_integer(self.n_chains, "n_chains"), check_integer(self.n_draws, "n_draws")
+        n_chains = check_integer(self.n_chains, "n_chains")
+        n_draws = check_integer(self.n_draws, "n_draws")
         check_integer(self.n_warmup, "n_warmup")
         check_real(self.target_accept, "target_accept", low=0, high=0.9999, strict=True)
         check_integer(self.max_tree_depth, "max_tree_depth", high=20)
@@ -207,11 +201,17 @@ class RenewalModel(Estimator):
             specification = load("sknetpop.epidemic._design").Specification(settings, X)
             specification.warn_of_doubts()
             sites, statistics, efficiency = self._draw(specification, generator)
-        rows = specification.rows.reset_index(drop=True)
-        seed = int(generator.integers(2**31))
         self._posterior = RenewalPosterior(
-            settings, rows, *shape, seed, sites, statistics, is_legacy=False
+            settings=settings,
+            rows=specification.rows.reset_index(drop=True),
+            n_chains=n_chains,
+            n_draws=n_draws,
+            seed=int(generator.integers(2**31)),
+            sites=sites,
+            statistics=statistics,
+            is_legacy=False,
         )
+        self._posterior.reuse(specification)
         self.draws_ = self._posterior.named_draws()
         self.diagnostics_ = diagnose(self._posterior, self.draws_, efficiency)
         warn_of(self.diagnostics_.problems)
@@ -235,7 +235,6 @@ class RenewalModel(Estimator):
         sites, efficiency = inference.run_variational(target, is_full, count, generator)
         return sites, {}, efficiency
 
-    @_with_docs
     def sample(
         self,
         X: pd.DataFrame | None = None,
@@ -250,10 +249,21 @@ class RenewalModel(Estimator):
 
         Parameters
         ----------
-        {X}
+        X : DataFrame, optional
+            Rows with later dates or changed covariates, which extend or replace the training rows.
+            Its counts are not used. The default is the dates of the fit.
         random_state : int, RandomState or Generator, optional
             The seed of the observations' noise, and of whatever the fit did not cover.
-        {options}
+        quantity : str, optional
+            The name of an observed series, by default the first. Others are "R", "unadjusted R",
+            "R predictor", "infections", "infectiousness" and "susceptible", and the name of a
+            series followed by " mean", " ascertainment" or " predictor".
+        cumulative : bool, default=False
+            Sum each draw from the first day of the fit. Each day counts once, whatever the rows.
+        smooth : int, default=1
+            Average each draw over this many days around each date.
+        walks : {"continue", "freeze"}, default="continue"
+            Whether the random walks take further steps after the fit's last period.
 
         Returns
         -------
@@ -265,7 +275,6 @@ class RenewalModel(Estimator):
         generator = make_generator(random_state)
         return self._posterior.sample(X, quantity, cumulative, smooth, walks, generator)
 
-    @_with_docs
     def predict(
         self,
         X: pd.DataFrame | None = None,
@@ -280,10 +289,21 @@ class RenewalModel(Estimator):
 
         Parameters
         ----------
-        {X}
+        X : DataFrame, optional
+            Rows with later dates or changed covariates, which extend or replace the training rows.
+            Its counts are not used. The default is the dates of the fit.
         level : float, default=0.9
             The probability of the central interval.
-        {options}
+        quantity : str, optional
+            The name of an observed series, by default the first. Others are "R", "unadjusted R",
+            "R predictor", "infections", "infectiousness" and "susceptible", and the name of a
+            series followed by " mean", " ascertainment" or " predictor".
+        cumulative : bool, default=False
+            Sum each draw from the first day of the fit. Each day counts once, whatever the rows.
+        smooth : int, default=1
+            Average each draw over this many days around each date.
+        walks : {"continue", "freeze"}, default="continue"
+            Whether the random walks take further steps after the fit's last period.
 
         Returns
         -------
@@ -291,6 +311,7 @@ class RenewalModel(Estimator):
             The columns ``median``, ``lower`` and ``upper``, indexed by the group and the date.
         """
         check_is_fitted(self)
+        # The seed of the fit makes every call give the same interval.
         generator = np.random.default_rng(self._posterior.seed)
         draws = self._posterior.sample(X, quantity, cumulative, smooth, walks, generator)
         return quantiles(draws, level)

@@ -65,8 +65,14 @@ class RenewalPosterior:
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
+    def reuse(self, specification: Any) -> None:
+        """Cache the specification that the fit built, so that it is not built a second time."""
+        specification.rows = self.rows  # The same rows, without the user's index.
+        vars(self)["specification"] = specification
+
     @cached_property
     def specification(self) -> Any:
+        """The model's arrays. No file or pickle holds them, so they are rebuilt from the rows."""
         if not self.is_legacy:
             return self._specify(is_legacy=False)
         as_fitted = self._specify(is_legacy=True)

@@ -57,6 +57,17 @@ class Horseshoe:
         The degrees of freedom of that t distribution.
     plus : bool, default=False
         Give each coefficient a second factor, as in the horseshoe+.
+
+    See Also
+    --------
+    Regression : Takes this prior as ``coefficient_prior``.
+    Lasso : Laplace priors with a shared scale.
+    ProductNormal : A prior that is a product of normal variables.
+
+    References
+    ----------
+    Piironen and Vehtari, "Sparsity information and regularization in the horseshoe and other
+    shrinkage priors", Electronic Journal of Statistics, 2017.
     """
 
     global_scale: float = 0.01
@@ -81,6 +92,12 @@ class Lasso:
         The fixed part of the scale.
     df : float, default=1.0
         The degrees of freedom of the chi-square variable.
+
+    See Also
+    --------
+    Regression : Takes this prior as ``coefficient_prior``.
+    Horseshoe : A prior for coefficients of which few matter.
+    ProductNormal : A prior that is a product of normal variables.
     """
 
     scale: float = 0.5
@@ -101,6 +118,12 @@ class ProductNormal:
         The standard deviation.
     n_factors : int, default=2
         The number of normal factors. A larger number puts more weight near 0.
+
+    See Also
+    --------
+    Regression : Takes this prior as ``coefficient_prior``.
+    Horseshoe : A prior for coefficients of which few matter.
+    Lasso : Laplace priors with a shared scale.
     """
 
     scale: float = 0.5
@@ -129,6 +152,10 @@ class CovariancePrior:
         The parameter of the Dirichlet prior for the shares of the variances.
     regularization : float, default=1.0
         The parameter of the LKJ prior for the correlations. Larger values favour weak correlations.
+
+    See Also
+    --------
+    Regression : Takes this prior as ``covariance_prior``.
     """
 
     shape: Any = 1.0

@@ -9,17 +9,6 @@ from sknetpop._core.typing import FloatArray
 from sknetpop._core.unwrap import unwrap
 from sknetpop.epidemic._report import quantiles
 
-_PARAMETERS = """Parameters
-    ----------
-    model : fitted RenewalModel, or a pipeline that ends in one
-        The model.
-    X : DataFrame
-        Rows with observed values, usually after the dates of the fit.
-    y : ignored
-        Present for scikit-learn's interface.
-    series : str, optional
-        The observed series to score, by default the first."""
-
 
 def _forecast(model: Any, X: Any, series: str | None) -> tuple[pd.DataFrame, FloatArray]:
     model, X = unwrap(model, X)
@@ -31,6 +20,24 @@ def _forecast(model: Any, X: Any, series: str | None) -> tuple[pd.DataFrame, Flo
 
 
 def neg_crps(model: Any, X: pd.DataFrame, y: Any = None, *, series: str | None = None) -> float:
+    """Return minus the mean continuous ranked probability score of the forecasts.
+
+    Parameters
+    ----------
+    model : fitted RenewalModel, or a pipeline that ends in one
+        The model.
+    X : DataFrame
+        Rows with observed values, usually after the dates of the fit.
+    y : ignored
+        Present for scikit-learn's interface.
+    series : str, optional
+        The observed series to score, by default the first.
+
+    Returns
+    -------
+    float
+        The score, in the unit of the series. Higher is better.
+    """
     frame, seen = _forecast(model, X, series)
     draws, n = np.sort(frame.to_numpy(), axis=1), frame.shape[1]
     spread = draws @ (2 * np.arange(n) - n + 1) / n**2
@@ -40,6 +47,24 @@ def neg_crps(model: Any, X: pd.DataFrame, y: Any = None, *, series: str | None =
 def neg_absolute_error(
     model: Any, X: pd.DataFrame, y: Any = None, *, series: str | None = None
 ) -> float:
+    """Return minus the mean absolute error of the median forecasts.
+
+    Parameters
+    ----------
+    model : fitted RenewalModel, or a pipeline that ends in one
+        The model.
+    X : DataFrame
+        Rows with observed values, usually after the dates of the fit.
+    y : ignored
+        Present for scikit-learn's interface.
+    series : str, optional
+        The observed series to score, by default the first.
+
+    Returns
+    -------
+    float
+        The score. Higher is better.
+    """
     draws, seen = _forecast(model, X, series)
     return -float(np.abs(draws.median(axis=1).to_numpy() - seen).mean())
 
@@ -47,32 +72,18 @@ def neg_absolute_error(
 def interval_coverage(
     model: Any, X: pd.DataFrame, y: Any = None, *, series: str | None = None, level: float = 0.9
 ) -> float:
-    draws, seen = _forecast(model, X, series)
-    bounds = quantiles(draws, level)
-    return float(np.mean((bounds["lower"] <= seen) & (seen <= bounds["upper"])))
+    """Return the share of values that lie within their forecast intervals.
 
-
-neg_crps.__doc__ = f"""Return minus the mean continuous ranked probability score of the forecasts.
-
-    {_PARAMETERS}
-
-    Returns
-    -------
-    float
-        The score, in the unit of the series. Higher is better.
-    """
-neg_absolute_error.__doc__ = f"""Return minus the mean absolute error of the median forecasts.
-
-    {_PARAMETERS}
-
-    Returns
-    -------
-    float
-        The score. Higher is better.
-    """
-interval_coverage.__doc__ = f"""Return the share of values that lie within their forecast intervals.
-
-    {_PARAMETERS}
+    Parameters
+    ----------
+    model : fitted RenewalModel, or a pipeline that ends in one
+        The model.
+    X : DataFrame
+        Rows with observed values, usually after the dates of the fit.
+    y : ignored
+        Present for scikit-learn's interface.
+    series : str, optional
+        The observed series to score, by default the first.
     level : float, default=0.9
         The probability of the intervals.
 
@@ -81,3 +92,6 @@ interval_coverage.__doc__ = f"""Return the share of values that lie within their
     float
         The share, which should be near ``level``.
     """
+    draws, seen = _forecast(model, X, series)
+    bounds = quantiles(draws, level)
+    return float(np.mean((bounds["lower"] <= seen) & (seen <= bounds["upper"])))

@@ -36,6 +36,16 @@ class Regression:
     autoscale : bool, default=False
         Let the coefficients' prior refer to one standard deviation of a covariate, or to its range
         if it has two values. The results stay in the covariate's own unit.
+
+    See Also
+    --------
+    RenewalModel : Takes a regression for R as ``reproduction``.
+    Observed : Takes a regression for its ``ascertainment``.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapters 5 and 6.
     """
 
     formula: str = "1"
@@ -75,6 +85,16 @@ default="negative_binomial"
         The number of days that each value sums, up to and including its date. With "since_last",
         it sums the days since the value before it, or since the group's first row. The default is
         1, with a warning if the values look like totals.
+
+    See Also
+    --------
+    RenewalModel : Takes one or more series as ``observed``.
+    discretize_delay : Turn a continuous distribution into a ``delay``.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapters 5 and 6.
     """
 
     column: str

@@ -50,7 +50,9 @@ def translate_months(texts: pd.Series) -> pd.Series | None:
     dates = {date for date, _ in parts if _WORD.search(date)}
     # One date for each set of words shows which languages are possible.
     examples = list({tuple(_WORD.findall(date)): date for date in dates}.values())
-    readings = {x: [_in_english(date, x) for date in examples] for x in _LANGUAGES if examples}
+    if not examples or not all(map(_may_name_a_month, examples)):
+        return None  # No language could explain them, so Babel need not be loaded.
+    readings = {x: [_in_english(date, x) for date in examples] for x in _LANGUAGES}
     readings = {language: found for language, found in readings.items() if None not in found}
     if not readings:
         return None
@@ -73,6 +75,11 @@ def _split(text: str) -> tuple[str, str]:
     return text[: clock.start()], re.sub(r"\s*(uhr|uur|h)\.?$", "", text[clock.start() :])
 
 
+def _may_name_a_month(date: str) -> bool:
+    """Tell whether some word stands where the month of a date can, whatever the word means."""
+    return any(_with_month(date, word, MONTHS[0]) for word in _WORD.finditer(date))
+
+
 def _in_english(date: str, language: str) -> str | None:
     months, weekdays = _tables(language)
     words = _WORD.findall(date)
@@ -80,8 +87,13 @@ def _in_english(date: str, language: str) -> str | None:
     if not named or not all(x in months or x in weekdays or x in _FILLERS for x in words):
         return None
     # A weekday can look like a month, as "mar." does in French and Spanish, but it comes first.
-    month = f" {MONTHS[months[named[-1]] - 1][:3].upper()} "
     place = [x for x in _WORD.finditer(date) if x[1] == named[-1]][-1]
+    return _with_month(date, place, MONTHS[months[named[-1]] - 1])
+
+
+def _with_month(date: str, place: re.Match[str], name: str) -> str | None:
+    """Respell a date with this English month at ``place``, or return None if that gives no date."""
+    month = f" {name[:3].upper()} "
     text = _WORD.sub("", date[: place.start()]) + month + _WORD.sub("", date[place.end() :])
     text = text.strip(" ,.-")
     found = _YEAR_FIRST.fullmatch(text) or _DATE.fullmatch(text)

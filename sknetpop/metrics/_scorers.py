@@ -23,49 +23,16 @@ from sknetpop.metrics._likelihood import known_log_likelihood
 
 Scorer = Callable[..., float]
 
-_SHARED = """Parameters
-    ----------
-    estimator : fitted estimator or pipeline
-        The model to score.
-    X : sequence of observations
-        The observations, or whatever the pipeline takes. Gaps stay unknown, and are not scored.
-    y : ignored
-        Present for scikit-learn's interface.{more}
-    sample_weight : array-like, optional
-        How many times each observation counts. For a log, give a weight for each row, or a Series
-        that is indexed by user. With metadata routing on, the scorer requests it.
 
-    Returns
-    -------
-    float
-        The score.
-
-    Examples
-    --------
-    >>> from sklearn.model_selection import cross_val_score
-    >>> from sknetpop import MarkovBaseline, metrics
-    >>> X = [[("home", "work", "home")]] * 20
-    >>> scores = cross_val_score(MarkovBaseline(), X, scoring=metrics.{name})
-    >>> float(scores.mean().round(1))
-    {value}
-    """
-
-
-def _weighted_scorer(value: float, more: str = "") -> Callable[[Scorer], Scorer]:
-    """Complete a scorer's docstring, and tell scikit-learn that it takes ``sample_weight``."""
-
-    def complete(scorer: Scorer) -> Scorer:
-        shared = _SHARED.format(name=scorer.__name__, value=value, more=more)
-        scorer.__doc__ = f"{(scorer.__doc__ or '').rstrip()}\n\n    {shared}"
-        vars(scorer).update(
-            get_metadata_routing=partial(_request_weights, scorer.__name__),
-            # With routing off, a search over several scorers calls this on each, and fails on a
-            # plain function that lacks it.
-            _accept_sample_weight=lambda: True,
-        )
-        return scorer
-
-    return complete
+def _takes_sample_weight(scorer: Scorer) -> Scorer:
+    """Tell scikit-learn that a scorer takes ``sample_weight``."""
+    vars(scorer).update(
+        get_metadata_routing=partial(_request_weights, scorer.__name__),
+        # With routing off, a search over several scorers calls this on each, and fails on a plain
+        # function that lacks it.
+        _accept_sample_weight=lambda: True,
+    )
+    return scorer
 
 
 def _request_weights(name: str) -> MetadataRequest:
@@ -103,28 +70,80 @@ def log_losses(proba: FloatArray, truth: IntArray) -> FloatArray:
     return -np.log(np.maximum(true_proba(proba, truth), np.finfo(float).eps))
 
 
-@_weighted_scorer(1.0)
+@_takes_sample_weight
 def missing_entry_accuracy(
     estimator: Any, X: Any, y: Any = None, *, sample_weight: ArrayLike | None = None
 ) -> float:
-    """Hide each known entry in turn, and return the share that is predicted correctly."""
+    """Hide each known entry in turn, and return the share that is predicted correctly.
+
+    Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        The model to score.
+    X : sequence of observations
+        The observations, or whatever the pipeline takes. Gaps stay unknown, and are not scored.
+    y : ignored
+        Present for scikit-learn's interface.
+    sample_weight : array-like, optional
+        How many times each observation counts. For a log, give a weight for each row, or a Series
+        that is indexed by user. With metadata routing on, the scorer requests it.
+
+    Returns
+    -------
+    float
+        The score.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sknetpop import MarkovBaseline, metrics
+    >>> X = [[("home", "work", "home")]] * 20
+    >>> scores = cross_val_score(MarkovBaseline(), X, scoring=metrics.missing_entry_accuracy)
+    >>> float(scores.mean().round(1))
+    1.0
+    """
     return missing_entry_top_k_accuracy(estimator, X, k=1, sample_weight=sample_weight)
 
 
-@_weighted_scorer(
-    1.0,
-    "\n    k : int, default=3\n        The number of likeliest vertices. Set it with "
-    "``functools.partial``.",
-)
+@_takes_sample_weight
 def missing_entry_top_k_accuracy(
     estimator: Any, X: Any, y: Any = None, *, k: int = 3, sample_weight: ArrayLike | None = None
 ) -> float:
-    """Return the share of entries that are among the k likeliest, with ties split."""
+    """Return the share of entries that are among the k likeliest, with ties split.
+
+    Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        The model to score.
+    X : sequence of observations
+        The observations, or whatever the pipeline takes. Gaps stay unknown, and are not scored.
+    y : ignored
+        Present for scikit-learn's interface.
+    k : int, default=3
+        The number of likeliest vertices. Set it with ``functools.partial``.
+    sample_weight : array-like, optional
+        How many times each observation counts. For a log, give a weight for each row, or a Series
+        that is indexed by user. With metadata routing on, the scorer requests it.
+
+    Returns
+    -------
+    float
+        The score.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sknetpop import MarkovBaseline, metrics
+    >>> X = [[("home", "work", "home")]] * 20
+    >>> scores = cross_val_score(MarkovBaseline(), X, scoring=metrics.missing_entry_top_k_accuracy)
+    >>> float(scores.mean().round(1))
+    1.0
+    """
     k = check_integer(k, "k")
     return _mean_over_entries(estimator, X, sample_weight, partial(top_k_credit, k=k))
 
 
-@_weighted_scorer(-0.0)
+@_takes_sample_weight
 def neg_missing_entry_log_loss(
     estimator: Any, X: Any, y: Any = None, *, sample_weight: ArrayLike | None = None
 ) -> float:
@@ -132,11 +151,37 @@ def neg_missing_entry_log_loss(
 
     As in scikit-learn, a probability of 0 is raised to the machine epsilon. A label that ``fit``
     did not see therefore costs 36, unless ``vertices`` lists it.
+
+    Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        The model to score.
+    X : sequence of observations
+        The observations, or whatever the pipeline takes. Gaps stay unknown, and are not scored.
+    y : ignored
+        Present for scikit-learn's interface.
+    sample_weight : array-like, optional
+        How many times each observation counts. For a log, give a weight for each row, or a Series
+        that is indexed by user. With metadata routing on, the scorer requests it.
+
+    Returns
+    -------
+    float
+        The score.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sknetpop import MarkovBaseline, metrics
+    >>> X = [[("home", "work", "home")]] * 20
+    >>> scores = cross_val_score(MarkovBaseline(), X, scoring=metrics.neg_missing_entry_log_loss)
+    >>> float(scores.mean().round(1))
+    -0.0
     """
     return -_mean_over_entries(estimator, X, sample_weight, log_losses)
 
 
-@_weighted_scorer(-0.1)
+@_takes_sample_weight
 def held_out_log_likelihood(
     estimator: Any, X: Any, y: Any = None, *, sample_weight: ArrayLike | None = None
 ) -> float:
@@ -144,6 +189,32 @@ def held_out_log_likelihood(
 
     Only models of one sample space can be compared by it: of sequences, multisets or graphs. An
     observation with gaps gets the probability of its known entries, except from a model of graphs.
+
+    Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        The model to score.
+    X : sequence of observations
+        The observations, or whatever the pipeline takes. Gaps stay unknown, and are not scored.
+    y : ignored
+        Present for scikit-learn's interface.
+    sample_weight : array-like, optional
+        How many times each observation counts. For a log, give a weight for each row, or a Series
+        that is indexed by user. With metadata routing on, the scorer requests it.
+
+    Returns
+    -------
+    float
+        The score.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sknetpop import MarkovBaseline, metrics
+    >>> X = [[("home", "work", "home")]] * 20
+    >>> scores = cross_val_score(MarkovBaseline(), X, scoring=metrics.held_out_log_likelihood)
+    >>> float(scores.mean().round(1))
+    -0.1
     """
     model, X, sample_weight = _unwrap_with_weights(estimator, X, sample_weight)
     if not hasattr(model, "score_samples"):

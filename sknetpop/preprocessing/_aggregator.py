@@ -46,6 +46,11 @@ class GraphAggregator(RaggedTransformer):
     vertices_ : ndarray
         The label of each row and column of a graph.
 
+    See Also
+    --------
+    CheckinSequencer : Cut a log into observations of paths.
+    sknetpop.cluster.NetworkMixture : Cluster a sample of graphs.
+
     Examples
     --------
     >>> from sknetpop.preprocessing import GraphAggregator

@@ -78,6 +78,10 @@ class CategoryMapper(NamesFileMixin, RaggedTransformer):
     unknown_ : dict
         How often each unknown vertex occurs in the data given to ``fit``, commonest first.
 
+    See Also
+    --------
+    CheckinSequencer : Cut a log into observations of paths.
+
     Examples
     --------
     >>> import pandas as pd

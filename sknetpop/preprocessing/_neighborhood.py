@@ -82,6 +82,16 @@ class NeighborhoodSelector(RaggedTransformer):
     radius_ : float
         The distance from the centre to the farthest member.
 
+    See Also
+    --------
+    CheckinSequencer : Cut a log into observations of paths.
+    sknetpop.distances.pairwise_distances : The distances between observations.
+
+    References
+    ----------
+    Bolt, Lunagómez and Nemeth, "Modelling Populations of Interaction Networks via Distance
+    Metrics", supplement S5.1.
+
     Examples
     --------
     >>> from sknetpop.preprocessing import NeighborhoodSelector

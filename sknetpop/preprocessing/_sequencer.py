@@ -104,6 +104,12 @@ class CheckinSequencer(RaggedTransformer):
         The order that ``y`` had: "sorted", "log", or "either" if the two were the same. It is set
         only by a fit with ``user_order="auto"`` and a target for each user.
 
+    See Also
+    --------
+    sknetpop.io.read_checkins : Read a log from a file.
+    CategoryMapper : Merge vertices into categories.
+    NeighborhoodSelector : Leave out the outliers among the observations.
+
     Examples
     --------
     >>> import pandas as pd

@@ -66,6 +66,16 @@ def two_sample_test(
     ndarray of shape (n_statistics,)
         Kolmogorov-Smirnov p-values. They are conservative for a statistic with ties.
 
+    See Also
+    --------
+    rank_test : A test for reversible samplers.
+    sequential_test : Repeat a test while its verdict is in doubt.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapter 4.
+
     Examples
     --------
     A standard normal mean with one observation has the posterior N(y / 2, 1 / 2).
@@ -145,6 +155,18 @@ def rank_test(
     -------
     ndarray of shape (n_statistics,)
         Chi-square p-values.
+
+    See Also
+    --------
+    two_sample_test : A test that does not need a reversible sampler.
+    sequential_test : Repeat a test while its verdict is in doubt.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapter 4.
+
+    Besag and Clifford, "Generalized Monte Carlo significance tests", Biometrika, 1989.
     """
     chain_length = check_integer(chain_length, "chain_length", low=2)
     n_samples = check_integer(n_samples, "n_samples", low=_RANKS_PER_CELL * chain_length)

@@ -21,6 +21,10 @@ class SequentialResult:
         Whether no error was found.
     p_values : list of ndarray
         The p-values of each round that was run.
+
+    See Also
+    --------
+    sequential_test : The test that returns this result.
     """
 
     passed: bool
@@ -65,6 +69,15 @@ def sequential_test(
     -------
     SequentialResult
         The verdict and the p-values.
+
+    See Also
+    --------
+    two_sample_test, rank_test : The tests that it repeats.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapter 4.
 
     Examples
     --------

@@ -39,38 +39,6 @@ _NUMBERS = (float, int, np.floating, np.integer, np.bool_, Fraction)
 # The least effective sample size, as a share of the draws, that passes without a warning.
 _MIN_EFFICIENCY = 0.02
 
-_GRAPH_DOC = """graph : networkx graph, sparse matrix, array, DataFrame or edge list
-        The observed network. An edge is a tuple of two labels and perhaps a weight."""
-_NULL_DOC = """keep : {"auto", "degrees", "strengths", "independence", "both"}, default="auto"
-        What the null model holds fixed. "degrees" is uniform on the binary graphs with the same
-        degrees. "strengths" is uniform on whole-number weights with the same sums at each node.
-        "independence" has those sums too, but takes the weights for counts of independent events,
-        as Fisher's exact test does. "both" is for real weights: it keeps the sums, and the degrees
-        within ``degree_slack``. "auto" takes "degrees", "strengths" or "both" to suit the weights,
-        and warns unless they are binary. See :doc:`/conditional_tests` for which null answers which
-        question.
-    weight : str or None, default="weight"
-        The edge attribute of a networkx graph that holds the weights. The draws have no other edge
-        attribute. With None, every edge of any kind of graph has the weight 1.
-    degree_slack : int, default=1
-        With "both", the largest allowed change in each degree.
-    directed : "auto" or bool, default="auto"
-        Whether edges have a direction. "auto" takes a symmetric matrix as undirected. An edge list
-        needs True or False.
-    bipartite : "auto" or bool, default="auto"
-        Whether rows and columns are different nodes, as in a contingency table. "auto" is True if
-        they differ in number or labels, or if a networkx graph has a node attribute of this name.
-    self_loops : "auto" or bool, default="auto"
-        Whether a directed graph may have loops. "auto" is True if the observed one has any.
-    fixed : list of pairs, or boolean matrix, optional
-        Pairs that keep their observed weight, including a weight of 0.
-    forbidden : list of pairs, or boolean matrix, optional
-        Pairs that may not be edges.
-    thin : int or "auto", default="auto"
-        The number of steps from one draw to the next. "auto" moves each edge a few times.
-    random_state : int, RandomState or Generator, optional
-        The random seed. Pass an int to get the same result each time."""
-
 
 @dataclass(frozen=True, eq=False)
 class ConditionalTestResult:
@@ -92,6 +60,10 @@ class ConditionalTestResult:
         The statistic of each draw, in the order of the chain.
     null : str
         The value of ``keep`` that was used.
+
+    See Also
+    --------
+    conditional_test : The test that returns this result.
     """
 
     statistic: float
@@ -205,6 +177,68 @@ def sample_conditional(
     thin: int | str = "auto",
     random_state: Seed = None,
 ) -> list[Any]:
+    """Draw graphs that share a network's degrees or strengths.
+
+    They come from one Markov chain, after a warm-up of 20 draws.
+
+    Parameters
+    ----------
+    graph : networkx graph, sparse matrix, array, DataFrame or edge list
+        The observed network. An edge is a tuple of two labels and perhaps a weight.
+    n_draws : int, default=1
+        The number of samples to draw.
+    keep : {"auto", "degrees", "strengths", "independence", "both"}, default="auto"
+        What the null model holds fixed. "degrees" is uniform on the binary graphs with the same
+        degrees. "strengths" is uniform on whole-number weights with the same sums at each node.
+        "independence" has those sums too, but takes the weights for counts of independent events,
+        as Fisher's exact test does. "both" is for real weights: it keeps the sums, and the degrees
+        within ``degree_slack``. "auto" takes "degrees", "strengths" or "both" to suit the weights,
+        and warns unless they are binary. See :doc:`/conditional_tests` for which null answers which
+        question.
+    weight : str or None, default="weight"
+        The edge attribute of a networkx graph that holds the weights. The draws have no other edge
+        attribute. With None, every edge of any kind of graph has the weight 1.
+    degree_slack : int, default=1
+        With "both", the largest allowed change in each degree.
+    directed : "auto" or bool, default="auto"
+        Whether edges have a direction. "auto" takes a symmetric matrix as undirected. An edge list
+        needs True or False.
+    bipartite : "auto" or bool, default="auto"
+        Whether rows and columns are different nodes, as in a contingency table. "auto" is True if
+        they differ in number or labels, or if a networkx graph has a node attribute of this name.
+    self_loops : "auto" or bool, default="auto"
+        Whether a directed graph may have loops. "auto" is True if the observed one has any.
+    fixed : list of pairs, or boolean matrix, optional
+        Pairs that keep their observed weight, including a weight of 0.
+    forbidden : list of pairs, or boolean matrix, optional
+        Pairs that may not be edges.
+    thin : int or "auto", default="auto"
+        The number of steps from one draw to the next. "auto" moves each edge a few times.
+    random_state : int, RandomState or Generator, optional
+        The random seed. Pass an int to get the same result each time.
+
+    Returns
+    -------
+    list of graphs
+        Each has the form and the labels of ``graph``.
+
+    See Also
+    --------
+    conditional_test : Compare a statistic of the network with that of these draws.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapters 2 and 3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sknetpop.graph import sample_conditional
+    >>> [table] = sample_conditional(np.array([[3, 0, 1], [0, 2, 5]]), keep="independence")
+    >>> table.sum(axis=0).tolist(), table.sum(axis=1).tolist()
+    ([3, 2, 6], [4, 7])
+    """
     n_draws = check_integer(n_draws, "n_draws")
     network = _read(graph, directed, bipartite, weight)
     null = NullModel(network, keep, degree_slack, self_loops, fixed, forbidden)
@@ -234,6 +268,84 @@ def conditional_test(
     n_jobs: int | None = None,
     verbose: bool | str = "auto",
 ) -> ConditionalTestResult:
+    """Test whether a pattern is surprising, given degrees or strengths.
+
+    The observed graph takes a uniformly random place in one Markov chain, as in the serial method
+    of Besag and Clifford. So the p-value is valid however slowly the chain mixes.
+
+    Parameters
+    ----------
+    graph : networkx graph, sparse matrix, array, DataFrame or edge list
+        The observed network. An edge is a tuple of two labels and perhaps a weight.
+    statistic : {"reciprocity", "triangles", "compartmentalization", "nestedness"} or callable
+        The test statistic. The named ones are compiled, and :doc:`/conditional_tests` defines them.
+        A function gets a graph in the form of ``graph``, and returns a number. Arrays are the
+        fastest form.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        Which values count as extreme.
+    n_draws : int, default=9999
+        The number of null draws.
+    keep : {"auto", "degrees", "strengths", "independence", "both"}, default="auto"
+        What the null model holds fixed. "degrees" is uniform on the binary graphs with the same
+        degrees. "strengths" is uniform on whole-number weights with the same sums at each node.
+        "independence" has those sums too, but takes the weights for counts of independent events,
+        as Fisher's exact test does. "both" is for real weights: it keeps the sums, and the degrees
+        within ``degree_slack``. "auto" takes "degrees", "strengths" or "both" to suit the weights,
+        and warns unless they are binary. See :doc:`/conditional_tests` for which null answers which
+        question.
+    weight : str or None, default="weight"
+        The edge attribute of a networkx graph that holds the weights. The draws have no other edge
+        attribute. With None, every edge of any kind of graph has the weight 1.
+    degree_slack : int, default=1
+        With "both", the largest allowed change in each degree.
+    directed : "auto" or bool, default="auto"
+        Whether edges have a direction. "auto" takes a symmetric matrix as undirected. An edge list
+        needs True or False.
+    bipartite : "auto" or bool, default="auto"
+        Whether rows and columns are different nodes, as in a contingency table. "auto" is True if
+        they differ in number or labels, or if a networkx graph has a node attribute of this name.
+    self_loops : "auto" or bool, default="auto"
+        Whether a directed graph may have loops. "auto" is True if the observed one has any.
+    fixed : list of pairs, or boolean matrix, optional
+        Pairs that keep their observed weight, including a weight of 0.
+    forbidden : list of pairs, or boolean matrix, optional
+        Pairs that may not be edges.
+    thin : int or "auto", default="auto"
+        The number of steps from one draw to the next. "auto" moves each edge a few times.
+    random_state : int, RandomState or Generator, optional
+        The random seed. Pass an int to get the same result each time.
+    n_jobs : int, optional
+        With 2, the two sides of the chain run in parallel. The result does not depend on it.
+    verbose : "auto" or bool, default="auto"
+        Whether to show a progress bar. "auto" shows it after three seconds.
+
+    Returns
+    -------
+    ConditionalTestResult
+        The ``pvalue``, its ``stderr`` and the ``null_distribution``.
+
+    See Also
+    --------
+    sample_conditional : Draw the graphs of the null model themselves.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapters 2 and 3.
+
+    Besag and Clifford, "Generalized Monte Carlo significance tests", Biometrika, 1989.
+
+    Examples
+    --------
+    Six pairs of nodes answer each other's links, which their degrees do not explain.
+
+    >>> import numpy as np
+    >>> from sknetpop.graph import conditional_test
+    >>> graph = np.kron(np.eye(6, dtype=int), [[0, 1], [1, 0]])
+    >>> result = conditional_test(graph, "reciprocity", directed=True, random_state=0)
+    >>> result.pvalue < 0.01
+    True
+    """
     report: Any = _Checked(statistic) if callable(statistic) else _read_name(statistic)
     check_option(alternative, "alternative", ("greater", "less", "two-sided"))
     n_draws = check_integer(n_draws, "n_draws", low=MIN_DRAWS)
@@ -276,68 +388,3 @@ def conditional_test(
     return ConditionalTestResult(
         observed, min(1.0, float(n_sides * share)), float(stderr), ess, draws, null.keep
     )
-
-
-sample_conditional.__doc__ = f"""Draw graphs that share a network's degrees or strengths.
-
-    They come from one Markov chain, after a warm-up of 20 draws.
-
-    Parameters
-    ----------
-    {_GRAPH_DOC}
-    n_draws : int, default=1
-        The number of samples to draw.
-    {_NULL_DOC}
-
-    Returns
-    -------
-    list of graphs
-        Each has the form and the labels of ``graph``.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from sknetpop.graph import sample_conditional
-    >>> [table] = sample_conditional(np.array([[3, 0, 1], [0, 2, 5]]), keep="independence")
-    >>> table.sum(axis=0).tolist(), table.sum(axis=1).tolist()
-    ([3, 2, 6], [4, 7])
-    """
-
-conditional_test.__doc__ = f"""Test whether a pattern is surprising, given degrees or strengths.
-
-    The observed graph takes a uniformly random place in one Markov chain, as in the serial method
-    of Besag and Clifford. So the p-value is valid however slowly the chain mixes.
-
-    Parameters
-    ----------
-    {_GRAPH_DOC}
-    statistic : {{"reciprocity", "triangles", "compartmentalization", "nestedness"}} or callable
-        The test statistic. The named ones are compiled, and :doc:`/conditional_tests` defines them.
-        A function gets a graph in the form of ``graph``, and returns a number. Arrays are the
-        fastest form.
-    alternative : {{"greater", "less", "two-sided"}}, default="greater"
-        Which values count as extreme.
-    n_draws : int, default=9999
-        The number of null draws.
-    {_NULL_DOC}
-    n_jobs : int, optional
-        With 2, the two sides of the chain run in parallel. The result does not depend on it.
-    verbose : "auto" or bool, default="auto"
-        Whether to show a progress bar. "auto" shows it after three seconds.
-
-    Returns
-    -------
-    ConditionalTestResult
-        The ``pvalue``, its ``stderr`` and the ``null_distribution``.
-
-    Examples
-    --------
-    Six pairs of nodes answer each other's links, which their degrees do not explain.
-
-    >>> import numpy as np
-    >>> from sknetpop.graph import conditional_test
-    >>> graph = np.kron(np.eye(6, dtype=int), [[0, 1], [1, 0]])
-    >>> result = conditional_test(graph, "reciprocity", directed=True, random_state=0)
-    >>> result.pvalue < 0.01
-    True
-    """

@@ -91,6 +91,14 @@ def make_paper_graph(
         The ``roots``, the nodes in their ``order`` of arrival, each node's parent in ``parents``
         (-1 for a root), and its tree in ``labels``.
 
+    See Also
+    --------
+    PAPER : Infer the roots of such a network.
+
+    References
+    ----------
+    Crane and Xu, "Root and community inference on the latent growth process of a network", 2023.
+
     Examples
     --------
     >>> from sknetpop.graph import make_paper_graph
@@ -149,6 +157,14 @@ def make_sequential_graph(
         The adjacency matrix, with the nodes shuffled.
     truth : Bunch
         The ``roots``, the ``order`` of arrival, the ``parents`` and the trees' ``labels``.
+
+    See Also
+    --------
+    PAPER : Infer the roots of such a network.
+
+    References
+    ----------
+    Crane and Xu, "Root and community inference on the latent growth process of a network", 2023.
 
     Examples
     --------

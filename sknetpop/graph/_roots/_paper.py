@@ -1,4 +1,4 @@
-"""PAPER."""
+"""The PAPER estimator of Crane and Xu: preferential attachment plus Erdős-Rényi noise."""
 
 from collections.abc import Hashable
 from functools import partial
@@ -31,7 +31,6 @@ from sknetpop.graph._roots._samplers import (
 )
 from sknetpop.graph._roots._state import HAS_TRACES, STATE
 from sknetpop.mcmc._api import (
-    RUN_DOC,
     Chain,
     ChainEstimator,
     add_problem,
@@ -55,7 +54,7 @@ _MAX_MEMBERSHIP_CELLS = 200_000_000
 
 @stored("paper", STATE, HAS_TRACES)
 class PAPER(ClusterMixin, ChainEstimator):
-    __doc__ = f"""Find the nodes from which a network grew, and the communities around them.
+    """Find the nodes from which a network grew, and the communities around them.
 
     The model is preferential attachment plus Erdős-Rényi noise: a hidden forest grows one node at a
     time, and other edges are added at random.
@@ -67,10 +66,10 @@ class PAPER(ClusterMixin, ChainEstimator):
     alpha : float or "auto", default="auto"
         A node attracts new ones in proportion to its degree in the forest plus this. Infinity is
         uniform attachment. "auto" estimates it by EM, or with sequential noise samples it.
-    algorithm : {{"full", "collapsed"}}, default="full"
+    algorithm : {"full", "collapsed"}, default="full"
         The Gibbs sampler. "collapsed" sums out the order of arrival. Its sweeps are slower and move
         further. It is not available with sequential noise.
-    noise : {{"uniform", "sequential"}}, default="uniform"
+    noise : {"uniform", "sequential"}, default="uniform"
         The noise model. With "sequential", each new node makes its noise edges by preferential
         attachment too. That model has one root, and is far slower.
     noise_rate, noise_alpha : float or "auto", default="auto"
@@ -88,7 +87,18 @@ class PAPER(ClusterMixin, ChainEstimator):
         The number of draws kept from each chain.
     n_warmup : int, default=200
         The number of warm-up draws that each chain discards.
-    {RUN_DOC}
+    n_jobs : int, optional
+        The number of joblib workers. The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        The random seed. Pass an int to get the same result each time.
+    verbose : "auto" or bool, default="auto"
+        Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
+        notebook.
+    warm_start : bool, default=False
+        If True, raise ``n_draws`` and call ``fit`` on the same data to extend the existing chains.
+    checkpoint : str or path, optional
+        A file that holds the chains as they grow. A fit that finds it resumes from there, and
+        gives the same result as an uninterrupted fit.
 
     Attributes
     ----------
@@ -120,6 +130,15 @@ class PAPER(ClusterMixin, ChainEstimator):
     diagnostics_ : Bunch
         ``r_hat`` and ``ess`` by quantity, ``root_agreement`` (1 minus the largest total variation
         between two chains' root probabilities), ``converged`` and ``problems``.
+
+    See Also
+    --------
+    make_paper_graph : Draw a network from the model with uniform noise.
+    make_sequential_graph : Draw a network from the model with sequential noise.
+
+    References
+    ----------
+    Crane and Xu, "Root and community inference on the latent growth process of a network", 2023.
 
     Examples
     --------
