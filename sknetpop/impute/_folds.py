@@ -1,4 +1,4 @@
-"""What the imputer learned without each fold of its training data.
+"""The folds of the training data, and what the imputer learned without each of them.
 
 The population's counts, the consensus model and the networks have all seen the training entries. So
 a training entry is always predicted from the other folds: during the fit, and in any later call.
@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sknetpop._core.encoding import GAP, Encoded
-from sknetpop._core.storage import checks, record, stored
+from sknetpop._core.encoding import Encoded
+from sknetpop._core.storage import checks, private, record, stored
 from sknetpop._core.typing import IntArray
 from sknetpop.consensus import ConsensusEstimator
 from sknetpop.impute._entries import Entries, as_observations
-from sknetpop.impute._scorer import Scorer
+from sknetpop.impute._neural_network import NeuralNetwork
 
-_N_FOLDS = 5
 #: The fold of an entry that was not among the known entries of the fit.
-NEW = -1
-# With fewer observations, the other folds would be nearly empty, so the folds cut through them.
+NO_FOLD = -1
+_N_FOLDS = 5
+# A fold holds whole observations if there are at least this many. With fewer, the other folds would
+# be nearly empty, so each fold is a run of consecutive entries.
 _FEWEST_OBSERVATIONS = 3
 # More entries than this tell the consensus model little more.
 _MAX_CONSENSUS_ENTRIES = 5_000
@@ -29,12 +30,14 @@ _MAX_CONSENSUS_ENTRIES = 5_000
 
 def _check_consensus(model: Any, place: str, sizes: checks.Sizes) -> None:
     record(ConsensusEstimator)(model, place, {})
-    checks.require(model.vertices_.tolist() == [*range(sizes["vertices"])], place, "use the codes")
+    codes = list(range(sizes["vertices"]))
+    checks.require(model.vertices_.tolist() == codes, place, "use the codes")
 
 
-def _check_scorer(scorer: Any, place: str, sizes: checks.Sizes) -> None:
-    """It is narrower than the average of all folds, but must have the same features."""
-    record(Scorer)(scorer, place, {name: x for name, x in sizes.items() if name != "width"})
+def _check_network(network: Any, place: str, sizes: checks.Sizes) -> None:
+    """A fold's network has the features of the averaged network, but fewer hidden units."""
+    without_width = {name: size for name, size in sizes.items() if name != "width"}
+    record(NeuralNetwork)(network, place, without_width)
 
 
 STORED_CONSENSUS = checks.nullable(_check_consensus)
@@ -44,7 +47,7 @@ STORED_CONSENSUS = checks.nullable(_check_consensus)
     "imputer_folds",
     {
         "consensus": checks.items(STORED_CONSENSUS, "folds"),
-        "scorers": checks.items(_check_scorer, "folds"),
+        "scorers": private(checks.items(_check_network, "folds"), attribute="networks"),
         "keys": checks.array(np.int64, "counted"),
         "numbers": checks.integers("counted", below="folds"),
     },
@@ -53,50 +56,58 @@ STORED_CONSENSUS = checks.nullable(_check_consensus)
 class Folds:
     #: For each fold, the consensus model of the other folds, if one is used.
     consensus: list[ConsensusEstimator | None]
-    #: The key and the fold of each known training entry, in the order of the population's counts.
+    #: The key and the fold of each known training entry, in the order of ``PopulationCounts``.
     keys: IntArray
     numbers: IntArray
-    #: For each fold, the network of the other folds. They are trained last.
-    scorers: list[Scorer]
+    #: For each fold, the network that was trained on the other folds.
+    networks: list[NeuralNetwork]
 
     @classmethod
     def learn(
         cls, entries: Entries, n_vertices: int, use_consensus: bool, generator: np.random.Generator
     ) -> "Folds":
-        is_known = entries.labels != GAP
-        owners = entries.owners[is_known]
+        """Assign the folds and fit their consensus models. The networks are trained afterwards."""
+        owners = entries.owners[entries.is_known]
         if len(np.unique(owners)) >= _FEWEST_OBSERVATIONS:
             numbers = generator.permutation(len(entries.data))[owners] % _N_FOLDS
         else:
             numbers = np.arange(len(owners)) * _N_FOLDS // len(owners)
-        numbers = np.unique(numbers, return_inverse=True)[1]  # No fold may be empty.
+        # Renumber the folds, to drop any that are empty.
+        used, numbers = np.unique(numbers, return_inverse=True)
+
+        seeds = generator.integers(2**31, size=len(used)).tolist()
         consensus: list[ConsensusEstimator | None] = []
-        for fold, seed in enumerate(generator.integers(2**31, size=numbers.max() + 1).tolist()):
+        for fold, seed in enumerate(seeds):
             others = np.unique(owners[numbers != fold])
             model = None
-            if use_consensus and len(others):
+            if use_consensus and len(others) > 0:
                 model = fit_consensus(entries.data.take(others), n_vertices, seed, n_chains=1)
             consensus.append(model)
-        return cls(consensus, entries.keys[is_known], numbers, [])
+        return cls(consensus, entries.keys[entries.is_known], numbers, networks=[])
 
-    def of_training(self, entries: Entries) -> IntArray:
-        """Return the fold of each entry of the training data themselves. A gap has ``NEW``."""
-        folds = np.full(len(entries.labels), NEW)
-        folds[entries.labels != GAP] = self.numbers
+    def of_training_entries(self, entries: Entries) -> IntArray:
+        """Return the fold of each entry of the data that ``learn`` got. A gap has ``NO_FOLD``."""
+        folds = np.full(len(entries.labels), NO_FOLD)
+        folds[entries.is_known] = self.numbers
         return folds
 
-    def fold_of(self, keys: IntArray) -> IntArray:
-        """Return the fold of the training entry with each key, or ``NEW``."""
+    def of_keys(self, keys: IntArray) -> IntArray:
+        """Return the fold of the training entry with each key, or ``NO_FOLD`` if there is none."""
         order = np.argsort(self.keys, kind="stable")
-        nearest = order[np.minimum(np.searchsorted(self.keys, keys, sorter=order), len(order) - 1)]
-        return np.where(self.keys[nearest] == keys, self.numbers[nearest], NEW)
+        ranks = np.searchsorted(self.keys, keys, sorter=order)
+        nearest = order[np.minimum(ranks, len(order) - 1)]
+        return np.where(self.keys[nearest] == keys, self.numbers[nearest], NO_FOLD)
 
 
 def fit_consensus(data: Encoded, n_vertices: int, seed: int, n_chains: int) -> ConsensusEstimator:
-    """Short chains serve, since only predictions are wanted and the scorer corrects those."""
+    """Fit the consensus model to a random subset of the observations, with codes for labels.
+
+    Short chains are enough, since only predictions are wanted and the network corrects those.
+    """
     order = np.random.default_rng(seed).permutation(len(data))
     sizes = data.sizes[order]
-    data = data.take(order[sizes.cumsum() - sizes < _MAX_CONSENSUS_ENTRIES])
+    n_earlier_entries = sizes.cumsum() - sizes
+    subset = data.take(order[n_earlier_entries < _MAX_CONSENSUS_ENTRIES])
     model = ConsensusEstimator(
         vertices=n_vertices,
         n_chains=n_chains,
@@ -107,4 +118,4 @@ def fit_consensus(data: Encoded, n_vertices: int, seed: int, n_chains: int) -> C
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return model.fit(as_observations(data))
+        return model.fit(as_observations(subset))

@@ -1,8 +1,16 @@
-"""What everybody does: how often each vertex comes in each of several contexts."""
+"""How often everybody visits each vertex in each of several contexts.
+
+A context is something known about an entry apart from its label, such as the label before it or
+the hour. Each kind of context has a table of counts, which is shrunk towards the overall shares:
+
+    p(vertex | context) = (count(context, vertex) + s * share(vertex)) / (count(context) + s)
+
+The *lift* of a vertex in a context is that probability divided by the vertex's overall share.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,35 +19,85 @@ from sknetpop._core.encoding import GAP
 from sknetpop._core.storage import checks, stored
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.impute._entries import Entries
+from sknetpop.impute._habits import NO_NEIGHBOUR
 
-N_CONTEXTS, N_TIMED_CONTEXTS = 6, 11
-# The overall shares count as this many entries in each context.
+#: The number of columns of ``contexts_of``, without times and with them.
+N_CONTEXTS = 6
+N_TIMED_CONTEXTS = 11
+# The columns that hold the label before an entry and the label after it.
+_LEFT = 0
+_RIGHT = 1
+# A context that involves a gap is unknown, and is not counted.
+_UNKNOWN = GAP
+# Positions further than this from an end of the path share one context.
+_MAX_PLACE = 4
+# The s above: the overall shares count as this many entries in each context.
 _SHRINKAGE = 5
-_UNKNOWN = -1
+# Jeffreys's prior for the overall shares, which keeps each of them above 0.
+_PSEUDO_COUNT = 0.5
 
 
 def contexts_of(entries: Entries, n_vertices: int) -> IntArray:
-    """Number each entry's context of each kind. None of them involves the entry's own label."""
+    """Number each entry's context of each kind, in the shape (n_entries, n_kinds).
 
-    def joined(first: IntArray, second: IntArray) -> IntArray:
+    None of them involves the entry's own label. Saved models hold these numbers, so the way in
+    which two values are packed into one must not change.
+    """
+    # The code n_vertices is a label that the fit did not see, so the next one is free.
+    end_of_path = n_vertices + 1
+
+    def neighbours(step: int) -> IntArray:
+        labels = entries.neighbours(step)
+        return np.where(labels == NO_NEIGHBOUR, end_of_path, labels)
+
+    def pair(first: IntArray, second: IntArray) -> IntArray:
         is_known = (first != _UNKNOWN) & (second != _UNKNOWN)
         return np.where(is_known, first * (n_vertices + 3) + second, _UNKNOWN)
 
-    far_left, left, right, far_right = (
-        np.where(x == -2, n_vertices + 1, x) for x in map(entries.neighbours, (-2, -1, 1, 2))
-    )
-    place = np.minimum(entries.before, 4) * 5 + np.minimum(entries.after, 4)
-    columns = [left, right, joined(left, right), joined(far_left, left), joined(right, far_right)]
-    columns.append(place)
+    left = neighbours(-1)
+    right = neighbours(1)
+    from_start = np.minimum(entries.n_before, _MAX_PLACE)
+    from_end = np.minimum(entries.n_after, _MAX_PLACE)
+    columns = [
+        left,
+        right,
+        pair(left, right),
+        pair(neighbours(-2), left),
+        pair(right, neighbours(2)),
+        from_start * (_MAX_PLACE + 1) + from_end,
+    ]
     if entries.clock is not None:
-        before, after = (x.astype(np.int64) for x in entries.log_pauses)
-        hour, day = (
-            (entries.clock % 24).astype(np.int64),
-            (entries.clock // 24 % 7).astype(np.int64),
-        )
-        columns += [2 * hour + (day > 4), 8 * day + hour // 3, 10 * before + after]
-        columns += [joined(before // 2, left), joined(after // 2, right)]
+        hour = (entries.clock % 24).astype(np.int64)
+        # The whole part of a log pause is one of the digits 0 to 9.
+        pause_before, pause_after = (pauses.astype(np.int64) for pauses in entries.log_pauses)
+        columns += [
+            2 * hour + entries.is_weekend.astype(np.int64),
+            8 * entries.weekdays + hour // 3,  # The week in blocks of three hours.
+            10 * pause_before + pause_after,
+            pair(pause_before // 2, left),
+            pair(pause_after // 2, right),
+        ]
     return np.column_stack(columns)
+
+
+class _ContextTable(NamedTuple):
+    """The counts of the vertices in the contexts of one kind."""
+
+    #: The contexts that occur in the data, sorted.
+    seen: IntArray
+    #: A sparse row of counts for each of those, and a last, empty row for all other contexts.
+    counts: Any
+
+    def find_rows(self, contexts: IntArray) -> IntArray:
+        rows = np.searchsorted(self.seen, contexts)
+        # A context above all that were seen lands past the end, on a value that matches none.
+        is_seen = np.append(self.seen, _UNKNOWN - 1)[rows] == contexts
+        return np.where(is_seen, rows, len(self.seen))
+
+    def lifts(self, rows: IntArray, counts: FloatArray, shares: FloatArray) -> FloatArray:
+        """Return the lifts of vertices with these counts in ``rows``, and these overall shares."""
+        totals = self.counts.sum(axis=1)[rows, None]
+        return (counts / shares + _SHRINKAGE) / (totals + _SHRINKAGE)
 
 
 @stored(
@@ -51,58 +109,62 @@ def contexts_of(entries: Entries, n_vertices: int) -> IntArray:
     },
 )
 @dataclass(frozen=True, eq=False)
-class Population:
-    """Known entries, with a column of ``contexts_of`` for each kind of context."""
+class PopulationCounts:
+    """The label and the contexts of each known entry, which are counted when first needed.
+
+    The entries are kept one by one so that ``take`` can leave out a fold.
+    """
 
     n_vertices: int
     labels: IntArray
     contexts: IntArray
 
     @classmethod
-    def count(cls, entries: Entries, n_vertices: int) -> "Population":
-        is_known = entries.labels != GAP
+    def from_entries(cls, entries: Entries, n_vertices: int) -> "PopulationCounts":
+        is_known = entries.is_known
         return cls(n_vertices, entries.labels[is_known], contexts_of(entries, n_vertices)[is_known])
 
-    def take(self, chosen: Any) -> "Population":
-        return Population(self.n_vertices, self.labels[chosen], self.contexts[chosen])
+    def take(self, chosen: Any) -> "PopulationCounts":
+        return PopulationCounts(self.n_vertices, self.labels[chosen], self.contexts[chosen])
 
     @cached_property
     def shares(self) -> FloatArray:
-        counts = np.bincount(self.labels, minlength=self.n_vertices) + 0.5
+        """The overall share of each vertex."""
+        counts = np.bincount(self.labels, minlength=self.n_vertices) + _PSEUDO_COUNT
         return counts / counts.sum()
 
     @cached_property
-    def _tables(self) -> list[tuple[IntArray, Any]]:
-        """For each kind: the contexts seen, and their counts with an empty row for all others."""
+    def _tables(self) -> list[_ContextTable]:
         tables = []
         for column in self.contexts.T:
             is_known = column != _UNKNOWN
             seen, rows = np.unique(column[is_known], return_inverse=True)
-            cells = np.ones(len(rows)), (rows, self.labels[is_known])
-            tables.append((seen, sparse.csr_array(cells, shape=(len(seen) + 1, self.n_vertices))))
+            counts = sparse.csr_array(
+                (np.ones(len(rows)), (rows, self.labels[is_known])),
+                shape=(len(seen) + 1, self.n_vertices),
+            )
+            tables.append(_ContextTable(seen, counts))
         return tables
 
-    def _rows(self, kind: int, contexts: IntArray) -> tuple[Any, IntArray, FloatArray]:
-        seen, counts = self._tables[kind]
-        rows = np.searchsorted(seen, contexts[:, kind])
-        rows[np.append(seen, -2)[rows] != contexts[:, kind]] = len(seen)
-        return counts, rows, counts.sum(axis=1)[rows, None] + _SHRINKAGE
+    def proba_between_neighbours(self, contexts: IntArray) -> FloatArray:
+        """Return the probability of every vertex, given the labels on its two sides.
 
-    def between(self, contexts: IntArray) -> FloatArray:
-        """Return the chance of every vertex between these neighbours, as in a Markov chain."""
+        As in a Markov chain, the two neighbours are independent given the vertex between them. So
+        the overall share is multiplied by the lift from each side.
+        """
         proba = np.tile(self.shares, (len(contexts), 1))
-        for kind in range(2):
-            counts, rows, totals = self._rows(kind, contexts)
-            proba *= (counts[rows].toarray() / self.shares + _SHRINKAGE) / totals
+        for kind in (_LEFT, _RIGHT):
+            table = self._tables[kind]
+            rows = table.find_rows(contexts[:, kind])
+            proba *= table.lifts(rows, table.counts[rows].toarray(), self.shares)
         return proba / proba.sum(axis=1, keepdims=True)
 
     def log_lifts(self, contexts: IntArray, candidates: IntArray) -> FloatArray:
-        """Return the log of the factor by which each context favours each candidate."""
+        """Return the log lift of each candidate, in the shape (n_gaps, n_candidates, n_kinds)."""
         lifts = []
-        for kind in range(contexts.shape[1]):
-            counts, rows, totals = self._rows(kind, contexts)
-            found = counts[np.repeat(rows, candidates.shape[1]), candidates.ravel()]
-            lifts.append(
-                (found.reshape(candidates.shape) / self.shares[candidates] + _SHRINKAGE) / totals
-            )
+        for kind, table in enumerate(self._tables):
+            rows = table.find_rows(contexts[:, kind])
+            counts = table.counts[np.repeat(rows, candidates.shape[1]), candidates.ravel()]
+            counts = counts.reshape(candidates.shape)
+            lifts.append(table.lifts(rows, counts, self.shares[candidates]))
         return np.log(np.stack(lifts, axis=-1))

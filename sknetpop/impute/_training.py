@@ -1,4 +1,4 @@
-"""Make training examples by hiding known entries, and predict from what was learned.
+"""Make training examples by hiding known entries, and train a network for each fold.
 
 Whatever is learned from many observations comes from other folds than the example's own. So no
 hidden entry reaches its own features, through counts or through the consensus model.
@@ -6,19 +6,24 @@ hidden entry reaches its own features, through counts or through the consensus m
 
 import numpy as np
 
-from sknetpop._core.encoding import GAP
-from sknetpop._core.typing import FloatArray, IntArray
-from sknetpop.consensus import ConsensusEstimator
-from sknetpop.impute._entries import Entries, as_observations
-from sknetpop.impute._features import Describer, Examples
+from sknetpop._core.typing import IntArray
+from sknetpop.impute._entries import Entries
+from sknetpop.impute._features import Examples, FeatureBuilder
 from sknetpop.impute._folds import Folds
-from sknetpop.impute._population import Population
-from sknetpop.impute._scorer import Scorer, Split, fit_scorers
+from sknetpop.impute._neural_network import (
+    LabelledExamples,
+    NeuralNetwork,
+    calibrate,
+    initial_network,
+    train,
+)
+from sknetpop.impute._population import PopulationCounts
+from sknetpop.impute._prediction import consensus_proba
 
-# Each observation is also shown with a random share of gaps, up to this one, so that the scorer
+# Each observation is also shown with a random share of gaps, up to this one, so that the network
 # learns how far to trust a thinned record.
-_MOST_HIDDEN = 0.6
-# More examples than this of either sort add time, and little accuracy.
+_MAX_HIDDEN_SHARE = 0.6
+# At most about this many entries give examples. More would add time, and little accuracy.
 _MAX_EXAMPLES = 40_000
 # Two entries that match by chance each give an example of the same coincidence. In a log of up to
 # this many entries, a network would learn it from one and seem to be confirmed by the other. So its
@@ -26,114 +31,82 @@ _MAX_EXAMPLES = 40_000
 _SMALL_LOG = 2000
 # Each network is checked on at most this many examples.
 _MAX_HELD_OUT = 2000
-# An observation that has gaps already is read this many times, with a part of the rest hidden.
-_N_PARTS = 8
 
 
-def consensus_proba(model: ConsensusEstimator, entries: Entries, targets: IntArray) -> FloatArray:
-    """Predict each target, which is a gap or is hidden. ``targets`` must be sorted."""
-    proba = np.empty((len(targets), len(model.vertices_)))
-    owners, is_gap = entries.owners[targets], entries.labels[targets] == GAP
-    has_gaps = np.isin(owners, entries.owners[entries.labels == GAP])
+def train_networks(
+    entries: Entries, population: PopulationCounts, folds: Folds, generator: np.random.Generator
+) -> list[NeuralNetwork]:
+    """Train a network for each fold on the other folds, and calibrate it on its own."""
+    examples, targets = make_examples(entries, population, folds, generator)
+    fold_of_example = folds.of_training_entries(entries)[targets]
+    is_small = len(population.labels) <= _SMALL_LOG
 
-    def fill(wanted: np.ndarray, view: Entries, hide: bool) -> None:
-        if wanted.any():
-            read = np.unique(owners[wanted])
-            observations = as_observations(view.data.take(read))
-            rows = model._hidden_proba(observations) if hide else model.predict_proba(observations)
-            has_row = np.isin(entries.owners, read) & (hide | (view.labels == GAP))
-            proba[wanted] = rows[np.cumsum(has_row)[targets[wanted]] - 1]
+    def labelled(some: Examples, their_targets: IntArray) -> LabelledExamples:
+        return LabelledExamples.from_labels(some, entries.labels[their_targets])
 
-    fill(~has_gaps, entries, True)
-    fill(is_gap, entries, False)
-    for part in range(_N_PARTS):
-        hidden = np.arange(len(entries.labels)) % _N_PARTS == part
-        fill(has_gaps & ~is_gap & hidden[targets], entries.hiding(hidden), False)
-    return proba
-
-
-def train_scorers(
-    entries: Entries, everyone: Population, folds: Folds, generator: np.random.Generator
-) -> list[Scorer]:
-    """Train a network for each fold on the other folds, and check it on its own."""
-    examples, hidden = make_examples(entries, everyone, folds, generator)
-    fold_of_example = folds.of_training(entries)[hidden]
-    splits = []
+    training_sets = []
+    held_out_sets = []
     for fold in range(len(folds.consensus)):
-        is_held_out = fold_of_example == fold
-        training, hidden_in_training = examples.take(~is_held_out), hidden[~is_held_out]
-        if len(everyone.labels) <= _SMALL_LOG and len(hidden_in_training):
-            training, hidden_in_training = make_examples(entries, everyone, folds, generator, fold)
-        held_out = generator.permutation(np.flatnonzero(is_held_out))[:_MAX_HELD_OUT]
-        splits.append(
-            Split(
-                training,
-                answers_of(training, entries.labels[hidden_in_training]),
-                examples.take(held_out),
-                answers_of(examples.take(held_out), entries.labels[hidden[held_out]]),
-            )
-        )
-    means = examples.of_pairs.mean(axis=1).mean(axis=0), examples.of_gaps.mean(axis=0)
-    return fit_scorers(splits, means, everyone.n_vertices, generator)
+        is_training = fold_of_example != fold
+        if is_small and is_training.any():
+            remade = make_examples(entries, population, folds, generator, left_out=fold)
+            training_sets.append(labelled(*remade))
+        else:
+            training_sets.append(labelled(examples.take(is_training), targets[is_training]))
+        held_out = generator.permutation(np.flatnonzero(~is_training))[:_MAX_HELD_OUT]
+        held_out_sets.append(labelled(examples.take(held_out), targets[held_out]))
+
+    # All networks centre their features alike, so that they can be averaged into one.
+    pair_means = examples.pair_features.mean(axis=1).mean(axis=0)
+    gap_means = examples.gap_features.mean(axis=0)
+    networks = []
+    for training_set in training_sets:
+        network = initial_network(pair_means, gap_means, population.n_vertices, generator)
+        train(network, training_set, generator)
+        networks.append(network)
+    return calibrate(networks, held_out_sets)
 
 
 def make_examples(
     entries: Entries,
-    everyone: Population,
+    population: PopulationCounts,
     folds: Folds,
     generator: np.random.Generator,
     left_out: int | None = None,
 ) -> tuple[Examples, IntArray]:
     """Return the examples, and the index of the entry that each one hides.
 
-    The entries of the fold ``left_out`` give no examples, and are in no count.
+    An entry gives one example in its whole observation. If it is among those that are hidden to
+    thin the observation, it gives a second one there. The entries of the fold ``left_out`` give no
+    examples, and are in no count.
     """
-    n_entries, n_vertices = len(entries.labels), everyone.n_vertices
-    fold_of = folds.of_training(entries)
-    entries = entries.hiding(fold_of == left_out)
-    shares = generator.uniform(0, _MOST_HIDDEN, len(entries.data))
-    is_hidden = generator.random(n_entries) < shares[entries.owners]
+    n_entries = len(entries.labels)
+    fold_of_entry = folds.of_training_entries(entries)
+    if left_out is not None:
+        entries = entries.hiding(fold_of_entry == left_out)
+        is_counted = folds.numbers != left_out
+    else:
+        is_counted = np.ones(len(folds.numbers), dtype=bool)
+
+    hidden_shares = generator.uniform(0, _MAX_HIDDEN_SHARE, len(entries.data))
+    is_hidden = generator.random(n_entries) < hidden_shares[entries.owners]
     is_used = generator.random(n_entries) < _MAX_EXAMPLES / n_entries
-    is_used[np.unique(fold_of, return_index=True)[1]] = True  # Every fold needs an example.
-    views = [
-        (Describer(entries, n_vertices), is_used),
-        (Describer(entries.hiding(is_hidden), n_vertices), is_used & is_hidden),
-    ]
-    parts, indices = [], []
-    for fold, model in enumerate(folds.consensus):
+    _, first_of_each_fold = np.unique(fold_of_entry, return_index=True)
+    is_used[first_of_each_fold] = True  # Every fold needs an example.
+    whole = FeatureBuilder(entries, population.n_vertices)
+    thinned = FeatureBuilder(entries.hiding(is_hidden), population.n_vertices)
+
+    all_examples = []
+    all_targets = []
+    for fold, consensus in enumerate(folds.consensus):
         if fold == left_out:
             continue
-        population = everyone.take((folds.numbers != fold) & (folds.numbers != left_out))
-        for describer, is_target in views:
-            targets = np.flatnonzero(is_target & (fold_of == fold))
-            for batch in describer.batches(len(targets)):
-                guess = model and consensus_proba(model, describer.entries, targets[batch])
-                parts.append(describer.describe(targets[batch], population, guess)[0])
-            indices.append(targets)
-    return Examples(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(indices)
-
-
-def answers_of(examples: Examples, labels: IntArray) -> IntArray:
-    """Return the slot of each true label. The last slot holds any that is not listed."""
-    is_true = examples.candidates == labels[:, None]
-    is_true[:, -1] = True
-    return is_true.argmax(axis=1)
-
-
-def predict(
-    describer: Describer,
-    targets: IntArray,
-    population: Population,
-    consensus: ConsensusEstimator | None,
-    scorer: Scorer,
-) -> FloatArray:
-    """Hide each target alone, and return its probability of each vertex."""
-    guess = None if consensus is None else consensus_proba(consensus, describer.entries, targets)
-    examples, guess = describer.describe(targets, population, guess)
-    scored = scorer.proba(examples)
-    # The vertices that are not listed share their part in proportion to the first guess.
-    proba = np.column_stack([guess, np.zeros(len(guess))])
-    np.put_along_axis(proba, examples.candidates, 0, axis=1)
-    proba *= scored[:, -1:] / np.maximum(proba.sum(axis=1, keepdims=True), 1e-300)
-    np.put_along_axis(proba, examples.candidates, scored, axis=1)
-    return proba[:, :-1]
+        other_folds = population.take(is_counted & (folds.numbers != fold))
+        for builder, is_target in [(whole, is_used), (thinned, is_used & is_hidden)]:
+            targets = np.flatnonzero(is_target & (fold_of_entry == fold))
+            all_targets.append(targets)
+            for batch in builder.batches(len(targets)):
+                guess = consensus_proba(consensus, builder.entries, targets[batch])
+                examples, _ = builder.build(targets[batch], other_folds, guess)
+                all_examples.append(examples)
+    return Examples.concatenate(all_examples), np.concatenate(all_targets)

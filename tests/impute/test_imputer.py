@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.model_selection import GroupKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import get_tags
 
 from sknetpop import MarkovBaseline
 from sknetpop._core.encoding import GAP, Encoded
 from sknetpop.impute import CheckinImputer, _training
 from sknetpop.impute._entries import Entries
 from sknetpop.impute._folds import Folds
-from sknetpop.impute._population import Population
-from sknetpop.impute._scorer import Scorer
+from sknetpop.impute._neural_network import LabelledExamples, NeuralNetwork
+from sknetpop.impute._population import PopulationCounts
 from sknetpop.metrics import neg_missing_entry_log_loss
 from sknetpop.model_selection import compare
 from sknetpop.persistence import load_model, save_model
@@ -39,7 +41,7 @@ def hide(log, rows):
 def learn(entries, n_vertices, use_consensus, rng):
     """Return the first arguments of the functions that make examples."""
     folds = Folds.learn(entries, n_vertices, use_consensus, rng)
-    return entries, Population.count(entries, n_vertices), folds, rng
+    return entries, PopulationCounts.from_entries(entries, n_vertices), folds, rng
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +93,7 @@ def test_no_label_reaches_its_own_training_features(use_consensus, n_vertices, m
     for target in (0, 5, 27, 47):
         assert entries.labels[target] != GAP
         np.testing.assert_array_equal(own_features(target, 0), own_features(target, 1))
-    monkeypatch.setattr(Population, "take", lambda everyone, chosen: everyone)
+    monkeypatch.setattr(PopulationCounts, "take", lambda everyone, chosen: everyone)
     assert not np.array_equal(own_features(5, 0), own_features(5, 1))
 
 
@@ -99,12 +101,12 @@ def test_gradients_against_finite_differences():
     rng = np.random.default_rng(0)
     entries = Entries(Encoded.from_coded(rng.integers(3, size=(6, 2, 4)).tolist()))
     examples, hidden = _training.make_examples(*learn(entries, 3, False, rng))
-    answers = _training.answers_of(examples, entries.labels[hidden])
-    scorer = _training.train_scorers(*learn(entries, 3, False, rng))[0]
-    weights = {name: rng.normal(0, 0.1, x.shape) for name, x in scorer.weights.items()}
+    answers = LabelledExamples.from_labels(examples, entries.labels[hidden]).true_slots
+    network = _training.train_networks(*learn(entries, 3, False, rng))[0]
+    weights = {name: rng.normal(0, 0.1, x.shape) for name, x in network.weights.items()}
 
     def at(changed):
-        return Scorer(scorer.pair_means, scorer.gap_means, weights | changed)
+        return NeuralNetwork(network.pair_means, network.gap_means, weights | changed)
 
     for name, gradient in at({}).gradients(examples, answers).items():
         step = rng.normal(0, 1e-7, gradient.shape)
@@ -155,6 +157,14 @@ def test_transform_changes_only_the_gaps(fitted, dtype):
     assert filled["vertex"][rows].tolist() == best.tolist()
     assert gapped["vertex"].isna().sum() == rows.sum()
     assert fitted.predict_proba(log).shape == (0, 5)
+
+
+def test_the_tags_are_those_of_a_transformer():
+    """A pipeline takes its tags from its last step, and so is a transformer if that step is."""
+    expected = get_tags(CheckinSequencer()).transformer_tags
+    assert expected is not None
+    assert get_tags(CheckinImputer()).transformer_tags == expected
+    assert get_tags(make_pipeline(CheckinImputer())).transformer_tags == expected
 
 
 def test_numbers_as_labels_and_gaps_in_fit():
