@@ -11,8 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sknetpop
-from sknetpop.cluster import PathTopicModel, SphericalMixture
+from sknetpop._registry import ON_PATHS
+from sknetpop.calibration import CalibratedPredictor
+from sknetpop.cluster import NetworkMixture, PathTopicModel, SphericalMixture
 from sknetpop.distributions import SIM, SIS
+from sknetpop.impute import CheckinImputer
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -71,6 +74,7 @@ ESTIMATORS = [
     sknetpop.MarkovBaseline(),
     sknetpop.MarkovBaseline(adapt=True),
     sknetpop.MajorityVote(directed=False),
+    sknetpop.RoundedMean(),
     sknetpop.CER(),
     sknetpop.SNF(gamma_prior=1e12),
     sknetpop.SNF(gamma_prior=1e-6),
@@ -79,7 +83,14 @@ ESTIMATORS = [
     sknetpop.SIMEstimator(algorithm="exchange", n_chains=1, n_draws=1, n_warmup=0),
     SphericalMixture(1, gamma_prior=30, n_chains=1, n_draws=2, n_warmup=0),
     PathTopicModel(1, n_chains=1, n_draws=3, n_warmup=3),
+    sknetpop.ConsensusEstimator(n_chains=1, n_draws=4, n_warmup=2),
+    sknetpop.ConsensusEstimator(ordered=False, n_chains=1, n_draws=4, n_warmup=0),
+    CheckinImputer(),
 ]
+
+
+def test_no_estimator_on_paths_is_left_out():
+    assert {entry.kind for entry in ON_PATHS.values()} <= set(map(type, ESTIMATORS))
 
 
 @pytest.mark.parametrize("model", ESTIMATORS, ids=lambda model: type(model).__name__)
@@ -90,6 +101,34 @@ def test_estimators(model, X):
         model.set_params(random_state=0)
     assert_predicts(model.fit(X), len(model.vertices_))
     assert 0 <= model.score(X) <= 1
+
+
+@given(st.lists(OBSERVATION, min_size=2, max_size=3))
+@settings(max_examples=4)
+def test_calibrated_predictor(X):
+    """It needs an observation for each fold."""
+    model = CalibratedPredictor(sknetpop.MarkovBaseline(), cv=2).fit(X)
+    assert_predicts(model, len(model.vertices_))
+    assert 0 <= model.score(X) <= 1
+
+
+@given(
+    st.lists(OBSERVATION, min_size=1, max_size=3),
+    st.booleans(),
+    st.sampled_from([{}, {"sparse": True}, {"shared_representative": True}]),
+    st.booleans(),
+)
+@settings(max_examples=15)
+def test_network_mixture(X, is_largest, variant, directed):
+    """The largest model has a cluster for each graph, and a block for each vertex."""
+    n_vertices = len({label for x in X for path in x for label in path})
+    n_components, n_blocks = (len(X), n_vertices) if is_largest else (1, 1)
+    schedule = {"n_chains": 1, "n_draws": 4, "n_warmup": 2, "random_state": 0}
+    model = NetworkMixture(n_components, n_blocks, directed=directed, **variant, **schedule).fit(X)
+    proba = model.predict_proba(X)
+    assert (proba >= 0).all()
+    np.testing.assert_allclose(proba.sum(axis=1), np.ones(len(X)))
+    assert np.isfinite(model.score_samples(X)).all()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and caps the address space")

@@ -1,5 +1,8 @@
 import datetime as dt
 import io
+import subprocess
+import sys
+import textwrap
 import time
 
 import pandas as pd
@@ -186,3 +189,32 @@ def test_mixed_spellings_and_offsets_agree_with_datetime(cases):
     log = read_checkins(frame, dayfirst=True, keep="utc")
     assert log["time"].tolist() == [moment.replace(tzinfo=None) for moment, _ in cases]
     assert log["utc"].tolist() == [moment for moment, _ in cases]
+
+
+def test_babel_is_loaded_only_for_a_month_name_that_is_not_english(tmp_path):
+    script = """
+        import sys
+        import pandas as pd
+        import sknetpop.cli
+        from sknetpop.io import read_checkins
+        for time in sys.argv[1:]:
+            try:
+                read_checkins(pd.DataFrame({"user": [1], "time": [time], "vertex": "a"}))
+            except ValueError:
+                print("refused", end=" ")
+            print("babel" in sys.modules)
+    """
+    outcomes = {
+        "2012-04-23T18:05:00Z": "False",
+        "23.04.2012 18:05": "False",
+        "1335204300": "False",
+        "Monday, April 23rd, 2012 at 6:05pm": "False",
+        "23-APR-12 18:05": "False",
+        "2012-04-23T18:05 CEST": "refused False",
+        "23.04.2012 18h05": "refused False",
+        "yesterday": "refused False",
+        "23 avril 2012 18:05": "True",
+    }
+    command = [sys.executable, "-c", textwrap.dedent(script), *outcomes]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.stdout.splitlines() == list(outcomes.values()), result.stderr
