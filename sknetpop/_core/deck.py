@@ -19,18 +19,21 @@ class Deck:
     """
 
     observations: list[Coded]
+    #: The total weight of each observation, over all rows that hold it.
     weights: FloatArray
     n_copies: IntArray
 
     @classmethod
     def from_rows(cls, rows: Sequence[Coded], weights: FloatArray) -> "Deck":
-        """``weights`` must be positive."""
+        """Merge the rows that hold equal observations. ``weights`` must be positive."""
         weights_of: dict[Coded, list[float]] = defaultdict(list)
         for row, weight in zip(rows, weights.tolist(), strict=True):
             weights_of[row].append(weight)
         observations = sorted(weights_of)
+        # An exact sum does not depend on the order of its terms.
         totals = np.array([fsum(weights_of[x]) for x in observations])
-        if (weights % 1).any():
+        has_fractions = (weights % 1).any()
+        if has_fractions:
             n_rows = Counter(rows)
             return cls(observations, totals, np.array([n_rows[x] for x in observations]))
         return cls(observations, totals, totals.astype(np.int64))
@@ -47,7 +50,9 @@ class Deck:
         """
         ends = np.cumsum(self.n_copies)
         for fold in range(n_folds):
-            # This counts the positions below each end that leave the remainder ``fold``.
+            # Copy number c goes to fold c % n_folds. This is how many copies the fold has got by
+            # the end of each observation.
             n_dealt = (ends + n_folds - 1 - fold) // n_folds
             n_held_out = np.diff(n_dealt, prepend=0)
-            yield (self.n_copies - n_held_out) * self.copy_weights, n_held_out * self.copy_weights
+            n_training = self.n_copies - n_held_out
+            yield n_training * self.copy_weights, n_held_out * self.copy_weights

@@ -21,6 +21,7 @@ from sknetpop._core.validation import as_sequence, check_label, describe, observ
 
 
 def _offsets(sizes: Iterable[int]) -> NDArray[np.int64]:
+    """Return where each of these consecutive segments starts, and where the last one ends."""
     return np.cumsum(np.fromiter(chain([0], sizes), dtype=np.int64))
 
 
@@ -46,6 +47,7 @@ class Encoded:
 
     @classmethod
     def from_coded(cls, observations: Sequence[Sequence[Sequence[int]]]) -> "Encoded":
+        """Flatten observations whose labels are codes already."""
         paths = list(chain.from_iterable(observations))
         entries = np.fromiter(chain.from_iterable(paths), dtype=np.int32)
         return cls(entries, _offsets(map(len, paths)), _offsets(map(len, observations)))
@@ -55,10 +57,12 @@ class Encoded:
 
     @property
     def path_lengths(self) -> IntArray:
+        """The number of entries in each path."""
         return np.diff(self.path_offsets)
 
     @property
     def path_counts(self) -> IntArray:
+        """The number of paths in each observation."""
         return np.diff(self.observation_offsets)
 
     @property
@@ -72,9 +76,9 @@ class Encoded:
         return np.diff(self.entry_offsets)
 
     def to_coded(self) -> list[Coded]:
-        entries = self.entries.tolist()
-        paths = [tuple(entries[a:b]) for a, b in pairwise(self.path_offsets.tolist())]
-        return [tuple(paths[a:b]) for a, b in pairwise(self.observation_offsets.tolist())]
+        """Return the observations as tuples of tuples of codes."""
+        paths = _split(self.entries.tolist(), self.path_offsets)
+        return _split(paths, self.observation_offsets)
 
     def take(self, indices: Any) -> "Encoded":
         """Return the observations at ``indices``, an integer array or a slice."""
@@ -83,15 +87,21 @@ class Encoded:
         return Encoded(self.entries[entries], path_offsets, observation_offsets)
 
 
+def _split(items: list[Any], offsets: IntArray) -> list[tuple[Any, ...]]:
+    return [tuple(items[start:stop]) for start, stop in pairwise(offsets.tolist())]
+
+
 def _gather(offsets: IntArray, indices: Any) -> tuple[IntArray, NDArray[np.int64]]:
     """Return the positions that the chosen segments cover, and their new offsets."""
     starts = offsets[:-1][indices]
     sizes = offsets[1:][indices] - starts
-    gathered = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
-    return np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], sizes), gathered
+    new_offsets = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    # All positions in one segment move by the same distance.
+    shifts = np.repeat(starts - new_offsets[:-1], sizes)
+    return np.arange(new_offsets[-1]) + shifts, new_offsets
 
 
-def _check_count(n_vertices: int) -> None:
+def _check_n_vertices(n_vertices: int) -> None:
     if n_vertices > MAX_VERTICES:
         raise ValueError(
             f"There are {n_vertices:,} vertices, over the limit of {MAX_VERTICES:,}. Merge them "
@@ -100,12 +110,14 @@ def _check_count(n_vertices: int) -> None:
 
 
 def _check_stored_labels(labels: Any, place: str, sizes: checks.Sizes) -> None:
+    """Check the labels of a saved vocabulary, and note them in ``sizes`` for later fields."""
     checks.instance(list, "a list")(labels, place, sizes)
     checks.require(0 < len(labels) <= MAX_VERTICES, place, f"hold 1 to {MAX_VERTICES:,} labels")
     distinct = set(labels) - {None}
     checks.require(len(distinct) == len(labels), place, "hold distinct labels, and no gap")
     checks.agree("vertices", len(labels), place, sizes)
-    checks.require(sizes.setdefault("label order", labels) == labels, place, "match the others")
+    first_vocabulary = sizes.setdefault("label order", labels)
+    checks.require(labels == first_vocabulary, place, "match the others")
     sizes["labels"] = distinct
 
 
@@ -119,7 +131,7 @@ class Vocabulary:
 
     def __init__(self, labels: Iterable[Hashable]) -> None:
         self.labels = list(labels)
-        _check_count(len(self.labels))
+        _check_n_vertices(len(self.labels))
 
     @cached_property
     def _codes(self) -> dict[Hashable, int]:
@@ -129,8 +141,8 @@ class Vocabulary:
     def learn(cls, observations: Iterable[Observation]) -> "Vocabulary":
         """Collect the labels: sorted if they can be compared, else in order of appearance."""
         found: dict[Any, int] = {}
-        code_paths(list(chain.from_iterable(observations)), found, None)
-        found.pop(None, None)
+        code_paths(list(chain.from_iterable(observations)), found, unknown=None)
+        found.pop(None, None)  # A gap is not a label.
         try:
             return cls(sorted(found))
         except TypeError:
@@ -151,8 +163,8 @@ class Vocabulary:
             )
         if len(items) == 0:
             raise ValueError("vertices is empty. At least one vertex is needed.")
-        _check_count(len(items))
-        labels: dict[Hashable, None] = {}
+        _check_n_vertices(len(items))
+        labels: dict[Hashable, None] = {}  # A set that keeps its order.
         for k, item in enumerate(items):
             label = check_label(item, f"vertices[{k}]")
             if label is None:
@@ -181,6 +193,7 @@ class Vocabulary:
         return label is not None and label in self._codes
 
     def index(self, label: Hashable) -> int:
+        """Return the code of a known label."""
         return self._codes[label]
 
     def extended(self, observations: Iterable[Observation]) -> "Vocabulary":
@@ -209,22 +222,28 @@ class Vocabulary:
         counts = Counter(chain.from_iterable(chain.from_iterable(observations)))
         del counts[None]
         unknown = {label: count for label, count in counts.most_common() if label not in self}
-        if 2 * sum(unknown.values()) > counts.total():
+        n_unknown = sum(unknown.values())
+        if n_unknown > counts.total() / 2:
             warn(
-                f"{sum(unknown.values()):,} of the {counts.total():,} entries have labels that the "
+                f"{n_unknown:,} of the {counts.total():,} entries have labels that the "
                 f"model does not know, such as {listing(list(unknown)[:3])}, so the result means "
                 f"little. It knows {listing(self.labels, 3)}. Check their case, spelling and type."
             )
 
     def code(self, observation: Observation) -> Coded:
-        get, unknown = self._codes.get, len(self)
-        return tuple(tuple([get(label, unknown) for label in path]) for path in observation)
+        """Return one observation as a tuple of tuples of codes."""
+        code_of = self._codes.get
+        unknown = len(self)
+        return tuple(tuple([code_of(label, unknown) for label in path]) for path in observation)
 
     def encode(self, observations: Sequence[Observation]) -> Encoded:
+        """Return many observations as flat arrays of codes."""
         paths = list(chain.from_iterable(observations))
-        return Encoded(*code_paths(paths, self._codes, len(self)), _offsets(map(len, observations)))
+        entries, path_offsets = code_paths(paths, self._codes, unknown=len(self))
+        return Encoded(entries, path_offsets, _offsets(map(len, observations)))
 
     def decode(self, coded: Iterable[Iterable[int]]) -> Observation:
+        """Return one observation in labels. It must have no gap and no unknown label."""
         labels = self.labels
         return [tuple([labels[code] for code in path]) for path in coded]
 

@@ -1,10 +1,16 @@
-"""Observations as compiled code holds them, and the way in and out of that form."""
+"""Observations as compiled code holds them, and conversions to and from that form.
+
+``flat.pxd`` declares the structs ``Path`` and ``Paths``, and has the short functions on them.
+"""
 
 cimport cython
 from libc.math cimport log
 from libc.stdint cimport int64_t
 
 from sknetpop._core.encoding import Encoded
+
+# A running product is moved into a sum of logs at this size, well before it would overflow.
+cdef double LARGEST_PRODUCT = 1e250
 
 
 @cython.final
@@ -17,16 +23,16 @@ cdef class Corpus:
         cdef const vertex_t[::1] entries = encoded.entries
         cdef const int64_t[::1] starts = encoded.path_offsets
         cdef const int64_t[::1] first_path = encoded.observation_offsets
-        cdef Py_ssize_t i, j
-        self.observations.resize(first_path.shape[0] - 1)
-        for i in range(first_path.shape[0] - 1):
+        cdef Py_ssize_t n_observations = first_path.shape[0] - 1
+        cdef Py_ssize_t i, j, length
+        self.observations.resize(n_observations)
+        for i in range(n_observations):
             for j in range(first_path[i], first_path[i + 1]):
-                if starts[j + 1] == starts[j]:
+                length = starts[j + 1] - starts[j]
+                if length == 0:  # An empty path has no first entry to point at.
                     end_path(self.observations[i])
                 else:
-                    append(
-                        self.observations[i], view(&entries[starts[j]], starts[j + 1] - starts[j])
-                    )
+                    append(self.observations[i], view(&entries[starts[j]], length))
 
     def __len__(self):
         return self.observations.size()
@@ -44,7 +50,7 @@ cdef class Corpus:
 
 
 cdef int compare_paths(Path a, Path b) noexcept nogil:
-    """Order paths as Python orders tuples."""
+    """Compare paths as Python compares tuples. The result is negative if a comes before b."""
     cdef int k
     for k in range(min(a.length, b.length)):
         if a.entries[k] != b.entries[k]:
@@ -53,7 +59,10 @@ cdef int compare_paths(Path a, Path b) noexcept nogil:
 
 
 cdef int sort_order(Paths& paths, vector[int]& order) except -1 nogil:
-    """Find the stable order that sorts the paths, by insertion: they are often nearly sorted."""
+    """Write the indices that sort the paths, keeping equal ones in their order.
+
+    It is an insertion sort, since the paths are few and often nearly sorted already.
+    """
     cdef int j, place
     cdef Path path
     order.resize(n_paths(paths))
@@ -68,6 +77,7 @@ cdef int sort_order(Paths& paths, vector[int]& order) except -1 nogil:
 
 
 cdef int arrange(Paths& paths, vector[int]& order, Paths& out) except -1 nogil:
+    """Copy the paths with the indices ``order`` into ``out``."""
     cdef size_t j
     clear(out)
     for j in range(order.size()):
@@ -76,7 +86,10 @@ cdef int arrange(Paths& paths, vector[int]& order, Paths& out) except -1 nogil:
 
 
 cdef int splice(Paths& paths, int start, int n_removed, Path inserted, Paths& out) except -1 nogil:
-    """Copy ``paths`` with some paths replaced by ``inserted``, or by nothing if that is empty."""
+    """Copy ``paths`` into ``out``, with ``inserted`` in place of ``n_removed`` of them.
+
+    The first path to be removed is number ``start``. An empty ``inserted`` adds no path.
+    """
     cdef int j
     clear(out)
     for j in range(start):
@@ -105,21 +118,30 @@ cdef int group_paths(Paths& paths, Paths& distinct, vector[int]& copies) except 
 
 
 cdef double log_orderings(Paths& paths, vector[int]& order) except -1 nogil:
-    """Return the log of the number of distinct orders of the paths. ``order`` is scratch."""
-    cdef double total = 0, product = 1
-    cdef int j, run = 1
+    """Return the log of the number of distinct orders of the paths. ``order`` is scratch.
+
+    That number is n! over the factorial of each path's number of copies. In sorted order, path j
+    contributes the factor j + 1 to the first, and its rank among its copies to the second.
+    """
+    cdef double total = 0
+    cdef double product = 1
+    cdef int n_copies = 1
+    cdef int j
     sort_order(paths, order)
     for j in range(1, n_paths(paths)):
-        run = run + 1 if same_path(path_at(paths, order[j - 1]), path_at(paths, order[j])) else 1
-        product *= (j + 1.0) / run
-        if product > 1e250:
+        if same_path(path_at(paths, order[j - 1]), path_at(paths, order[j])):
+            n_copies += 1
+        else:
+            n_copies = 1
+        product *= (j + 1.0) / n_copies
+        if product > LARGEST_PRODUCT:
             total += log(product)
             product = 1
     return total + log(product)
 
 
 cdef int write_key(Paths& paths, string& key) except -1 nogil:
-    """Spell an observation as bytes, for hash tables. Equal keys mean equal observations."""
+    """Write an observation as bytes, for hash tables. Equal keys mean equal observations."""
     cdef int count = n_paths(paths)
     key.assign(<const char*> &count, sizeof(int))
     key.append(<const char*> paths.ends.data(), count * sizeof(int))
@@ -128,6 +150,7 @@ cdef int write_key(Paths& paths, string& key) except -1 nogil:
 
 
 cdef Paths from_coded(object coded) except *:
+    """Convert one observation from sequences of codes."""
     cdef Paths paths
     for path in coded:
         for vertex in path:
@@ -137,6 +160,7 @@ cdef Paths from_coded(object coded) except *:
 
 
 cdef tuple to_coded(Paths& paths):
+    """Convert one observation to a tuple of tuples of codes."""
     cdef list entries = paths.entries
     return tuple([
         tuple(entries[path_start(paths, j):paths.ends[j]]) for j in range(n_paths(paths))

@@ -1,26 +1,36 @@
-"""Predict each known entry of an observation as if it were hidden, beside the gaps that it has."""
+"""Predict the known entries of an observation that also has gaps, as if they were hidden.
+
+The known entries are hidden in *turns*. Each turn makes a copy of the observation, in which the
+entries of that turn are gaps too, and asks the model to fill it.
+"""
 
 from collections.abc import Callable
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from sknetpop._core.missing import count_gaps, count_known, fill_gaps
+from sknetpop._core.missing import count_gaps, count_known
 from sknetpop._core.typing import FloatArray, IntArray, Observation
 
-# Each turn fills all gaps of the observation again. The turns may fill this many gaps in all, but
-# there are at least so many turns.
-_GAPS_IN_ALL_TURNS, _LEAST_TURNS = 128, 16
-# Multiples of this number spread evenly over the unit interval, and neighbours lie far apart.
-_GOLDEN_STEP = (5**0.5 - 1) / 2
+# Each turn fills all gaps of the observation again. To bound that work, the turns together fill at
+# most this many gaps, unless that would leave fewer than _MIN_TURNS.
+_MAX_GAPS_IN_ALL_TURNS = 128
+_MIN_TURNS = 16
+#: Multiples of this number, the golden ratio less 1, spread evenly over the unit interval when they
+#: are taken modulo 1, and successive ones lie far apart.
+GOLDEN_STEP = (5**0.5 - 1) / 2
+# The turn of an entry that is a gap already.
+_NO_TURN = -1
 
 
 def count_turns(observation: Observation) -> int:
-    """Return in how many turns the known entries are hidden. Each has its own, if affordable."""
-    n_known, n_gaps = count_known(observation), count_gaps(observation)
+    """Return the number of turns, which is one for each known entry if that is affordable."""
+    n_known = count_known(observation)
+    n_gaps = count_gaps(observation)
     if n_gaps == 0:
         return n_known
-    return min(n_known, max(_GAPS_IN_ALL_TURNS // n_gaps, _LEAST_TURNS))
+    return min(n_known, max(_MAX_GAPS_IN_ALL_TURNS // n_gaps, _MIN_TURNS))
 
 
 def rows_needed(observation: Observation) -> int:
@@ -39,33 +49,42 @@ def known_entry_proba(
     so it cannot flatter a score.
     """
     copies: list[Observation] = []
-    # For each row that the copies give: the known entry that it predicts, or -1 for a true gap.
-    destinations: list[IntArray] = []
+    # For each gap of the copies: whether it hides a known entry, and that entry's row.
+    is_wanted: list[Any] = []
+    rows: list[IntArray] = []
     n_rows = 0
     for observation in observations:
         labels = list(chain.from_iterable(observation))
-        is_gap = np.array([label is None for label in labels])
-        n_known = len(labels) - int(is_gap.sum())
-        turn_of, row_of = np.full((2, len(labels)), -1)
-        turn_of[~is_gap] = _turn_of_each(n_known, count_turns(observation))
-        row_of[~is_gap] = n_rows + np.arange(n_known)
+        is_known = np.array([label is not None for label in labels])
+        n_known = int(is_known.sum())
+        turn_of_entry = np.full(len(labels), _NO_TURN)
+        turn_of_entry[is_known] = _assign_turns(n_known, count_turns(observation))
+        row_of_entry = n_rows + np.cumsum(is_known) - 1
         n_rows += n_known
-        blank: Observation = [(None,) * len(path) for path in observation]
-        for turn in np.unique(turn_of[~is_gap]):
-            is_open = is_gap | (turn_of == turn)
-            shown = (None if hide else x for x, hide in zip(labels, is_open.tolist(), strict=True))
-            copies.append(fill_gaps(blank, shown))
-            destinations.append(row_of[is_open])
+        for turn in np.unique(turn_of_entry[is_known]):
+            is_hidden = turn_of_entry == turn
+            copies.append(_hide(observation, is_hidden))
+            is_wanted.append(is_hidden[is_hidden | ~is_known])
+            rows.append(row_of_entry[is_hidden])
 
     proba = np.empty((n_rows, n_vertices))
     if copies:
-        rows = np.concatenate(destinations)
-        proba[rows[rows >= 0]] = np.asarray(gap_proba(copies))[rows >= 0]
+        proba[np.concatenate(rows)] = np.asarray(gap_proba(copies))[np.concatenate(is_wanted)]
     return proba
 
 
-def _turn_of_each(n_known: int, n_turns: int) -> IntArray:
-    """Keep the entries of a turn apart, at no fixed period that the paths' lengths could share."""
+def _hide(observation: Observation, is_hidden: Any) -> Observation:
+    """Return a copy with a gap wherever the mask, which is in reading order, is True."""
+    flags = iter(is_hidden.tolist())
+    return [tuple([None if next(flags) else label for label in path]) for path in observation]
+
+
+def _assign_turns(n_known: int, n_turns: int) -> IntArray:
+    """Return the turn of each known entry.
+
+    The entries of a turn should lie far apart. A fixed period could match the length of the paths,
+    and so hide the same position in all of them. The golden step has no period.
+    """
     if n_turns == n_known:
         return np.arange(n_known)
-    return (np.arange(n_known) * _GOLDEN_STEP % 1 * n_turns).astype(np.int64)
+    return (np.arange(n_known) * GOLDEN_STEP % 1 * n_turns).astype(np.int64)

@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from sknetpop._core.typing import FloatArray, IntArray, Observation
 
+# Each filling costs a call of the user's distance for each mode.
 _MAX_LISTED_FILLINGS = 100_000
 # Probabilities that differ by rounding alone are tied.
 _TIE_TOLERANCE = 1e-9
@@ -19,7 +20,9 @@ class Predictions(list[Observation]):
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function is np.concatenate:
-            args = [np.fromiter(part, dtype=object) for part in args[0]], *args[1:]
+            # NumPy would try to stack the ragged paths, so each list becomes an array of objects.
+            parts, *others = args
+            args = ([np.fromiter(part, dtype=object) for part in parts], *others)
         return np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
 
 
@@ -54,10 +57,12 @@ def gap_proba_by_listing(
     gammas: list[FloatArray],
     log_weight: Callable[[Observation], float] = lambda observation: 0,
 ) -> FloatArray:
-    """Try every filling, since a callable distance offers no short cut.
+    """Return the probability of each label at each gap, by listing every filling.
 
-    ``distances`` gives a column for each mode, and ``gammas`` holds the draws that go with each.
-    ``log_weight`` is a filling's factor that depends on neither.
+    This serves a distance of the user's own, which offers no short cut. Under one mode and one
+    gamma, a filling's probability is proportional to exp(log_weight - gamma * distance). The result
+    averages over the draws of both. ``distances`` gives a column for each mode, and ``gammas``
+    holds the draws of gamma that go with each mode.
     """
     n_gaps = count_gaps(observation)
     if len(labels) ** n_gaps > _MAX_LISTED_FILLINGS:
@@ -70,33 +75,39 @@ def gap_proba_by_listing(
     if n_gaps == 0:
         return proba
     fillings = np.array(list(product(range(len(labels)), repeat=n_gaps)))
-    filled = [fill_gaps(observation, (labels[v] for v in row)) for row in fillings]
-    joint, weights = np.zeros(len(fillings)), softmax(list(map(log_weight, filled)))
+    filled = [fill_gaps(observation, (labels[code] for code in row)) for row in fillings]
+    weights = softmax([log_weight(candidate) for candidate in filled])
+    joint = np.zeros(len(fillings))
     for column, draws in zip(distances(filled).T, gammas, strict=True):
-        values, index = np.unique(column, return_inverse=True)
-        counts = np.bincount(index, weights)
-        shares = softmax(np.log(counts) - np.outer(draws, values), axis=1).sum(axis=0)
-        joint += (shares / counts)[index] * weights
+        # Fillings at the same distance are grouped, so that each draw costs one term a group.
+        group_distances, groups = np.unique(column, return_inverse=True)
+        group_weights = np.bincount(groups, weights)
+        log_terms = np.log(group_weights) - np.outer(draws, group_distances)
+        group_proba = softmax(log_terms, axis=1).sum(axis=0)
+        joint += (group_proba / group_weights)[groups] * weights
     for gap in range(n_gaps):
-        proba[gap] = np.bincount(fillings[:, gap], joint / joint.sum(), len(labels))
+        proba[gap] = np.bincount(fillings[:, gap], joint / joint.sum(), minlength=len(labels))
     return proba
 
 
 def likeliest(proba: FloatArray) -> IntArray:
     """Return each row's likeliest code, and the first of any that are tied."""
-    return (proba >= proba.max(axis=1, keepdims=True) * (1 - _TIE_TOLERANCE)).argmax(axis=1)
+    is_best = proba >= proba.max(axis=1, keepdims=True) * (1 - _TIE_TOLERANCE)
+    return is_best.argmax(axis=1)
 
 
 def true_proba(proba: FloatArray, truth: IntArray) -> FloatArray:
     """Return each row's probability of its true code, which is 0 for an unknown label."""
-    known = truth < proba.shape[1]
-    return np.where(known, proba[np.arange(len(proba)), np.where(known, truth, 0)], 0.0)
+    is_known = truth < proba.shape[1]
+    columns = np.where(is_known, truth, 0)
+    return np.where(is_known, proba[np.arange(len(proba)), columns], 0.0)
 
 
 def top_k_credit(proba: FloatArray, truth: IntArray, k: int = 1) -> FloatArray:
     """Return the chance that the truth is among the ``k`` likeliest, with ties broken at random."""
-    chosen = true_proba(proba, truth)[:, None]
-    n_better = np.count_nonzero(proba > chosen * (1 + _TIE_TOLERANCE), axis=1)
-    n_tied = np.count_nonzero(proba >= chosen * (1 - _TIE_TOLERANCE), axis=1) - n_better
+    of_truth = true_proba(proba, truth)[:, None]
+    n_better = np.count_nonzero(proba > of_truth * (1 + _TIE_TOLERANCE), axis=1)
+    n_tied = np.count_nonzero(proba >= of_truth * (1 - _TIE_TOLERANCE), axis=1) - n_better
+    # The labels that tie with the truth share the places that the better ones leave.
     credit = np.clip((k - n_better) / np.maximum(n_tied, 1), 0, 1)
     return np.where(truth < proba.shape[1], credit, 0.0)

@@ -16,15 +16,17 @@ def as_path_estimator(model: Any) -> PathEstimator:
     if isinstance(model, PathEstimator):
         return model
     if hasattr(model, "vertices_") and model_tags(model).sample_space != "graphs":
-        return _Outsider(model).fit()
+        return _ExternalModel(model).fit()
     raise InputTypeError(f"{type(model).__name__} does not predict missing entries.")
 
 
-class _Outsider(PathEstimator):
+class _ExternalModel(PathEstimator):
+    """Gives a fitted model the private methods of ``PathEstimator``, through ``predict_proba``."""
+
     def __init__(self, model: Any) -> None:
         self.model = model
 
-    def fit(self) -> "_Outsider":
+    def fit(self) -> "_ExternalModel":
         """The model has been fitted already, so this only reads its labels."""
         self._set_vocabulary(Vocabulary.from_vertices(self.model.vertices_))
         return self
@@ -33,6 +35,6 @@ class _Outsider(PathEstimator):
         return np.asarray(self.model.predict_proba(observations))
 
     def _hidden_proba(self, observations: list[Observation]) -> FloatArray:
-        # An observation has as many copies as entries, so they are made for one at a time.
+        # Hiding makes a copy for each entry, so one observation at a time keeps the memory small.
         rows = [known_entry_proba([x], self._gap_proba, len(self.vertices_)) for x in observations]
         return np.concatenate(rows)

@@ -13,6 +13,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "IProgress")  # Without widgets, a notebook gets a text bar.
     from tqdm.auto import tqdm
 
+# With verbose="auto", a job that ends sooner than this shows no progress bar.
 _SECONDS_BEFORE_BAR = 3
 Result = TypeVar("Result")
 
@@ -32,20 +33,25 @@ class Monitor:
         return Monitor, ()
 
     def should_stop(self, n_steps: int = 0) -> bool:
-        """Tasks call this many times a second, which also keeps the progress display alive."""
+        """Report ``n_steps`` more steps, and tell whether the task was cancelled.
+
+        Tasks call this many times a second, even with no steps, which keeps the bar's clock moving.
+        """
         self.advance(n_steps)
         return self._stop.is_set()
 
     def silent(self) -> "Monitor":
         """Return a monitor that stops with this one, and whose steps do not count."""
-        other = Monitor()
-        other._stop = self._stop
-        return other
+        silent = Monitor()
+        silent._stop = self._stop
+        return silent
 
     def cancel(self) -> None:
+        """Ask every task that shares this monitor to stop."""
         self._stop.set()
 
     def advance(self, n_steps: int) -> None:
+        """Report that ``n_steps`` more steps are done. Any thread may call it."""
         if self._report is not None:
             with self._lock:
                 self._report(n_steps)
@@ -69,7 +75,8 @@ def run_tasks(
 
     The kernels release the GIL, so threads serve unless the user has chosen another backend.
     """
-    monitor = monitor or Monitor()
+    if monitor is None:
+        monitor = Monitor()
     calls = [delayed(function)(*args, monitor) for args in arguments]
     n_jobs = workers_for(len(calls), n_jobs)
     try:
@@ -79,26 +86,35 @@ def run_tasks(
             parallel = Parallel(n_jobs=n_jobs, prefer="threads")
         yield from parallel(calls)
     finally:
+        # After Ctrl-C or an error in one task, this stops the threads that are still running.
         monitor.cancel()
 
 
 def shared(value: Any, n_jobs: int | None) -> Any:
     """Return what to pass to tasks in place of ``value``. A Dask cluster then gets it only once."""
-    client = getattr(get_active_backend()[0], "client", None)
+    backend, _ = get_active_backend()
+    client = getattr(backend, "client", None)
     if not hasattr(client, "scatter") or effective_n_jobs(n_jobs) == 1:
         return value
     return client.scatter([value], hash=False)[0]  # type: ignore[union-attr]
 
 
 def progress_bar(title: str, total: int, verbose: Any, can_estimate: bool = True) -> tqdm:
-    """With "auto", show it only after a while, and only on a terminal or in a notebook."""
+    """Return a progress bar, which shows the time left only if ``can_estimate``.
+
+    With ``verbose="auto"`` it appears only after a while, and only on a terminal or in a notebook.
+    """
     is_auto = isinstance(verbose, str)
-    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if is_auto:
+        is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        is_shown = is_terminal or "ipykernel" in sys.modules
+    else:
+        is_shown = verbose
     return tqdm(
         desc=title,
         total=total,
-        disable=not (is_watched if is_auto else verbose),
-        delay=_SECONDS_BEFORE_BAR * is_auto,
+        disable=not is_shown,
+        delay=_SECONDS_BEFORE_BAR if is_auto else 0,
         leave=not is_auto,
         miniters=0,
         smoothing=0,

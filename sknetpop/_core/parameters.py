@@ -33,10 +33,10 @@ def check_real(
     number = float(value)
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, got {number}.")
-    if number < low or (strict and number == low):
-        raise ValueError(
-            f"{name} must be {'above' if strict else 'at least'} {low:g}, got {value}."
-        )
+    if strict and number <= low:
+        raise ValueError(f"{name} must be above {low:g}, got {value}.")
+    if number < low:
+        raise ValueError(f"{name} must be at least {low:g}, got {value}.")
     if number > high:
         raise ValueError(f"{name} must be at most {high:g}, got {value}.")
     return number
@@ -65,14 +65,17 @@ def check_flag(value: Any, name: str) -> bool:
 
 
 def is_auto(value: Any) -> bool:
+    """Tell whether ``value`` is "auto". A bare comparison would fail on an array."""
     return isinstance(value, str) and value == "auto"
 
 
 def check_switch(value: Any, name: str) -> bool | None:
     """Return True or False, or None for "auto"."""
-    if not is_auto(value) and not isinstance(value, bool | np.bool_):
+    if is_auto(value):
+        return None
+    if not isinstance(value, bool | np.bool_):
         raise InputTypeError(f"{name} must be 'auto', True or False, got {value!r}.")
-    return None if is_auto(value) else bool(value)
+    return bool(value)
 
 
 def check_n_jobs(value: Any) -> int | None:

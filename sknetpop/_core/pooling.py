@@ -19,7 +19,8 @@ MAX_POOL_WEIGHT = 10
 
 def log_pool(scores: Any, weights: ArrayLike) -> Any:
     """Pool log predictions of shape (n_parts, n_entries, n_labels) into log probabilities."""
-    return log_softmax(np.einsum("p,pev->ev", np.asarray(weights, dtype=float), scores), axis=1)
+    weighted_sums = np.einsum("p,pev->ev", np.asarray(weights, dtype=float), scores)
+    return log_softmax(weighted_sums, axis=1)
 
 
 class PoolExamples(NamedTuple):
@@ -27,6 +28,7 @@ class PoolExamples(NamedTuple):
 
     #: The log predictions, in the shape (n_parts, n_entries, n_labels).
     scores: Any
+    #: The position of each entry's true label on the last axis of ``scores``.
     truth: IntArray
     #: How many times each entry counts.
     counts: FloatArray
@@ -43,8 +45,10 @@ class PoolExamples(NamedTuple):
 
         The problem is convex, so the minimum is unique.
         """
-        entries, means = np.arange(len(self.truth)), np.asarray(prior_means, dtype=float)
+        entries = np.arange(len(self.truth))
+        means = np.asarray(prior_means, dtype=float)
         true_scores = self.scores[:, entries, self.truth]
+        # On the scale of one entry, the optimiser's tolerances suit any amount of data.
         scale = self.counts.sum() + 1
 
         def loss_and_gradient(weights: FloatArray) -> tuple[float, FloatArray]:
@@ -52,6 +56,7 @@ class PoolExamples(NamedTuple):
             expected_scores = np.einsum("ev,pev->pe", np.exp(log_proba), self.scores)
             deviations = (weights - means) / prior_sd
             loss = deviations @ deviations / 2 - self.counts @ log_proba[entries, self.truth]
+            # As in any exponential family, the derivative is the expected less the observed score.
             gradient = deviations / prior_sd + (expected_scores - true_scores) @ self.counts
             return loss / scale, gradient / scale
 

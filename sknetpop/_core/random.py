@@ -8,6 +8,9 @@ from sklearn.utils import check_random_state
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import Seed
 
+# A seed that is drawn from another generator has this many words, as NumPy's own pool does.
+_N_SEED_WORDS = 4
+
 
 def spawn_seeds(random_state: Seed, n_streams: int) -> list[np.random.SeedSequence]:
     """Return one seed for each task, so that no result depends on which worker runs it.
@@ -15,11 +18,11 @@ def spawn_seeds(random_state: Seed, n_streams: int) -> list[np.random.SeedSequen
     As in scikit-learn, None draws on NumPy's global state, and a generator is advanced.
     """
     if isinstance(random_state, np.random.SeedSequence):
-        entropy = random_state.generate_state(4).tolist()
+        entropy = random_state.generate_state(_N_SEED_WORDS).tolist()
     elif isinstance(random_state, np.random.Generator):
-        entropy = random_state.integers(2**32, size=4).tolist()
+        entropy = random_state.integers(2**32, size=_N_SEED_WORDS).tolist()
     elif random_state is None or isinstance(random_state, np.random.RandomState):
-        entropy = check_random_state(random_state).randint(2**31 - 1, size=4).tolist()
+        entropy = check_random_state(random_state).randint(2**31 - 1, size=_N_SEED_WORDS).tolist()
     elif isinstance(random_state, Integral) and int(random_state) >= 0:
         entropy = int(random_state)
     else:

@@ -5,7 +5,10 @@ import textwrap
 from collections import Counter
 from collections.abc import Hashable, Sequence
 
+# Control characters, line separators, marks that change the direction of text, surrogates, and the
+# two code points that XML forbids.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_LINE_WIDTH = 88
 
 
 class Report(str):
@@ -28,13 +31,23 @@ def format_observation(observation: Sequence[Sequence[Hashable]], ordered: bool)
 
 
 def paragraph(text: str) -> list[str]:
-    return textwrap.wrap(printable(text), 88, subsequent_indent="  ")
+    """Wrap a text into lines, and indent all but the first."""
+    return textwrap.wrap(printable(text), _LINE_WIDTH, subsequent_indent="  ")
 
 
 def printable(text: object, keep: str = "") -> str:
-    """Escape the characters that could steer a terminal, reverse the text or spoil an SVG file."""
-    return _CONTROLS.sub(lambda x: x[0] if x[0] in keep else ascii(x[0])[1:-1], str(text))
+    """Escape the characters that could steer a terminal, reverse the text or spoil an SVG file.
+
+    The characters in ``keep``, such as a newline, are left as they are.
+    """
+
+    def escape(match: re.Match[str]) -> str:
+        character = match[0]
+        return character if character in keep else ascii(character).strip("'")
+
+    return _CONTROLS.sub(escape, str(text))
 
 
 def format_path(path: Sequence[Hashable]) -> str:
+    """Return a text such as "home -> work"."""
     return " -> ".join(map(printable, path))

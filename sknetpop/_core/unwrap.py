@@ -12,9 +12,10 @@ def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
         return unwrap(model.best_estimator_, X)
     if not isinstance(model, Pipeline):
         return model, X
-    if X is not None and len(model) > 1:
+    if X is not None:
         for _, step in model.steps[:-1]:
-            X = X if step in (None, "passthrough") else step.transform(X)
+            if step not in (None, "passthrough"):
+                X = step.transform(X)
     return unwrap(model[-1], X)
 
 

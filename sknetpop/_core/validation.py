@@ -16,6 +16,7 @@ from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import Observation, Observations, Path
 
 _ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
+# A label of these types is hashable and cannot be missing, so it needs no further check.
 _PLAIN_LABELS = {int, str}
 
 
@@ -61,7 +62,10 @@ def check_label(label: Any, place: str) -> Hashable:
 def check_path(
     path: Any, name: str, *, allow_missing: bool = False, allow_empty: bool = False, hint: str = ""
 ) -> Path:
-    """Return one path as a tuple, with None for each missing entry."""
+    """Return one path as a tuple, with None for each missing entry.
+
+    ``hint`` is added to the message if the path is not a sequence at all.
+    """
     entries = as_sequence(path)
     if entries is None:
         raise InputTypeError(
@@ -97,14 +101,13 @@ def check_observation(
     """Return one observation as a list of tuples. ``allow_empty`` admits one with no paths."""
     paths = as_sequence(observation)
     if paths is None:
-        raise InputTypeError(
+        message = (
             f"{name} must be a list of paths, such as [('home', 'work'), ('home', 'gym')], got "
             f"{describe(observation)}."
-            + (
-                " For strings of letters, pass [[list(s)] for s in X]."
-                * isinstance(observation, str)
-            )
         )
+        if isinstance(observation, str):
+            message += " For strings of letters, pass [[list(s)] for s in X]."
+        raise InputTypeError(message)
     if len(paths) == 0 and not allow_empty:
         raise ValueError(f"{name} is empty. Remove it: an observation needs at least one path.")
     if len(paths) > MAX_PATHS:
@@ -112,7 +115,7 @@ def check_observation(
             f"{name} has {len(paths):,} paths, over the limit of {MAX_PATHS:,} for one "
             "observation. Split it, or keep a shorter period."
         )
-    if are_plain(paths, 1, MAX_PATH_LENGTH):
+    if are_plain(paths, shortest=1, longest=MAX_PATH_LENGTH):
         return list(map(tuple, paths))
     return [
         check_path(path, f"{name}, path {j}", allow_missing=allow_missing, hint=hint)
@@ -152,15 +155,26 @@ def check_observations(
         f" {name} must be a list of observations: pass a single observation as [observation], and "
         f"flat sequences, of which each is an observation, as [[s] for s in {name}]."
     )
-    if all(type(x) is list and 0 < len(x) <= MAX_PATHS for x in observations) and are_plain(
-        list(chain.from_iterable(observations)), 1, MAX_PATH_LENGTH
-    ):
+    if _are_plain_observations(observations):
         checked = [list(map(tuple, x)) for x in observations]
     else:
         checked = [
             check_observation(observation, place, allow_missing=allow_missing, hint=hint)
             for observation, place in zip(observations, observation_names(X, name), strict=True)
         ]
+    _warn_of_likely_mistakes(X, checked, name)
+    return checked
+
+
+def _are_plain_observations(observations: Sequence[Any]) -> bool:
+    """Tell, in one fast pass, whether all are valid lists of paths of integers and strings."""
+    if not all(type(x) is list and 0 < len(x) <= MAX_PATHS for x in observations):
+        return False
+    return are_plain(list(chain.from_iterable(observations)), shortest=1, longest=MAX_PATH_LENGTH)
+
+
+def _warn_of_likely_mistakes(X: Observations, checked: list[Observation], name: str) -> None:
+    """Warn of input that is valid as paths, but was probably meant as something else."""
     if _are_columns(X):
         warn(
             f"Each observation of {name} is an array of one column, and is read as many paths of "
@@ -171,21 +185,13 @@ def check_observations(
             f"The observations of {name} look like adjacency matrices, but each row is read as a "
             f"path. Only the models of graphs take matrices, and only as arrays: np.array({name})."
         )
-    return checked
-
-
-def check_training_data(X: Observations) -> list[Observation]:
-    """Return observations that may have gaps, but must not consist of gaps alone."""
-    observations = check_observations(X, allow_missing=True)
-    if all(path.count(None) == len(path) for x in observations for path in x):
-        raise ValueError("Every entry of X is missing, so there is nothing to learn from.")
-    return observations
 
 
 def _are_columns(X: Observations) -> bool:
-    return all(isinstance(x, np.ndarray) and x.shape[1:] == (1,) for x in X) and any(
-        len(x) > 1 for x in X
-    )
+    """Tell whether all are arrays of shape (n, 1), which is how some libraries hold sequences."""
+    if not all(isinstance(x, np.ndarray) and x.shape[1:] == (1,) for x in X):
+        return False
+    return any(len(x) > 1 for x in X)
 
 
 def _look_like_matrices(observations: list[Observation]) -> bool:
@@ -194,7 +200,17 @@ def _look_like_matrices(observations: list[Observation]) -> bool:
     if size < 3 or not all(len(x) == size and set(map(len, x)) == {size} for x in observations):
         return False
     counts = Counter(chain.from_iterable(chain.from_iterable(observations)))
-    return None not in counts and (counts.keys() <= {0, 1} or 2 * counts[0] > counts.total())
+    if None in counts:
+        return False
+    return counts.keys() <= {0, 1} or counts[0] > counts.total() / 2
+
+
+def check_training_data(X: Observations) -> list[Observation]:
+    """Return observations that may have gaps, but must not consist of gaps alone."""
+    observations = check_observations(X, allow_missing=True)
+    if all(path.count(None) == len(path) for x in observations for path in x):
+        raise ValueError("Every entry of X is missing, so there is nothing to learn from.")
+    return observations
 
 
 def like_input(observations: list[Observation], X: Observations) -> Observations:
@@ -208,7 +224,9 @@ def check_paired(X: Any, y: Any, name: str = "y") -> None:
     """scikit-learn pairs rows by position, so object if two indexes show that to be wrong."""
     if not (isinstance(X, pd.Series) and isinstance(y, pd.Series | pd.DataFrame)):
         return
-    if len(X) != len(y) or X.index.equals(y.index) or not X.index.isin(y.index).any():
+    if len(X) != len(y) or X.index.equals(y.index):
+        return
+    if not X.index.isin(y.index).any():  # Unrelated indexes say nothing about the order.
         return
     k = int(np.argmax(X.index.to_numpy(object) != y.index.to_numpy(object)))
     message = (

@@ -16,11 +16,13 @@ WEIGHT_DOC = """sample_weight : array-like of shape (len(X),), optional
             observation out. The weights are not rescaled, so give survey weights a mean of 1."""
 # Whole weights up to this total are turned into repeats, so that the two give identical fits.
 MAX_REPEATS = 100_000
-# A model that can only repeat its observations takes this many.
+# A model that can weigh observations only by repeating them accepts whole weights up to this total.
 _MAX_FORCED_REPEATS = 5_000_000
 
 
 class Weighted(NamedTuple):
+    """The observations that a fit is to use, and a positive weight for each."""
+
     X: Any
     weights: FloatArray
     #: The position of each observation in what the user passed.
@@ -31,7 +33,7 @@ def check_sample_weight(sample_weight: Any, X: Any, n_observations: int) -> Floa
     """Return a weight for each observation: none negative, and at least one positive."""
     if sample_weight is None:
         return np.ones(n_observations)
-    if isinstance(X, pd.Series) and _names_more_than(sample_weight, X.index):
+    if isinstance(X, pd.Series) and _covers_more_than(sample_weight, X.index):
         sample_weight = sample_weight.loc[X.index]
     check_paired(X, sample_weight, "sample_weight")
     try:
@@ -51,7 +53,9 @@ def check_sample_weight(sample_weight: Any, X: Any, n_observations: int) -> Floa
             f"sample_weight must have one value for each of the {n_observations:,} observations, "
             f"got the shape {weights.shape}.{advice}"
         )
-    for k in np.flatnonzero(~((weights >= 0) & (weights <= MAX_WEIGHT)))[:1]:
+    is_valid = (weights >= 0) & (weights <= MAX_WEIGHT)
+    if not is_valid.all():
+        k = np.argmin(is_valid)
         raise ValueError(
             f"sample_weight[{k}] is {weights[k]}, but must lie between 0 and {MAX_WEIGHT:g}."
         )
@@ -60,7 +64,7 @@ def check_sample_weight(sample_weight: Any, X: Any, n_observations: int) -> Floa
     return weights
 
 
-def _names_more_than(sample_weight: Any, index: pd.Index) -> bool:
+def _covers_more_than(sample_weight: Any, index: pd.Index) -> bool:
     """Tell whether the weights are a Series for these observations and others, as in a fold.
 
     The two indexes must have the same name, since unnamed numbers may be mere positions.
@@ -94,48 +98,69 @@ def weights_by_user(log: pd.DataFrame, sample_weight: Any, name: str = "sample_w
 
 
 def weights_of_scored(sample_weight: Any, X: Any, index: pd.Index) -> FloatArray:
-    """Return a weight for each observation of ``index``, which are those of ``X`` or of a log."""
+    """Return a weight for each observation that is scored. ``index`` names those observations.
+
+    ``X`` is what the user passed, which may be the log that they were cut from. A Series of weights
+    whose index has the same name is matched by label, and any other weights by position.
+    """
     if isinstance(X, pd.DataFrame):
         sample_weight = weights_by_user(X, sample_weight)
     is_named = isinstance(sample_weight, pd.Series) and sample_weight.index.name is not None
     if is_named and sample_weight.index.name == index.name and sample_weight.index.is_unique:
-        if len(unweighted := index.difference(sample_weight.index, sort=False)):
+        unweighted = index.difference(sample_weight.index, sort=False)
+        if len(unweighted) > 0:
             raise ValueError(
                 f"sample_weight has no value for the {index.name} {unweighted.tolist()[0]!r}."
             )
         sample_weight = sample_weight.loc[index]
-    return check_sample_weight(sample_weight, pd.Series(0, index=index), len(index))
+    placeholder = pd.Series(0, index=index)  # The check reads nothing of X but its index.
+    return check_sample_weight(sample_weight, placeholder, len(index))
 
 
 def apply_weights(X: Any, sample_weight: Any, whole_only: str | None = None) -> Weighted:
     """Leave out the observations of weight 0, and repeat the others if that is exact and cheap.
 
-    ``whole_only`` names a model that cannot weigh an observation but by repeating it.
+    ``whole_only`` is the name of the model, if it can weigh an observation only by repeating it.
     """
-    items = None if sparse.issparse(X) or isinstance(X, np.ndarray) else as_sequence(X)
-    n = len(items) if items is not None else (*getattr(X, "shape", ()), 0)[0]
-    if sample_weight is None or n == 0 or isinstance(X, pd.DataFrame):
-        return Weighted(X, np.ones(n), np.arange(n))  # The caller's own checks refuse a bad X.
-    weights = check_sample_weight(sample_weight, X, n)
-    most = max(n, MAX_REPEATS if whole_only is None else _MAX_FORCED_REPEATS)
-    if not (weights % 1).any() and weights.sum() <= most:
-        rows = np.repeat(np.arange(n), weights.astype(np.int64))
-        weights = np.ones(len(rows))
-    elif whole_only is not None:
-        raise ValueError(
-            f"{whole_only} counts whole observations, so sample_weight must hold whole numbers "
-            f"with a sum of at most {most:,}. Round it, or use ConsensusEstimator, SIMEstimator or "
-            "MarkovBaseline, which take any weights."
-        )
+    is_array = sparse.issparse(X) or isinstance(X, np.ndarray)
+    items = None if is_array else as_sequence(X)
+    if items is not None:
+        n_observations = len(items)
     else:
-        rows = np.flatnonzero(weights)
-        weights = weights[rows]
+        shape = getattr(X, "shape", ())
+        n_observations = shape[0] if shape else 0
+    if sample_weight is None or n_observations == 0 or isinstance(X, pd.DataFrame):
+        # The caller's own checks refuse an X that is empty or of the wrong kind.
+        return Weighted(X, np.ones(n_observations), np.arange(n_observations))
+
+    weights = check_sample_weight(sample_weight, X, n_observations)
+    rows, weights = _choose_rows(weights, whole_only)
+    if sparse.issparse(X):
+        return Weighted(sparse.csr_array(X)[rows], weights, rows)
     if items is None:
-        return Weighted((sparse.csr_array(X) if sparse.issparse(X) else X)[rows], weights, rows)
+        return Weighted(X[rows], weights, rows)
     # The index lets an error name the observation that the user knows.
     index = X.index[rows] if isinstance(X, pd.Series) else rows
     chosen = np.fromiter((items[k] for k in rows), dtype=object, count=len(rows))
     return Weighted(pd.Series(chosen, index, dtype=object), weights, rows)
+
+
+def _choose_rows(weights: FloatArray, whole_only: str | None) -> tuple[IntArray, FloatArray]:
+    """Return the rows to use, which may repeat, and the weight of each."""
+    limit = MAX_REPEATS if whole_only is None else _MAX_FORCED_REPEATS
+    max_total = max(len(weights), limit)
+    are_whole = not (weights % 1).any()
+    if are_whole and weights.sum() <= max_total:
+        rows = np.repeat(np.arange(len(weights)), weights.astype(np.int64))
+        return rows, np.ones(len(rows))
+    if whole_only is not None:
+        raise ValueError(
+            f"{whole_only} counts whole observations, so sample_weight must hold whole numbers "
+            f"with a sum of at most {max_total:,}. Round it, or use ConsensusEstimator, "
+            "SIMEstimator or MarkovBaseline, which take any weights."
+        )
+    rows = np.flatnonzero(weights)
+    return rows, weights[rows]
 
 
 def fit_doc(summary: str, gaps: str) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 
 #: pandas reads these without a file: fixed offsets such as "+05:30", and the machine's own zone.
 _WITHOUT_FILE = re.compile(r"(UTC)?[-+]\d\d?(:?\d\d)?|tzlocal\(\)")
+# Some libraries and systems put these before the name of a zone.
 _PREFIX = re.compile(r"(dateutil/)?(posix/|right/)?")
 
 
@@ -21,19 +22,25 @@ def _known_names() -> dict[str, str]:
     return {name.casefold(): name for name in {"UTC", *zoneinfo.available_timezones()}}
 
 
+def _database_name(name: str) -> str | None:
+    """Return the database's spelling of a name in any letter case, or None if it has none."""
+    return _known_names().get(_PREFIX.sub("", name, count=1).casefold())
+
+
 def find_zone(name: str) -> tzinfo | None:
     """Return the zone with this name in any letter case, or None if there is none."""
-    if not _WITHOUT_FILE.fullmatch(name):
-        name = _known_names().get(_PREFIX.sub("", name, count=1).casefold(), "")
+    safe_name = name if _WITHOUT_FILE.fullmatch(name) else _database_name(name)
+    if safe_name is None:
+        return None
     try:
-        return pd.Timestamp(0, tz=name).tzinfo if name else None
+        return pd.Timestamp(0, tz=safe_name).tzinfo
     except (LookupError, ValueError):
         return None
 
 
 def database_zone(name: str) -> zoneinfo.ZoneInfo:
     """Return a zone of the time zone database, or raise a ValueError."""
-    known = _known_names().get(_PREFIX.sub("", name, count=1).casefold())
+    known = _database_name(name)
     if known is None:
         raise ValueError(f"{name!r} is not in the time zone database")
     return zoneinfo.ZoneInfo(known)

@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from sknetpop._core.graphs.edges import (
+    NUMERIC_KINDS,
     Edges,
     is_networkx,
     label_index,
@@ -19,6 +20,11 @@ from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError, check_switch
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence, check_label, describe
+
+#: The kind of object that the user passed. The last two are edge lists without and with weights.
+InputForm: TypeAlias = Literal["array", "frame", "sparse", "networkx", "pairs", "triples"]
+# A row of an edge list has two ends and perhaps a weight. A matrix of this width looks the same.
+_EDGE_LIST_WIDTHS = (2, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +39,30 @@ class Network:
     columns: pd.Index
     directed: bool | None
     bipartite: bool
-    form: str
+    form: InputForm
+    #: The object that the user passed.
     source: Any
     #: The edge attribute or column that holds the weights, or None if they are ignored.
     weight: Hashable = "weight"
 
     def name_cell(self, row: int, column: int) -> str:
+        """Return a text such as "from 'a' to 'b'", for a message."""
         return f"from {self.rows.tolist()[row]!r} to {self.columns.tolist()[column]!r}"
 
     def require_none(self, cells: Any, problem: str) -> None:
-        """Raise if the sparse array ``cells`` has an entry, whose place fills ``{}``."""
+        """Raise a ValueError if any cell of the sparse array ``cells`` is not 0.
+
+        The message is ``problem``, with the name of the first such cell in place of ``{}``.
+        """
         rows, columns = cells.nonzero()
-        if len(rows):
+        if len(rows) > 0:
             raise ValueError(problem.format(self.name_cell(rows[0], columns[0])))
 
     def like_input(self, rows: IntArray, columns: IntArray, weights: Any) -> Any:
-        """Return these cells as the kind of object that the user passed, unless a plain array."""
+        """Return these cells as the kind of object that the user passed.
+
+        It does not handle the form "array", which callers fill in faster themselves.
+        """
         weights = weights.astype(self.matrix.dtype)
         if self.form == "frame":
             array = np.zeros(self.matrix.shape, dtype=weights.dtype)
@@ -57,30 +71,44 @@ class Network:
         if self.form == "sparse":
             kind = sparse.csr_matrix if sparse.isspmatrix(self.source) else sparse.csr_array
             return kind((weights, (rows, columns)), shape=self.matrix.shape)
-        kept = (rows <= columns) | bool(self.directed)
-        fields = [self.rows[rows[kept]], self.columns[columns[kept]], weights[kept]]
-        edges = list(zip(*(field.tolist() for field in fields), strict=True))
+        if not self.directed:  # List each edge once.
+            is_upper = rows <= columns
+            rows = rows[is_upper]
+            columns = columns[is_upper]
+            weights = weights[is_upper]
+        tails = self.rows[rows].tolist()
+        heads = self.columns[columns].tolist()
+        edges = list(zip(tails, heads, weights.tolist(), strict=True))
+        # Without weights, an edge of weight n is listed n times.
         has_weights = self.form == "triples" or weights.dtype.kind == "f"
         if self.form == "networkx":
             return _like_networkx(self.source, edges, has_weights, self.weight)
         if isinstance(self.source, pd.DataFrame):
             names = [*self.source.columns, "weight"][:3]
             frame = pd.DataFrame(edges, columns=names)
-            return frame if has_weights else frame.loc[frame.index.repeat(weights[kept]), names[:2]]
-        return edges if has_weights else [(a, b) for a, b, n in edges for _ in range(n)]
+            return frame if has_weights else frame.loc[frame.index.repeat(weights), names[:2]]
+        return edges if has_weights else _repeated_pairs(edges)
 
 
-def _like_networkx(source: Any, edges: list[Any], weighted: bool, name: Hashable) -> Any:
+def _repeated_pairs(edges: list[Any]) -> list[tuple[Any, Any]]:
+    return [(tail, head) for tail, head, count in edges for _ in range(count)]
+
+
+def _has_edge_attribute(graph: Any, name: Hashable) -> bool:
+    return any(name in attributes for _, _, attributes in graph.edges(data=True))
+
+
+def _like_networkx(source: Any, edges: list[Any], has_weights: bool, weight: Hashable) -> Any:
+    """Return a graph with the class, the nodes and the attributes of ``source``, and new edges."""
     graph = type(source)()
     graph.graph.update(source.graph)
     graph.add_nodes_from(source.nodes(data=True))
-    has_weights = weighted or any(name in data for *_, data in source.edges(data=True))
-    if source.is_multigraph() and not has_weights:
-        graph.add_edges_from((a, b) for a, b, count in edges for _ in range(count))
-    elif has_weights or any(weight != 1 for *_, weight in edges):
-        graph.add_weighted_edges_from(edges, name)
+    has_weights = has_weights or _has_edge_attribute(source, weight)
+    is_binary = all(count == 1 for _, _, count in edges)
+    if not has_weights and (source.is_multigraph() or is_binary):
+        graph.add_edges_from(_repeated_pairs(edges))
     else:
-        graph.add_edges_from(edge[:2] for edge in edges)
+        graph.add_weighted_edges_from(edges, weight)
     return graph
 
 
@@ -88,7 +116,8 @@ def read_network(
     graph: Any, directed: Any = "auto", bipartite: Any = "auto", weight: Any = "weight"
 ) -> Network:
     """Accept a networkx graph, a sparse or dense matrix, a DataFrame, or a list of edges."""
-    directed, bipartite = check_switch(directed, "directed"), check_switch(bipartite, "bipartite")
+    directed = check_switch(directed, "directed")
+    bipartite = check_switch(bipartite, "bipartite")
     if is_networkx(graph):
         network = _from_networkx(graph, directed, bipartite, weight)
     elif weight not in ("weight", None):
@@ -107,54 +136,70 @@ def read_network(
     return network
 
 
-def _has_no_labels(frame: pd.DataFrame) -> bool:
-    return frame.index.dtype.kind in "iu"
-
-
 def _is_matrix(graph: Any, bipartite: bool | None) -> bool:
+    """Tell a matrix from a list of edges, and raise if the input could be either."""
     if isinstance(graph, pd.DataFrame):
-        is_numeric = all(dtype.kind in "biuf" for dtype in graph.dtypes)
-        if bipartite and is_numeric and graph.shape[1] in (2, 3) and _has_no_labels(graph):
-            raise ValueError(
-                "This DataFrame can be a table or a list of edges. Pass a NumPy array or label its "
-                "rows for a table, or pass tuples for edges."
-            )
-        is_table = graph.shape[1] > 3 or (
-            is_numeric and bipartite is not False and not _has_no_labels(graph)
-        )
-        return is_table or (is_numeric and graph.index.equals(graph.columns))
+        return _frame_is_matrix(graph, bipartite)
     if isinstance(graph, np.ndarray):
-        if graph.ndim != 2 or graph.dtype.kind not in "biuf":
-            return False
-        if graph.shape[1] != 2 or len(graph) == 2 or bipartite is not None:
-            return bool(bipartite) or graph.shape[1] != 2 or len(graph) == 2
+        return _array_is_matrix(graph, bipartite)
+    return _list_is_matrix(graph, bipartite)
+
+
+def _frame_is_matrix(frame: pd.DataFrame, bipartite: bool | None) -> bool:
+    if frame.shape[1] > max(_EDGE_LIST_WIDTHS):
+        return True
+    if not all(dtype.kind in NUMERIC_KINDS for dtype in frame.dtypes):
+        return False
+    has_row_labels = frame.index.dtype.kind not in "iu"
+    if bipartite and frame.shape[1] in _EDGE_LIST_WIDTHS and not has_row_labels:
+        raise ValueError(
+            "This DataFrame can be a table or a list of edges. Pass a NumPy array or label its "
+            "rows for a table, or pass tuples for edges."
+        )
+    is_contingency_table = has_row_labels and bipartite is not False
+    return is_contingency_table or frame.index.equals(frame.columns)
+
+
+def _array_is_matrix(array: np.ndarray, bipartite: bool | None) -> bool:
+    if array.ndim != 2 or array.dtype.kind not in NUMERIC_KINDS:
+        return False
+    n_rows, n_columns = array.shape
+    if n_columns != 2 or n_rows == 2:
+        return True
+    if bipartite is None:
         raise ValueError(
             "An array of two columns can be a table or a list of edges. Pass bipartite=True for a "
             "table, or bipartite=False for edges."
         )
+    return bipartite
+
+
+def _list_is_matrix(graph: Any, bipartite: bool | None) -> bool:
     rows = as_sequence(graph)
     if not rows or not all(isinstance(row, list) for row in rows):
         return False
-    if len(rows[0]) in (2, 3) and (bipartite or len(rows[0]) == len(rows)):
+    width = len(rows[0])
+    if width in _EDGE_LIST_WIDTHS and (bipartite or width == len(rows)):
         raise ValueError(
             "These nested lists can be a matrix or a list of edges. Pass a NumPy array for a "
             "matrix, or tuples for edges."
         )
-    return len(rows[0]) > 3
+    return width > max(_EDGE_LIST_WIDTHS)
 
 
 def _to_matrix(edges: Edges) -> Any:
-    """Refuse a bad weight before repeated edges are summed, which could hide it."""
+    """Sum repeated edges into a sparse matrix. A sum could hide a bad weight, so check first."""
     weights = np.asarray(edges.weights)
-    if weights.dtype.kind not in "biuf":
+    if weights.dtype.kind not in NUMERIC_KINDS:
         raise InputTypeError(f"The graph's weights must be numbers, but they are {weights.dtype}.")
-    wrong = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
-    if len(wrong):
-        tail, head = edges.ends(wrong[0])
-        problem = "Negative values" if weights[wrong[0]] < 0 else "NaN or inf"
+    is_wrong = ~np.isfinite(weights) | (weights < 0)
+    if is_wrong.any():
+        first = int(is_wrong.argmax())
+        tail, head = edges.ends(first)
+        problem = "Negative values" if weights[first] < 0 else "NaN or inf"
         raise ValueError(
             f"{problem} in data. The edge from {tail!r} to {head!r} has the weight "
-            f"{weights[wrong[0]]}. Weights must be finite and not negative."
+            f"{weights[first]}. Weights must be finite and not negative."
         )
     weights = weights.astype(float if weights.dtype.kind == "f" else np.int64)
     shape = len(edges.rows), len(edges.columns)
@@ -164,23 +209,29 @@ def _to_matrix(edges: Edges) -> Any:
 
 
 def _from_matrix(graph: Any, directed: bool | None, bipartite: bool | None) -> Network:
-    form = "sparse" if sparse.issparse(graph) else "array"
-    form = "frame" if isinstance(graph, pd.DataFrame) else form
+    form: InputForm = "array"
+    if sparse.issparse(graph):
+        form = "sparse"
+    elif isinstance(graph, pd.DataFrame):
+        form = "frame"
     edges = matrix_edges(graph)
-    matrix, labels = _to_matrix(edges), (edges.rows, edges.columns)
-    if bipartite or not labels[0].equals(labels[1]):
+    matrix = _to_matrix(edges)
+    network = Network(
+        matrix, edges.rows, edges.columns, directed=True, bipartite=True, form=form, source=graph
+    )
+    if bipartite or not edges.rows.equals(edges.columns):
         if bipartite is False:
             raise ValueError(
                 f"The matrix has the shape {matrix.shape}, or labels its rows and columns "
                 "differently, but an adjacency matrix is needed."
             )
-        return Network(matrix, *labels, True, True, form, graph)
+        return network
     asymmetry = matrix != matrix.T
-    is_directed = bool(asymmetry.nnz) if directed is None else directed
-    network = Network(matrix, *labels, is_directed, False, form, graph)
-    if not is_directed:
+    if directed is None:
+        directed = asymmetry.nnz > 0
+    if not directed:
         network.require_none(asymmetry, "The edge {} differs from its reverse, but directed=False.")
-    return network
+    return replace(network, directed=directed, bipartite=False)
 
 
 def _from_networkx(
@@ -188,12 +239,21 @@ def _from_networkx(
 ) -> Network:
     if directed not in (None, graph.is_directed()):
         raise ValueError(f"directed={directed}, but the graph is a {type(graph).__name__}.")
-    if weight not in ("weight", None) and not any(weight in x for *_, x in graph.edges(data=True)):
+    if weight not in ("weight", None) and not _has_edge_attribute(graph, weight):
         raise ValueError(f"weight={weight!r}, but no edge of the graph has that attribute.")
-    bipartite = _has_sides(graph) if bipartite is None else bipartite
-    edges, is_directed = networkx_edges(graph, bipartite, weight), bipartite or graph.is_directed()
-    labels = edges.rows, edges.columns
-    return Network(_to_matrix(edges), *labels, is_directed, bipartite, "networkx", graph, weight)
+    if bipartite is None:
+        bipartite = _has_sides(graph)
+    edges = networkx_edges(graph, bipartite, weight)
+    return Network(
+        matrix=_to_matrix(edges),
+        rows=edges.rows,
+        columns=edges.columns,
+        directed=bipartite or graph.is_directed(),
+        bipartite=bipartite,
+        form="networkx",
+        source=graph,
+        weight=weight,
+    )
 
 
 def _has_sides(graph: Any) -> bool:
@@ -202,8 +262,8 @@ def _has_sides(graph: Any) -> bool:
     if all(side is None for side in side_of.values()):
         return False
     allowed = [(0, 1)] if graph.is_directed() else [(0, 1), (1, 0)]
-    ends = ((side_of[a], side_of[b]) for a, b in graph.edges())
-    if set(side_of.values()) == {0, 1} and all(pair in allowed for pair in ends):
+    sides_of_edges = ((side_of[tail], side_of[head]) for tail, head in graph.edges())
+    if set(side_of.values()) == {0, 1} and all(pair in allowed for pair in sides_of_edges):
         return True
     warn(
         "The nodes have the attribute 'bipartite', but not all are on side 0 or 1 with edges from "
@@ -218,46 +278,66 @@ def edge_fields(edges: Any, name: str) -> list[Any]:
     if isinstance(edges, pd.DataFrame | np.ndarray) and edges.ndim == 2:
         fields = [column.to_numpy() for _, column in pd.DataFrame(edges).items()]
     else:
-        items = (
-            list(edges) if isinstance(edges, set | frozenset) or hasattr(edges, "data") else edges
-        )
-        if as_sequence(items) is None:
-            raise InputTypeError(
-                f"{name} must be a matrix or a list of edges, got {describe(edges)}."
-            )
-        for k, edge in enumerate(items):
-            if as_sequence(edge) is None or len(edge) != len(items[0]):
-                raise InputTypeError(f"{name}[{k}] must be a pair of nodes, got {describe(edge)}.")
-            for end in edge[:2]:
-                check_label(end, f"{name}[{k}]")
-        columns = list(zip(*items, strict=True)) or [(), ()]
-        fields = [np.fromiter(x, object) if k < 2 else np.array(x) for k, x in enumerate(columns)]
-    if len(fields) not in (2, 3):
+        fields = _fields_of_tuples(edges, name)
+    if len(fields) not in _EDGE_LIST_WIDTHS:
         raise ValueError(f"Each edge of {name} needs two ends, and may have a weight.")
-    if (missing := pd.isna(fields[0]) | pd.isna(fields[1])).any():
-        raise ValueError(f"Edge {missing.argmax()} of {name} has a missing end.")
+    has_missing_end = pd.isna(fields[0]) | pd.isna(fields[1])
+    if has_missing_end.any():
+        raise ValueError(f"Edge {has_missing_end.argmax()} of {name} has a missing end.")
     return fields
 
 
-def _number(labels: Any) -> tuple[IntArray, pd.Index]:
-    codes, found = pd.factorize(labels)
-    found = label_index(found.tolist())
+def _fields_of_tuples(edges: Any, name: str) -> list[Any]:
+    # The edge views of networkx are no sequences, and are recognised by their method ``data``.
+    items = list(edges) if isinstance(edges, set | frozenset) or hasattr(edges, "data") else edges
+    if as_sequence(items) is None:
+        raise InputTypeError(f"{name} must be a matrix or a list of edges, got {describe(edges)}.")
+    for k, edge in enumerate(items):
+        if as_sequence(edge) is None or len(edge) != len(items[0]):
+            raise InputTypeError(f"{name}[{k}] must be a pair of nodes, got {describe(edge)}.")
+        for end in edge[:2]:
+            check_label(end, f"{name}[{k}]")
+    columns = list(zip(*items, strict=True))
+    if not columns:
+        columns = [(), ()]
+    # An array of objects keeps labels that are tuples whole.
+    ends = [np.fromiter(column, dtype=object) for column in columns[:2]]
+    return ends + [np.array(column) for column in columns[2:]]
+
+
+def _factorize_sorted(labels: Any) -> tuple[IntArray, pd.Index]:
+    """Return each label's code, and the distinct labels: sorted if they can be compared."""
+    codes, distinct = pd.factorize(labels)
+    distinct = label_index(distinct.tolist())
     try:
-        order = found.argsort()
+        order = distinct.argsort()
     except TypeError:
-        return codes, found
-    return np.argsort(order)[codes], found[order]
+        return codes, distinct
+    return np.argsort(order)[codes], distinct[order]
 
 
 def _from_edges(graph: Any, directed: bool | None, bipartite: bool) -> Network:
-    tails, heads, *weights = edge_fields(graph, "The graph")
+    fields = edge_fields(graph, "The graph")
+    tail_labels, head_labels = fields[:2]
     if bipartite:
-        (rows, left), (columns, right) = _number(tails), _number(heads)
+        tails, rows = _factorize_sorted(tail_labels)
+        heads, columns = _factorize_sorted(head_labels)
     else:
-        codes, left = _number(np.concatenate([tails.astype(object), heads.astype(object)]))
-        (rows, columns), right = np.split(codes, 2), left
-    values = weights[0] if weights else np.ones(len(rows), dtype=int)
-    edges = Edges(rows, columns, values, left, right)
-    matrix = _to_matrix(edges.mirrored() if directed is False and not bipartite else edges)
-    form = "triples" if weights else "pairs"
-    return Network(matrix, left, right, bipartite or directed, bipartite, form, graph)
+        both_ends = np.concatenate([tail_labels.astype(object), head_labels.astype(object)])
+        codes, rows = _factorize_sorted(both_ends)
+        tails, heads = np.split(codes, 2)
+        columns = rows
+    has_weights = len(fields) == 3
+    weights = fields[2] if has_weights else np.ones(len(tails), dtype=int)
+    edges = Edges(tails, heads, weights, rows, columns)
+    if directed is False and not bipartite:
+        edges = edges.mirrored()
+    return Network(
+        matrix=_to_matrix(edges),
+        rows=rows,
+        columns=columns,
+        directed=bipartite or directed,
+        bipartite=bipartite,
+        form="triples" if has_weights else "pairs",
+        source=graph,
+    )

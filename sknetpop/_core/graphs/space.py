@@ -1,4 +1,9 @@
-"""Read a sample of graphs, in any of the forms that the estimators on graphs accept."""
+"""Read a sample of graphs, in any of the forms that the estimators on graphs accept.
+
+A sample is held as a sparse array with a row for each graph. At first a row is a flattened
+adjacency matrix, in which the edge from u to v is in the *cell* ``u * n_vertices + v``.
+``GraphSpace`` then keeps only the cells in which its graphs can have an edge.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from sknetpop._core.encoding import Vocabulary
-from sknetpop._core.graphs.edges import is_networkx, matrix_edges, networkx_edges
+from sknetpop._core.graphs.edges import NUMERIC_KINDS, is_networkx, matrix_edges, networkx_edges
 from sknetpop._core.graphs.steps import count_steps
 from sknetpop._core.limits import MAX_GRAPH_VERTICES
 from sknetpop._core.notices import listing, warn
@@ -22,17 +27,19 @@ from sknetpop._core.validation import as_sequence, check_observations, describe
 
 def _is_graph(value: Any) -> bool:
     if isinstance(value, np.ndarray):
-        return value.ndim == 2 and value.dtype.kind in "biuf"
+        return value.ndim == 2 and value.dtype.kind in NUMERIC_KINDS
     return sparse.issparse(value) or is_networkx(value) or isinstance(value, pd.DataFrame)
 
 
 def as_graphs(X: Any) -> list[Any] | None:
     """Return the graphs of ``X``, or None if it holds paths. Nested lists count as paths."""
-    if sparse.issparse(X) and X.ndim == 2 and math.isqrt(X.shape[1]) ** 2 == X.shape[1]:
-        rows, size = sparse.csr_array(X), math.isqrt(X.shape[1])
-        return [rows[[k]].reshape((size, size)) for k in range(X.shape[0])]
-    if isinstance(X, np.ndarray) and X.ndim == 3 and X.dtype.kind in "biuf":
-        return list(X) or None
+    if sparse.issparse(X) and X.ndim == 2:
+        size = math.isqrt(X.shape[1])
+        if size**2 == X.shape[1]:  # Each row is a flattened adjacency matrix.
+            rows = sparse.csr_array(X)
+            return [rows[[k]].reshape((size, size)) for k in range(X.shape[0])]
+    if isinstance(X, np.ndarray) and X.ndim == 3 and X.dtype.kind in NUMERIC_KINDS:
+        return list(X) if len(X) > 0 else None
     if _is_graph(X) and not isinstance(X, pd.DataFrame):
         raise InputTypeError(
             "X is one graph or matrix, but a sample is needed. Pass a list of graphs, or an array "
@@ -42,7 +49,8 @@ def as_graphs(X: Any) -> list[Any] | None:
     return list(items) if items and _is_graph(items[0]) else None
 
 
-def _own_vocabulary(graph: Any, name: str) -> Vocabulary:
+def _vertices_of(graph: Any, name: str) -> Vocabulary:
+    """Return the vertices of one graph. Those of a plain matrix are its row numbers."""
     if not _is_graph(graph):
         raise InputTypeError(
             f"{name} must be an adjacency array or a networkx graph, got {describe(graph)}."
@@ -58,11 +66,12 @@ def _own_vocabulary(graph: Any, name: str) -> Vocabulary:
     return Vocabulary.from_vertices(graph.index)
 
 
-def _edges(graph: Any, vocabulary: Vocabulary, name: str) -> tuple[IntArray, IntArray, Any]:
+def _coded_edges(graph: Any, vocabulary: Vocabulary, name: str) -> tuple[IntArray, IntArray, Any]:
     """Return tails, heads and weights. An undirected edge comes in both directions."""
-    own = _own_vocabulary(graph, name)
+    own = _vertices_of(graph, name)
     if is_networkx(graph) or isinstance(graph, pd.DataFrame):
-        if unknown := [label for label in own.labels if label not in vocabulary]:
+        unknown = [label for label in own.labels if label not in vocabulary]
+        if unknown:
             raise ValueError(f"{name} has the nodes {listing(unknown)}, which are not vertices.")
     elif len(own) != len(vocabulary):
         raise ValueError(
@@ -70,26 +79,38 @@ def _edges(graph: Any, vocabulary: Vocabulary, name: str) -> tuple[IntArray, Int
             "share one set of vertices."
         )
     if is_networkx(graph):
-        edges, labels = networkx_edges(graph), tuple(graph)
+        edges = networkx_edges(graph)
+        labels = tuple(graph)
     elif isinstance(graph, pd.DataFrame):
-        edges, labels = matrix_edges(graph.astype(float)), tuple(own.labels)
+        edges = matrix_edges(graph.astype(float))
+        labels = tuple(own.labels)
     else:
-        return matrix_edges(graph)[:3]
+        edges = matrix_edges(graph)
+        return edges.tails, edges.heads, edges.weights
     codes = vocabulary.encode([[labels]]).entries
     return codes[edges.tails], codes[edges.heads], edges.weights.astype(float)
 
 
+def _graph_name(k: int, argument: str) -> str:
+    """Name graph ``k`` in a message. Any argument but X holds only one graph."""
+    return f"Graph {k}" if argument == "X" else argument
+
+
 def _flatten(graphs: list[Any], vocabulary: Vocabulary, name: str) -> Any:
     """Return a sparse array with a flattened adjacency matrix of whole numbers in each row."""
-    size, cells, weights = len(vocabulary), [], []
+    size = len(vocabulary)
+    cells = []
+    weights = []
     for k, graph in enumerate(graphs):
-        place = f"Graph {k}" if name == "X" else name
-        tails, heads, values = _edges(graph, vocabulary, place)
-        wrong = ~((values >= 0) & (values < 2**31) & (values == np.floor(values)))
-        if wrong.any():
-            tail, head = (vocabulary.labels[ends[wrong.argmax()]] for ends in (tails, heads))
+        place = _graph_name(k, name)
+        tails, heads, values = _coded_edges(graph, vocabulary, place)
+        is_count = (values >= 0) & (values < 2**31) & (values == np.floor(values))
+        if not is_count.all():
+            first = is_count.argmin()
+            tail = vocabulary.labels[tails[first]]
+            head = vocabulary.labels[heads[first]]
             raise ValueError(
-                f"{place} has the weight {values[wrong.argmax()]:g} from {tail!r} to {head!r}, but "
+                f"{place} has the weight {values[first]:g} from {tail!r} to {head!r}, but "
                 "edges must be counts: whole numbers from 0 to 2**31. Threshold or round them."
             )
         cells.append(tails.astype(np.int64) * size + heads)
@@ -102,16 +123,19 @@ def _flatten(graphs: list[Any], vocabulary: Vocabulary, name: str) -> Any:
 
 
 def _asymmetry(rows: Any, size: int) -> Any:
-    return sparse.coo_array(rows != rows[:, np.arange(size**2).reshape(size, size).T.ravel()])
+    """Mark the cells of each flattened graph that differ from those of its transpose."""
+    transposed_cells = np.arange(size**2).reshape(size, size).T.ravel()
+    return sparse.coo_array(rows != rows[:, transposed_cells])
 
 
 def _loops(rows: Any, size: int) -> Any:
+    """Return the diagonal of each flattened graph."""
     return sparse.coo_array(rows[:, np.arange(size) * (size + 1)])
 
 
 def _count_stored_pairs(space: "GraphSpace", place: str, sizes: checks.Sizes) -> None:
     is_small = len(space.vocabulary) <= MAX_GRAPH_VERTICES
-    checks.require(is_small and len(space.cells), place, "have some pairs, and not too many")
+    checks.require(is_small and len(space.cells) > 0, place, "have some pairs, and not too many")
     checks.agree("pairs", len(space.cells), place, sizes)
 
 
@@ -132,13 +156,14 @@ class GraphSpace:
     vocabulary: Vocabulary
     directed: bool
     self_loops: bool
+    #: Whether an edge is only present or absent, and has no count.
     binary: bool
 
     @classmethod
     def learn(
         cls, X: Any, vertices: Any, directed: Any, self_loops: Any, binary: bool
     ) -> "GraphSpace":
-        """Settle what is None or "auto" from the data. Paths are directed and can have loops."""
+        """Choose from the data whatever is None or "auto". Paths are directed, with loops."""
         directed = check_switch(directed, "directed")
         self_loops = check_switch(self_loops, "self_loops")
         graphs = as_graphs(X)
@@ -163,19 +188,21 @@ class GraphSpace:
         if graphs is not None and None in (directed, self_loops):
             rows = _flatten(graphs, vocabulary, "X")
             if directed is None:
-                declared = any(is_networkx(graph) and graph.is_directed() for graph in graphs)
-                directed = declared or bool(_asymmetry(rows, size).nnz)
+                has_digraph = any(is_networkx(graph) and graph.is_directed() for graph in graphs)
+                directed = has_digraph or _asymmetry(rows, size).nnz > 0
             if self_loops is None:
-                self_loops = bool(_loops(rows, size).nnz)
+                self_loops = _loops(rows, size).nnz > 0
+        # Only for paths can either still be None.
         space = cls(vocabulary, directed is not False, self_loops is not False, binary)
-        if not len(space.cells):
+        if len(space.cells) == 0:
             raise ValueError(f"The graphs have {size} vertices and no loops, so no edge can exist.")
         return space
 
     @cached_property
     def cells(self) -> IntArray:
         """The position of each admitted pair in a flattened adjacency matrix."""
-        admitted = np.ones((len(self.vocabulary),) * 2, dtype=bool)
+        size = len(self.vocabulary)
+        admitted = np.ones((size, size), dtype=bool)
         np.fill_diagonal(admitted, self.self_loops)
         return np.flatnonzero(admitted if self.directed else np.triu(admitted))
 
@@ -183,8 +210,10 @@ class GraphSpace:
         """Turn the last axis of ``values`` into an adjacency matrix."""
         size = len(self.vocabulary)
         values = np.asarray(values)
+        # Only the pairs that have a value in some graph are written, which is faster.
         filled = np.flatnonzero(values.any(axis=tuple(range(values.ndim - 1))))
-        (tails, heads), values = np.divmod(self.cells[filled], size), values[..., filled]
+        tails, heads = np.divmod(self.cells[filled], size)
+        values = values[..., filled]
         matrix = np.zeros((*values.shape[:-1], size, size), dtype=values.dtype)
         matrix[..., tails, heads] = values
         if not self.directed:
@@ -192,7 +221,11 @@ class GraphSpace:
         return matrix
 
     def read(self, X: Any, name: str = "X", *, allow_counts: bool = False) -> Any:
-        """Return a sparse array with a row for each graph, or each observation of paths."""
+        """Return a sparse array with a row for each graph, or each observation of paths.
+
+        The columns follow ``cells``. A binary space refuses a graph with a weight above 1, unless
+        ``allow_counts`` is set, in which case it warns.
+        """
         graphs = as_graphs(X)
         if graphs is not None:
             rows = _flatten(graphs, self.vocabulary, name)
@@ -200,23 +233,32 @@ class GraphSpace:
         else:
             data = self.vocabulary.encode(check_observations(X))
             rows = count_steps(data, len(self.vocabulary), self.directed, self_loops=True)
-        rows = sparse.coo_array(rows)
-        places = np.minimum(np.searchsorted(self.cells, rows.col), len(self.cells) - 1)
-        kept = self.cells[places] == rows.col
-        rows = sparse.csr_array(
-            (rows.data[kept], (rows.row[kept], places[kept])), (rows.shape[0], len(self.cells))
+        rows = self._admitted_columns(rows)
+        if self.binary:
+            rows = sparse.csr_array(rows.sign())
+        return rows.sorted_indices()
+
+    def _admitted_columns(self, rows: Any) -> Any:
+        """Return ``rows[:, self.cells]``, in a time that depends only on the number of edges."""
+        edges = sparse.coo_array(rows)
+        columns = np.minimum(np.searchsorted(self.cells, edges.col), len(self.cells) - 1)
+        is_admitted = self.cells[columns] == edges.col
+        return sparse.csr_array(
+            (edges.data[is_admitted], (edges.row[is_admitted], columns[is_admitted])),
+            shape=(edges.shape[0], len(self.cells)),
         )
-        return sparse.csr_array(rows.sign() if self.binary else rows).sorted_indices()
 
     def read_one(self, graph: Any, name: str) -> IntArray:
         """Read an argument that is one graph, or one observation of paths."""
         return self.read([graph], name).toarray()[0]
 
     def _check(self, rows: Any, name: str, allow_counts: bool) -> None:
-        size, labels = len(self.vocabulary), self.vocabulary.labels
+        """Refuse flattened graphs that lie outside this space."""
+        size = len(self.vocabulary)
+        labels = self.vocabulary.labels
 
         def place(found: Any) -> str:
-            return f"Graph {found.row[0]}" if name == "X" else name
+            return _graph_name(found.row[0], name)
 
         if not self.directed and (found := _asymmetry(rows, size)).nnz:
             tail, head = (labels[code] for code in divmod(found.col[0], size))
@@ -238,15 +280,16 @@ class GraphSpace:
 
 
 def _shared_vocabulary(graphs: list[Any]) -> Vocabulary:
-    first = _own_vocabulary(graphs[0], "Graph 0")
+    """Return the vertices of the first graph, which all the others must have too."""
+    first = _vertices_of(graphs[0], "Graph 0")
     for k, graph in enumerate(graphs):
-        other = _own_vocabulary(graph, f"Graph {k}")
+        other = _vertices_of(graph, f"Graph {k}")
         if set(other.labels) != set(first.labels):
-            odd = [label for label in first.labels if label not in other]
-            odd += [label for label in other.labels if label not in first]
+            unshared = [label for label in first.labels if label not in other]
+            unshared += [label for label in other.labels if label not in first]
             raise ValueError(
                 f"Graph {k} has {len(other)} vertices and graph 0 has {len(first)}. Only one of "
-                f"them has {listing(odd)}, but all graphs must share one set of vertices. For "
+                f"them has {listing(unshared)}, but all graphs must share one set of vertices. For "
                 "labelled graphs, list them all in vertices."
             )
     return first

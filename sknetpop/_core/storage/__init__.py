@@ -1,8 +1,8 @@
 """The file format of saved models and checkpoints.
 
-``records`` lets a class declare its state, in the terms of ``checks``. ``codec`` turns that state
-into JSON and arrays, by the recipes in ``values``, ``tables`` and ``generators``. ``archive`` holds
-them in a file, and ``upgrades`` brings the records of an older format up to date.
+Read ``records`` first: it lets a class declare its state, in the terms of ``checks``. ``codec``
+turns that state into JSON and arrays, by the recipes in ``values``, ``tables`` and ``generators``.
+``archive`` holds them in a file, and ``upgrades`` brings the records of an older format up to date.
 
 A file may come from anyone, so all that reads one follows three rules. Every name is looked up in a
 closed table. No text reaches ``getattr``, an import, an evaluator or a function that opens paths.

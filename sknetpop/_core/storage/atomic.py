@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-_MAX_LINKS = 40  # Linux follows as many.
+# A chain of symbolic links is followed this far, which is also the limit of Linux.
+_MAX_LINKS = 40
 
 
 def check_target(path: str | os.PathLike[str]) -> Path:
@@ -21,7 +22,7 @@ def check_target(path: str | os.PathLike[str]) -> Path:
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise ValueError(f"{target} is a folder or a device. Give the path of a file.")
-    try:
+    try:  # Test the rights to the file and to its folder, without changing either.
         if target.exists():
             target.open("ab").close()
         tempfile.TemporaryFile(dir=target.parent).close()
@@ -31,7 +32,10 @@ def check_target(path: str | os.PathLike[str]) -> Path:
 
 
 def _names_a_stream(path: Path) -> bool:
-    """Such a link leads to whatever file the shell has opened, which must not be replaced."""
+    """Recognise a path such as /dev/stdout, which is a link to an open file descriptor.
+
+    It leads to whatever file the shell has opened, and that file must not be replaced.
+    """
     for _ in range(_MAX_LINKS):
         folder = path.absolute().parent.resolve()
         if folder.name == "fd" and folder.parts[1] in ("dev", "proc"):

@@ -16,45 +16,54 @@ from sknetpop._core.storage.values import RECIPES
 
 #: Saved models are under 30 levels deep. Values of hundreds would overflow the stack when they
 #: are printed or copied.
-_DEEPEST = 80
+_MAX_DEPTH = 80
 
 
 class Encoder:
-    """``functions`` names the user's functions, for which a file holds only that name."""
+    """Builds the tree of a value, and collects its arrays in ``arrays``.
+
+    ``functions`` names the user's own functions, for each of which a file holds only that name.
+    """
 
     recipes = RECIPES
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]] | None = None) -> None:
         self.arrays: list[np.ndarray] = []
-        self._names = {id(function): name for name, function in (functions or {}).items()}
+        self._function_names = {id(function): name for name, function in (functions or {}).items()}
 
     def encode(self, value: Any, place: str) -> Any:
+        """Return the tree of ``value``. ``place`` names it in an error."""
         kind = type(value)
-        if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
+        if value is None or kind in (bool, int, str):
+            return value
+        if kind is float and math.isfinite(value):  # JSON has no infinity and no NaN.
             return value
         if kind is list:
             return [self.encode(item, place) for item in value]
-        if id(value) in self._names:
-            return {"function": self._names[id(value)]}
+        if id(value) in self._function_names:
+            return {"function": self._function_names[id(value)]}
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
-        if (record := self.to_record(value)) is not None:
-            fields = record.fields.items()
-            return {record.tag: {name: self.encode(x, f"{place}.{name}") for name, x in fields}}
+        record = self.to_record(value)
+        if record is not None:
+            fields = {name: self.encode(x, f"{place}.{name}") for name, x in record.fields.items()}
+            return {record.tag: fields}
         for tag, recipe in self.recipes.items():
             if isinstance(value, recipe.kind):
                 try:
                     parts = list(recipe.split(value))
-                except TypeError:
+                except TypeError:  # The recipe cannot store this particular value.
                     break
                 return {tag: self.encode(parts, place)}
         return self.encode_unknown(value, place)
 
     def to_record(self, value: Any) -> Record | None:
+        """Return the record of a stored object, or None. Fingerprints override this."""
         return to_record(value)
 
     def encode_unknown(self, value: Any, place: str) -> Any:
+        """Handle a value that has no record and no recipe. Fingerprints override this."""
         raise ValueError(
             f"{place} holds a {type(value).__name__}, which the format cannot store. It stores "
             "sknetpop's estimators and pipelines of them, with labels that are text, numbers, "
@@ -69,7 +78,7 @@ def decode(tree: Any, arrays: list[np.ndarray], functions: Mapping[str, Any]) ->
     def build(node: Any, depth: int) -> Any:
         if not isinstance(node, list | dict):
             return node
-        require(depth < _DEEPEST, "The values", f"be nested fewer than {_DEEPEST} levels deep")
+        require(depth < _MAX_DEPTH, "The values", f"be nested fewer than {_MAX_DEPTH} levels deep")
         if isinstance(node, list):
             return [build(item, depth + 1) for item in node]
         require(len(node) == 1, "Each value", "have one tag")
@@ -86,7 +95,7 @@ def decode(tree: Any, arrays: list[np.ndarray], functions: Mapping[str, Any]) ->
         recipe = look_up(RECIPES, tag, "a tag that this release knows")
         require(isinstance(parts, list), f"A {tag}", "list its parts")
         parts = [build(part, depth + 1) for part in parts]
-        recipe.parts(parts, tag, {})
+        recipe.parts(parts, tag, {})  # This checks them.
         return recipe.join(*parts)
 
     return build(tree, 0)

@@ -19,16 +19,18 @@ class NamesFileMixin:
     _loaded: dict[str, Any] | None = None
 
     def _mark_as_loaded(self) -> None:
+        """Note the path that a saved model came with. Loading calls this."""
         state = vars(self)
         if isinstance(state[self._path_parameter], str | PathLike):
             names = (self._path_parameter, *self._kept_with_path)
             self._loaded = {name: state.get(name) for name in names}
 
     def _has_loaded_path(self) -> bool:
-        name = self._path_parameter
-        path = vars(self)[name]
-        is_path = isinstance(path, str | PathLike)
-        return is_path and self._loaded is not None and path == self._loaded[name]
+        """Tell whether the parameter still holds the path that came from a saved model."""
+        path = vars(self)[self._path_parameter]
+        if self._loaded is None or not isinstance(path, str | PathLike):
+            return False
+        return path == self._loaded[self._path_parameter]
 
     def set_params(self, **params: Any) -> Any:
         """Set the parameters, as in scikit-learn, and return the estimator."""

@@ -14,7 +14,11 @@ class Recipe(NamedTuple):
     and it looks up every name in a closed table.
     """
 
+    #: The type, or a tuple of types, that the recipe stores.
     kind: Any
+    #: Takes a value apart, into simpler values that can be stored.
     split: Callable[[Any], Any]
+    #: The check on the list of those parts.
     parts: Check
+    #: Builds the value from its parts.
     join: Callable[..., Any]

@@ -18,29 +18,34 @@ from sknetpop._core.notices import import_optional
 from sknetpop._core.storage import checks
 from sknetpop._core.storage.recipe import Recipe
 
-_WIDTHS = (8, 16, 32, 64)
-_NUMPY_DTYPES = {
-    dtype.name: dtype
-    for dtype in map(
-        np.dtype,
-        [
-            *("bool", "object", "float16", "float32", "float64"),
-            *(f"{kind}{width}" for kind in ("int", "uint") for width in _WIDTHS),
-            *(f"{kind}8[{unit}]" for kind in "Mm" for unit in ("s", "ms", "us", "ns")),
-        ],
-    )
-}
+_TIME_UNITS = ("s", "ms", "us", "ns")
+_NUMPY_DTYPE_NAMES = [
+    "bool",
+    "object",
+    *(f"float{width}" for width in (16, 32, 64)),
+    *(f"{kind}{width}" for kind in ("int", "uint") for width in (8, 16, 32, 64)),
+    *(f"{kind}[{unit}]" for kind in ("datetime64", "timedelta64") for unit in _TIME_UNITS),
+]
+_NUMPY_DTYPES = {name: np.dtype(name) for name in _NUMPY_DTYPE_NAMES}
 _NULLABLE_DTYPES = {
     dtype.name: dtype
     for dtype in (
-        *(pd.Int8Dtype(), pd.Int16Dtype(), pd.Int32Dtype(), pd.Int64Dtype()),
-        *(pd.UInt8Dtype(), pd.UInt16Dtype(), pd.UInt32Dtype(), pd.UInt64Dtype()),
-        *(pd.Float32Dtype(), pd.Float64Dtype(), pd.BooleanDtype()),
+        pd.Int8Dtype(),
+        pd.Int16Dtype(),
+        pd.Int32Dtype(),
+        pd.Int64Dtype(),
+        pd.UInt8Dtype(),
+        pd.UInt16Dtype(),
+        pd.UInt32Dtype(),
+        pd.UInt64Dtype(),
+        pd.Float32Dtype(),
+        pd.Float64Dtype(),
+        pd.BooleanDtype(),
     )
 }
 
 _ZONE = checks.instance(dt.tzinfo, "a time zone")
-_UNIT = checks.one_of("s", "ms", "us", "ns")
+_UNIT = checks.one_of(*_TIME_UNITS)
 _SIDE = checks.one_of("left", "right", "both", "neither")
 #: Such as "D", "2h" or "W-SUN". pandas looks the letters up in its table of offsets.
 _FREQUENCY = checks.text_like(r"-?\d{0,9}[A-Za-z]{1,4}(-[0-9A-Z]{1,4})?", "a frequency")
@@ -52,16 +57,33 @@ _VALUES = checks.any_of(
 
 
 def _arrow_types() -> dict[str, Any]:
-    """Return the function that makes each of Arrow's types of single values."""
+    """Return, by its name, a function that makes each scalar type of Arrow from its arguments."""
     pa = import_optional("pyarrow", "A saved table with Arrow columns")
     plain = [
-        *(pa.null(), pa.bool_(), pa.float16(), pa.float32(), pa.float64()),
-        *(pa.int8(), pa.int16(), pa.int32(), pa.int64()),
-        *(pa.uint8(), pa.uint16(), pa.uint32(), pa.uint64()),
-        *(pa.string(), pa.large_string(), pa.binary(), pa.large_binary()),
-        *(pa.date32(), pa.date64(), pa.time32("s"), pa.time32("ms")),
-        *(pa.time64("us"), pa.time64("ns")),
-        *(pa.duration(unit) for unit in ("s", "ms", "us", "ns")),
+        pa.null(),
+        pa.bool_(),
+        pa.float16(),
+        pa.float32(),
+        pa.float64(),
+        pa.int8(),
+        pa.int16(),
+        pa.int32(),
+        pa.int64(),
+        pa.uint8(),
+        pa.uint16(),
+        pa.uint32(),
+        pa.uint64(),
+        pa.string(),
+        pa.large_string(),
+        pa.binary(),
+        pa.large_binary(),
+        pa.date32(),
+        pa.date64(),
+        pa.time32("s"),
+        pa.time32("ms"),
+        pa.time64("us"),
+        pa.time64("ns"),
+        *(pa.duration(unit) for unit in _TIME_UNITS),
     ]
     return {str(kind): lambda kind=kind: kind for kind in plain} | {
         "timestamp": lambda unit, zone: pa.timestamp(unit, zone),
@@ -73,18 +95,22 @@ def _arrow_types() -> dict[str, Any]:
 
 
 def _split_arrow_dtype(dtype: pd.ArrowDtype) -> list[Any]:
-    types, kind = import_optional("pyarrow.types", "An Arrow column"), dtype.pyarrow_dtype
+    """Return a name from ``_arrow_types``, followed by the arguments of that type."""
+    types = import_optional("pyarrow.types", "An Arrow column")
+    kind = dtype.pyarrow_dtype
     if types.is_timestamp(kind):
         return ["timestamp", kind.unit, pd.Timestamp(0, tz=kind.tz).tzinfo]
     if types.is_decimal128(kind):
         return ["decimal", kind.precision, kind.scale]
     if types.is_dictionary(kind):
-        codes, values = pd.ArrowDtype(kind.index_type), pd.ArrowDtype(kind.value_type)
+        codes = pd.ArrowDtype(kind.index_type)
+        values = pd.ArrowDtype(kind.value_type)
         return ["dictionary", codes, values, kind.ordered]
     return [str(kind)]
 
 
 _ARROW_DTYPE = checks.instance(pd.ArrowDtype, "an Arrow dtype")
+#: A 128-bit decimal has at most 38 digits.
 _ARROW_PARTS = checks.any_of(
     checks.row(checks.TEXT),
     checks.row(checks.one_of("timestamp"), _UNIT, checks.nullable(_ZONE)),
@@ -94,7 +120,8 @@ _ARROW_PARTS = checks.any_of(
 
 
 def _join_arrow_dtype(name: str, *arguments: Any) -> pd.ArrowDtype:
-    return pd.ArrowDtype(checks.look_up(_arrow_types(), name, "a type of Arrow")(*arguments))
+    make_type = checks.look_up(_arrow_types(), name, "a type of Arrow")
+    return pd.ArrowDtype(make_type(*arguments))
 
 
 def _join_text_dtype(storage: str, is_nullable: bool) -> Any:
@@ -125,47 +152,59 @@ def _split_column(column: ExtensionArray) -> tuple[Any, Any]:
     return dtype, column.astype(object).tolist()
 
 
+def _holds_text(dtype: Any) -> bool:
+    if isinstance(dtype, pd.ArrowDtype):
+        return dtype.type is str or str(dtype).startswith("dictionary")
+    return isinstance(dtype, pd.StringDtype | pd.CategoricalDtype | pd.SparseDtype)
+
+
 def _join_column(dtype: Any, items: list[Any]) -> ExtensionArray:
     objects = np.fromiter(items, dtype=object, count=len(items))
     if isinstance(dtype, np.dtype):
         return pd.arrays.NumpyExtensionArray(objects)
-    # Text would be parsed, and a date in text can name a zone.
-    is_textual = isinstance(dtype, pd.StringDtype | pd.CategoricalDtype | pd.SparseDtype)
-    is_textual |= isinstance(dtype, pd.ArrowDtype) and dtype.type is str
-    is_textual |= isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary")
-    has_text = any(isinstance(item, str) for item in items)
-    checks.require(is_textual or not has_text, f"A column of {dtype}", "hold no text")
+    if any(isinstance(item, str) for item in items):
+        # Other dtypes would parse the text, and a date in text can name the file of a time zone.
+        checks.require(_holds_text(dtype), f"A column of {dtype}", "hold no text")
     return pd.array(objects, dtype=dtype)
 
 
-def _values(column: pd.Series | pd.Index) -> Any:
+def _column_values(column: pd.Series | pd.Index) -> Any:
+    """Return a NumPy array if that keeps the dtype, and otherwise the array of pandas."""
     is_plain = isinstance(column.dtype, np.dtype) and column.dtype != object
     return column.to_numpy() if is_plain else column.array
 
 
-def _dtype(values: Any) -> Any:
+def _explicit_dtype(values: Any) -> Any:
     """Keep pandas from inferring a dtype for objects. Formats 1 and 2 rely on that inference."""
     return object if type(values) is pd.arrays.NumpyExtensionArray else None
 
 
 def _join_series(values: Any, name: Any = None, index: Any = None) -> pd.Series:
-    return pd.Series(values, index=index, name=name, dtype=_dtype(values))
+    return pd.Series(values, index=index, name=name, dtype=_explicit_dtype(values))
+
+
+def _split_frame(frame: pd.DataFrame) -> list[Any]:
+    columns = [_column_values(frame.iloc[:, k]) for k in range(frame.shape[1])]
+    return [frame.columns, frame.index, *columns]
 
 
 def _join_frame(columns: pd.Index, index: pd.Index, *values: Any) -> pd.DataFrame:
     checks.require(all(len(x) == len(index) for x in values), "A table", "have equal columns")
-    table = pd.DataFrame(dict(enumerate(map(_join_series, values))), pd.RangeIndex(len(index)))
+    # The labels come last, since they may repeat and pandas would try to align on them.
+    numbered_columns = {k: _join_series(column) for k, column in enumerate(values)}
+    table = pd.DataFrame(numbered_columns, index=pd.RangeIndex(len(index)))
     return table.set_axis(columns, axis=1).set_axis(index)
 
 
 def _split_index(index: pd.Index) -> list[Any]:
-    parts = [_values(index), index.name]
+    parts = [_column_values(index), index.name]
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and _has_named_frequency(index):
         parts.append(index.freqstr)
     return parts
 
 
 def _has_named_frequency(index: Any) -> bool:
+    """Tell whether the index has a frequency that its name alone restores."""
     try:
         _FREQUENCY(index.freqstr, "", {})
         return bool(to_offset(index.freqstr) == index.freq)
@@ -174,7 +213,7 @@ def _has_named_frequency(index: Any) -> bool:
 
 
 def _join_index(values: Any, name: Any, frequency: str | None = None) -> pd.Index:
-    index = pd.Index(values, name=name, dtype=_dtype(values), tupleize_cols=False)
+    index = pd.Index(values, name=name, dtype=_explicit_dtype(values), tupleize_cols=False)
     if frequency is not None:
         index.freq = frequency
     return index
@@ -184,12 +223,15 @@ def _join_timestamp(time: np.datetime64, zone: dt.tzinfo | None) -> pd.Timestamp
     return pd.Timestamp(time) if zone is None else pd.Timestamp(time, tz="UTC").tz_convert(zone)
 
 
-def _from_table(kind: Any, table: dict[str, Any]) -> Recipe:
+def _named_dtype_recipe(kind: Any, table: dict[str, Any]) -> Recipe:
+    """Return the recipe for dtypes that are stored as their name in ``table``."""
     return Recipe(kind, lambda dtype: [dtype.name], checks.row(checks.one_of(*table)), table.get)
 
 
 _DTYPE_RECIPES = {
-    "nullable_dtype": _from_table(tuple(map(type, _NULLABLE_DTYPES.values())), _NULLABLE_DTYPES),
+    "nullable_dtype": _named_dtype_recipe(
+        tuple(map(type, _NULLABLE_DTYPES.values())), _NULLABLE_DTYPES
+    ),
     "text_dtype": Recipe(
         pd.StringDtype,
         lambda dtype: (
@@ -233,7 +275,7 @@ _DTYPE_RECIPES = {
 }
 
 RECIPES = _DTYPE_RECIPES | {
-    "numpy_dtype": _from_table(np.dtype, _NUMPY_DTYPES),
+    "numpy_dtype": _named_dtype_recipe(np.dtype, _NUMPY_DTYPES),
     "na": Recipe(type(pd.NA), lambda value: (), checks.row(), lambda: pd.NA),
     "timestamp": Recipe(
         pd.Timestamp,
@@ -279,13 +321,13 @@ RECIPES = _DTYPE_RECIPES | {
     ),
     "series": Recipe(
         pd.Series,
-        lambda value: (_values(value), value.name, value.index),
+        lambda value: (_column_values(value), value.name, value.index),
         checks.row(_VALUES, checks.ANYTHING, _INDEX),
         _join_series,
     ),
     "frame": Recipe(
         pd.DataFrame,
-        lambda x: (x.columns, x.index, *(_values(x.iloc[:, k]) for k in range(x.shape[1]))),
+        _split_frame,
         checks.row(_INDEX, _INDEX, more=_VALUES),
         _join_frame,
     ),

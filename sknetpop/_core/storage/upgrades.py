@@ -14,34 +14,90 @@ from sklearn.utils import Bunch
 from sknetpop._core.storage.checks import require
 from sknetpop._core.storage.records import OUTPUT_CONFIG, Record, map_records
 
-# Format 1 named records after their classes, and fields after their attributes.
+# Format 1 named records after their classes, and fields after their attributes. These tables give
+# the tag of each estimator and of each other class, and list the private attributes to keep.
 _ESTIMATORS_1 = {
-    **{"SISEstimator": "sis", "SIMEstimator": "sim", "FrechetMean": "frechet_mean"},
-    **{"MajorityVote": "majority_vote", "RoundedMean": "rounded_mean", "CER": "cer", "SNF": "snf"},
-    **{"MarkovBaseline": "markov", "NetworkMixture": "network_mixture", "PAPER": "paper"},
-    **{"SphericalMixture": "spherical_mixture", "PathTopicModel": "topic_model"},
-    **{"CategoryMapper": "category_mapper", "CheckinSequencer": "checkin_sequencer"},
-    **{"GraphAggregator": "graph_aggregator", "NeighborhoodSelector": "neighborhood_selector"},
+    "SISEstimator": "sis",
+    "SIMEstimator": "sim",
+    "FrechetMean": "frechet_mean",
+    "MajorityVote": "majority_vote",
+    "RoundedMean": "rounded_mean",
+    "CER": "cer",
+    "SNF": "snf",
+    "MarkovBaseline": "markov",
+    "NetworkMixture": "network_mixture",
+    "PAPER": "paper",
+    "SphericalMixture": "spherical_mixture",
+    "PathTopicModel": "topic_model",
+    "CategoryMapper": "category_mapper",
+    "CheckinSequencer": "checkin_sequencer",
+    "GraphAggregator": "graph_aggregator",
+    "NeighborhoodSelector": "neighborhood_selector",
 }
 _PARTS_1 = {
-    **{"Vocabulary": "vocabulary", "Encoded": "observations", "GraphSpace": "graph_space"},
-    **{"Geometry": "built_in_distance", "CustomDistance": "custom_distance", "Bounds": "bounds"},
-    **{"Family": "family", "SizeLaw": "size_law", "Run": "run", "Chain": "chain"},
-    **{"CollapsedState": "collapsed_state", "ExchangeState": "exchange_state", "Trace": "trace"},
-    **{"EdgewisePosterior": "edgewise_posterior", "Energy": "snf_energy", "Atom": "mixture_atom"},
-    **{"MixtureState": "mixture_state", "NetworkState": "network_state", "RootState": "root_state"},
-    **{"TopicDraw": "topic_draw", "TopicState": "topic_state", "Laws": "insertion_laws"},
-    **{"CategoryTable": "category_table", "CategoryTree": "category_tree"},
+    "Vocabulary": "vocabulary",
+    "Encoded": "observations",
+    "GraphSpace": "graph_space",
+    "Geometry": "built_in_distance",
+    "CustomDistance": "custom_distance",
+    "Bounds": "bounds",
+    "Family": "family",
+    "SizeLaw": "size_law",
+    "Run": "run",
+    "Chain": "chain",
+    "CollapsedState": "collapsed_state",
+    "ExchangeState": "exchange_state",
+    "Trace": "trace",
+    "EdgewisePosterior": "edgewise_posterior",
+    "Energy": "snf_energy",
+    "Atom": "mixture_atom",
+    "MixtureState": "mixture_state",
+    "NetworkState": "network_state",
+    "RootState": "root_state",
+    "TopicDraw": "topic_draw",
+    "TopicState": "topic_state",
+    "Laws": "insertion_laws",
+    "CategoryTable": "category_table",
+    "CategoryTree": "category_tree",
 }
 _PRIVATE_1 = {
-    *("atoms", "base", "best_draws", "counts", "data", "draws", "energy", "family", "frequencies"),
-    *("graph", "indices", "lengths", "log_likelihoods", "log_partitions", "lookup", "modes"),
-    *("n_features_out", "n_paths", "order", "posterior", "quantiles", "rates", "representatives"),
-    *("run", "seen", "shares", "space", "trace", "traces", "vocabulary", "weight_draws", "weights"),
+    "atoms",
+    "base",
+    "best_draws",
+    "counts",
+    "data",
+    "draws",
+    "energy",
+    "family",
+    "frequencies",
+    "graph",
+    "indices",
+    "lengths",
+    "log_likelihoods",
+    "log_partitions",
+    "lookup",
+    "modes",
+    "n_features_out",
+    "n_paths",
+    "order",
+    "posterior",
+    "quantiles",
+    "rates",
+    "representatives",
+    "run",
+    "seen",
+    "shares",
+    "space",
+    "trace",
+    "traces",
+    "vocabulary",
+    "weight_draws",
+    "weights",
 }
 
 
 def _from_format_1(old: Record) -> Any:
+    """Format 2 replaced the names of classes and attributes by tags and declared fields."""
     fields = old.fields
     if old.tag == "Draws":
         return fields
@@ -67,16 +123,18 @@ def _from_format_1(old: Record) -> Any:
 
 
 def _block_from_format_1(block: Any) -> dict[str, Any]:
+    """Name the parts of a chain's block of draws. SNF's blocks were tuples."""
     if isinstance(block, tuple):
-        graphs, gammas, n_edges, n_gammas = block
+        graphs, gammas, n_accepted_edges, n_accepted_gammas = block
         return {
             "graphs": graphs,
             "gammas": gammas,
             "n_proposed": {"edges": graphs.size, "gamma": len(gammas)},
-            "n_accepted": {"edges": n_edges, "gamma": n_gammas},
+            "n_accepted": {"edges": n_accepted_edges, "gamma": n_accepted_gammas},
         }
     if "distinct" in block:
-        block["mode_indices"], block["modes"] = block["modes"], block.pop("distinct")
+        block["mode_indices"] = block["modes"]
+        block["modes"] = block.pop("distinct")
     return block
 
 
@@ -87,15 +145,16 @@ def _estimator_from_format_1(tag: str, attributes: dict[str, Any]) -> Record:
             fields[name[1:]] = value
         elif name == OUTPUT_CONFIG or not name.startswith("_"):
             fields["public"][name] = value
-    found = fields["public"].get("diagnostics_")
-    if tag in ("sis", "sim") and found is not None:
-        found.r_hat = {"gamma": found.gamma_r_hat, "the mode": found.mode_r_hat}
-        found.ess = {"gamma": found.gamma_ess, "the mode": found.mode_ess}
+    diagnostics = fields["public"].get("diagnostics_")
+    if tag in ("sis", "sim") and diagnostics is not None:
+        diagnostics.r_hat = {"gamma": diagnostics.gamma_r_hat, "the mode": diagnostics.mode_r_hat}
+        diagnostics.ess = {"gamma": diagnostics.gamma_ess, "the mode": diagnostics.mode_ess}
     elif tag == "cer" and "posterior" in fields:
         fields["public"]["diagnostics_"] = Bunch(r_hat={}, ess={}, problems=[], converged=True)
     elif tag == "snf" and "energy" in fields:
         # A refit by the other algorithm left the results of the first behind.
-        for name in ("run", "modes") if fields["energy"] is None else ("posterior", "quantiles"):
+        stale = ("run", "modes") if fields["energy"] is None else ("posterior", "quantiles")
+        for name in stale:
             fields.pop(name, None)
     return Record(tag, fields)
 
@@ -115,7 +174,8 @@ def _from_format_2(old: Record) -> Record:
         public["smoothing_"] = float(public["smoothing"])
     elif old.tag == "renewal_model" and "posterior" in fields:
         posterior = fields["posterior"].fields
-        categories, names = posterior.pop("categories"), fields["public"]["draws_"]
+        categories = posterior.pop("categories")
+        names = fields["public"]["draws_"]
         posterior["rows"] = _rows_from_format_2(posterior["rows"], categories, names)
         posterior["is_legacy"] = True
     return old
@@ -140,6 +200,7 @@ FORMAT_VERSION = len(STEPS) + 1
 
 
 def upgrade(content: Any, version: int) -> Any:
+    """Bring the records of a file in format ``version`` up to the present format."""
     for step in range(version, FORMAT_VERSION):
         content = map_records(content, STEPS[step])
     return content

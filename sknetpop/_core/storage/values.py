@@ -20,10 +20,11 @@ from sknetpop._core.storage import checks, generators, tables
 from sknetpop._core.storage.recipe import Recipe
 from sknetpop._core.zones import database_zone
 
+#: The named continuous distributions of SciPy, which can be priors.
 _LAWS = {name: x for name, x in vars(stats).items() if isinstance(x, stats.rv_continuous)}
 
 _ANY_ITEMS = checks.items(checks.ANYTHING, empty=True)
-_WHOLE = checks.instance(int, "an integer")
+_INTEGER = checks.instance(int, "an integer")
 _PARAMETER = checks.holds(
     lambda value, _: np.asarray(value).dtype.kind in "biuf" and np.size(value) == 1, "be a number"
 )
@@ -34,6 +35,7 @@ _KEY = checks.text_like(r"(?!__).*", "a name with no leading double underscore")
 def _join_range(start: int, stop: int, step: int) -> range:
     """A range is the one value that stands for more items than a file holds."""
     value = range(start, stop, step)
+    # A slice works on a range of any size, whereas ``len`` can overflow.
     checks.require(not value[MAX_VERTICES:], "A range", f"have at most {MAX_VERTICES:,} items")
     return value
 
@@ -64,7 +66,8 @@ def _split_law(law: Any) -> Any:
 
 
 def _join_law(name: str, args: Any, kwds: Any) -> Any:
-    return checks.look_up(_LAWS, name, "a distribution of scipy.stats")(*args, **kwds)
+    family = checks.look_up(_LAWS, name, "a distribution of scipy.stats")
+    return family(*args, **kwds)
 
 
 def _join_datetime(text: str) -> Any:
@@ -79,15 +82,18 @@ def _split_zone(zone: dt.tzinfo) -> Any:
     return [name]
 
 
-def _text(kind: Any, spelling: checks.Check = checks.TEXT) -> Recipe:
+def _text_recipe(kind: Any, spelling: checks.Check = checks.TEXT) -> Recipe:
+    """Return the recipe for a type that ``str`` writes and its own constructor reads."""
     return Recipe(kind, lambda value: [str(value)], checks.row(spelling), kind)
 
 
-def _iso(kind: Any, join: Any) -> Recipe:
+def _iso_recipe(kind: Any, join: Any) -> Recipe:
+    """Return the recipe for a date or a time, which is stored in the form of ISO 8601."""
     return Recipe(kind, lambda value: [value.isoformat()], checks.row(checks.TEXT), join)
 
 
-def _set(kind: Any) -> Recipe:
+def _set_recipe(kind: Any) -> Recipe:
+    """Return the recipe for a set. Its items are sorted, so that equal sets give equal files."""
     return Recipe(kind, lambda value: sorted(value, key=repr), _ANY_ITEMS, lambda *x: kind(x))
 
 
@@ -105,10 +111,10 @@ _BUILT_IN = {
         lambda *pairs: dict(pairs),
     ),
     "tuple": Recipe(tuple, list, checks.ANYTHING, lambda *items: items),
-    "set": _set(set),
-    "frozenset": _set(frozenset),
+    "set": _set_recipe(set),
+    "frozenset": _set_recipe(frozenset),
     "range": Recipe(
-        range, lambda x: (x.start, x.stop, x.step), checks.items(_WHOLE, 3), _join_range
+        range, lambda x: (x.start, x.stop, x.step), checks.items(_INTEGER, 3), _join_range
     ),
     "scalar": Recipe(
         np.generic,
@@ -116,14 +122,16 @@ _BUILT_IN = {
         checks.row(checks.holds(lambda x, _: x.shape == () and x.dtype != object, "be a scalar")),
         lambda array: array[()],
     ),
-    "float": _text(float),
+    "float": _text_recipe(float),
     "bytes": Recipe(bytes, lambda value: [value.hex()], checks.row(checks.TEXT), bytes.fromhex),
     # A long exponent would stand for an integer that fills the memory.
-    "decimal": _text(Decimal, checks.text_like(r"-?([\d.]+(E[-+]\d{1,4})?|NaN|Infinity)", "plain")),
-    "fraction": _text(Fraction, checks.text_like(r"-?\d+(/\d+)?", "a ratio of integers")),
-    "uuid": _text(uuid.UUID),
+    "decimal": _text_recipe(
+        Decimal, checks.text_like(r"-?([\d.]+(E[-+]\d{1,4})?|NaN|Infinity)", "plain")
+    ),
+    "fraction": _text_recipe(Fraction, checks.text_like(r"-?\d+(/\d+)?", "a ratio of integers")),
+    "uuid": _text_recipe(uuid.UUID),
     # Nothing opens a path that came from a file. See ``paths``.
-    "path": _text(pathlib.Path),
+    "path": _text_recipe(pathlib.Path),
 }
 _SCIENTIFIC = {
     "tabulated_law": Recipe(
@@ -167,13 +175,13 @@ _SCIENTIFIC = {
     ),
 }
 _TIMES = {
-    "datetime": _iso(dt.datetime, _join_datetime),
-    "date": _iso(dt.date, dt.date.fromisoformat),
-    "time": _iso(dt.time, dt.time.fromisoformat),
+    "datetime": _iso_recipe(dt.datetime, _join_datetime),
+    "date": _iso_recipe(dt.date, dt.date.fromisoformat),
+    "time": _iso_recipe(dt.time, dt.time.fromisoformat),
     "timedelta": Recipe(
         dt.timedelta,
         lambda x: (x.days, x.seconds, x.microseconds),
-        checks.items(_WHOLE, 3),
+        checks.items(_INTEGER, 3),
         dt.timedelta,
     ),
     "offset": Recipe(
@@ -185,5 +193,6 @@ _TIMES = {
     "zone": Recipe(dt.tzinfo, _split_zone, checks.row(checks.TEXT), database_zone),
 }
 
-#: The tags are part of the file format. A subclass comes before its base.
+#: The tags are part of the file format. A value gets the first recipe of whose type it is an
+#: instance, so a subclass must come before its base.
 RECIPES = _BUILT_IN | tables.RECIPES | _TIMES | _SCIENTIFIC | generators.RECIPES
