@@ -262,8 +262,9 @@ class PAPER(ClusterMixin, ChainEstimator):
 
     def _set_results(self, chains: list[Chain], n_sweeps: int, n_roots: int | None) -> None:
         traces = {name: stack(chains, name) for name in chains[0].blocks[0] if name != "trees"}
-        for name in set(PARAMETERS) & set(traces):
-            setattr(self, f"{name}_", float(traces[name].mean()))
+        for name in PARAMETERS:
+            if name in traces:
+                setattr(self, f"{name}_", float(traces[name].mean()))
         by_chain = np.array([chain.state.root_sums for chain in chains])
         by_chain /= chains[0].n_draws * n_sweeps
         self.root_proba_ = by_chain.mean(axis=0)
