@@ -4,15 +4,17 @@ from sknetpop._core.flat cimport Corpus, Paths, vertex_t
 
 
 cdef struct Filling:
+    # One particle: a vertex for each gap of a path, or GAP where the gap is still open.
     vector[vertex_t] vertices
     double weight
-    # The log probability of the path, with the gaps that are still open.
+    # The log probability of the path with these vertices.
     double score
 
 
 cdef class PathFiller:
+    # The observation that is being filled.
     cdef Paths x
-    # This is also the code of an unknown label.
+    # The size of the vocabulary, which is also the code of an unknown label.
     cdef int n_vertices
 
     cdef int _load(self, Corpus data, Py_ssize_t i) except -1

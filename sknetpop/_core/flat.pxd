@@ -1,3 +1,5 @@
+"""Paths and observations as compiled code holds them. ``flat.pyx`` has the longer functions."""
+
 from libc.stdint cimport int32_t
 from libc.string cimport memcmp
 from libcpp.string cimport string
@@ -5,17 +7,18 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.coding cimport GAP  # no-cython-lint
 
+# The code of a vertex in the vocabulary, or GAP.
 ctypedef int32_t vertex_t
 
 
 cdef struct Path:
-    # A view that is valid until its owner changes.
+    # One path. It borrows its entries, and is valid only until the vector that holds them changes.
     const vertex_t* entries
     int length
 
 
 cdef struct Paths:
-    # One observation. Path j ends before entries[ends[j]].
+    # One observation, which owns the entries of all its paths. Path j ends before entries[ends[j]].
     vector[vertex_t] entries
     vector[int] ends
 
@@ -35,10 +38,12 @@ cdef inline int n_entries(Paths& paths) noexcept nogil:
 
 
 cdef inline int path_start(Paths& paths, int j) noexcept nogil:
+    """Return the index in ``paths.entries`` at which path j starts."""
     return paths.ends[j - 1] if j > 0 else 0
 
 
 cdef inline Path view(const vertex_t* entries, int length) noexcept nogil:
+    """Return a path that borrows these entries."""
     cdef Path path
     path.entries = entries
     path.length = length
@@ -46,10 +51,12 @@ cdef inline Path view(const vertex_t* entries, int length) noexcept nogil:
 
 
 cdef inline Path as_path(vector[vertex_t]& entries) noexcept nogil:
+    """Return a path that borrows a whole vector."""
     return view(entries.data(), <int> entries.size())
 
 
 cdef inline Path path_at(Paths& paths, int j) noexcept nogil:
+    """Return a view of path j."""
     cdef int start = path_start(paths, j)
     return view(paths.entries.data() + start, paths.ends[j] - start)
 
@@ -59,10 +66,12 @@ cdef inline bint same_path(Path a, Path b) noexcept nogil:
 
 
 cdef inline bint same_observation(Paths& a, Paths& b) noexcept nogil:
+    """Tell whether the two hold the same paths in the same order."""
     return a.ends == b.ends and a.entries == b.entries
 
 
 cdef inline string path_key(Path path) noexcept nogil:
+    """Return the bytes of a path, as a key for a hash table."""
     return string(<const char*> path.entries, path.length * sizeof(vertex_t))
 
 
@@ -78,6 +87,7 @@ cdef inline int end_path(Paths& paths) except -1 nogil:
 
 
 cdef inline int extend_entries(vector[vertex_t]& entries, Path path) except -1 nogil:
+    """Copy the entries of a path to the end of a vector."""
     entries.insert(entries.end(), path.entries, path.entries + path.length)
     return 0
 

@@ -1,3 +1,5 @@
+"""Random choices and the count of work, inlined into the loops of the kernels."""
+
 cimport cython
 from libc.math cimport INFINITY, exp, log, log1p
 from libcpp.vector cimport vector
@@ -33,21 +35,25 @@ cdef inline int spend(Meter meter, double work) except -1 nogil:
 
 
 cdef inline double uniform(Stream stream) noexcept nogil:
+    """Draw from the interval [0, 1)."""
     return stream.bits.next_double(stream.bits.state)
 
 
 cdef inline double log_uniform(Stream stream) noexcept nogil:
+    """Draw the log of a uniform variable on (0, 1], which is always finite."""
     return log(1 - uniform(stream))
 
 
 cdef inline int below(Stream stream, int n) noexcept nogil:
-    """Draw from 0, ..., n - 1."""
+    """Draw an integer uniformly from 0, ..., n - 1."""
     return <int> (uniform(stream) * n)
 
 
 cdef inline int pick(Stream stream, vector[double]& cumulative) noexcept nogil:
-    """Draw an index, given the running sums of the weights."""
-    cdef int low = 0, high = <int> cumulative.size() - 1, middle
+    """Draw an index by bisection, given the running sums of the weights."""
+    cdef int low = 0
+    cdef int high = <int> cumulative.size() - 1
+    cdef int middle
     cdef double target = uniform(stream) * cumulative[high]
     while low < high:
         middle = (low + high) >> 1
@@ -74,15 +80,20 @@ cdef inline int next_parent(
 
 
 cdef inline double probability_at(vector[double]& cumulative, int i) noexcept nogil:
+    """Return the probability that ``pick`` draws the index i."""
     return (cumulative[i] - (cumulative[i - 1] if i > 0 else 0)) / cumulative.back()
 
 
 cdef inline bint select(Stream stream, int n_wanted, int n_left) noexcept nogil:
-    """Decide on the next item, so that the chosen ones form a uniform subset of a fixed size."""
+    """Tell whether to take the next of ``n_left`` items, if ``n_wanted`` of them are needed.
+
+    This is selection sampling: the items that are taken form a uniform subset of the wanted size.
+    """
     return n_wanted > 0 and (n_wanted >= n_left or uniform(stream) * n_left < n_wanted)
 
 
 cdef inline int shuffle(Stream stream, int* items, int n) noexcept nogil:
+    """Put the items in a uniformly random order, by the method of Fisher and Yates."""
     cdef int i, j
     for i in range(n - 1, 0, -1):
         j = below(stream, i + 1)
@@ -91,6 +102,7 @@ cdef inline int shuffle(Stream stream, int* items, int n) noexcept nogil:
 
 
 cdef inline double log_add(double a, double b) noexcept nogil:
+    """Return log(exp(a) + exp(b)), without overflow."""
     if a < b:
         a, b = b, a
     return a if b == -INFINITY else a + log1p(exp(b - a))

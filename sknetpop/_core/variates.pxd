@@ -1,4 +1,4 @@
-"""Draws from the usual laws without the GIL, on NumPy's own generators."""
+"""Draws from the usual distributions without the GIL, on NumPy's own generators."""
 
 from libc.math cimport exp, log
 from libc.stdint cimport int64_t
@@ -27,8 +27,9 @@ cdef inline double draw_normal(Stream stream) noexcept nogil:
 
 
 cdef inline double draw_binomial(Stream stream, double n, double chance) noexcept nogil:
+    """Return the number of successes in n trials."""
     cdef binomial_t cache
-    cache.has_binomial = False
+    cache.has_binomial = False  # NumPy then sets the cache up for these n and chance.
     return random_binomial(stream.bits, chance, <int64_t> n, &cache)
 
 
@@ -38,24 +39,31 @@ cdef inline double draw_negative_binomial(Stream stream, double n, double chance
 
 
 cdef inline double draw_log_gamma(Stream stream, double shape) noexcept nogil:
-    """Return the log of a gamma variate, which for a small shape would itself underflow."""
+    """Return the log of a gamma variate, which for a small shape would itself underflow.
+
+    It uses that Gamma(a) has the distribution of Gamma(a + 1) * U**(1 / a), for a uniform U.
+    """
     if shape >= 1:
         return log(random_standard_gamma(stream.bits, shape))
     return log(random_standard_gamma(stream.bits, shape + 1)) + log_uniform(stream) / shape
 
 
 cdef inline double draw_beta(Stream stream, double a, double b) noexcept nogil:
-    """The result keeps off 0 and 1, so that its logs are finite."""
-    cdef double first = draw_log_gamma(stream, a), second = draw_log_gamma(stream, b)
-    return max(1e-300, min(1 / (1 + exp(second - first)), 1 - 1e-15))
+    """Draw p = X / (X + Y) from two gamma variates.
+
+    The result is kept away from 0 and 1, so that log(p) and log(1 - p) are finite.
+    """
+    cdef double log_x = draw_log_gamma(stream, a)
+    cdef double log_y = draw_log_gamma(stream, b)
+    return max(1e-300, min(1 / (1 + exp(log_y - log_x)), 1 - 1e-15))
 
 
 cdef inline void draw_log_dirichlet(Stream stream, double* shapes, int size) noexcept nogil:
-    """Replace the shapes by the logs of a Dirichlet draw."""
-    cdef double total = 0
+    """Replace the shapes by the logs of a Dirichlet draw: gamma variates over their sum."""
+    cdef double log_total = 0
     cdef int k
     for k in range(size):
         shapes[k] = draw_log_gamma(stream, shapes[k])
-        total = log_add(total, shapes[k]) if k else shapes[k]
+        log_total = log_add(log_total, shapes[k]) if k else shapes[k]
     for k in range(size):
-        shapes[k] -= total
+        shapes[k] -= log_total
