@@ -20,7 +20,7 @@ from sknetpop.epidemic._totals import Noise, Totals
 _RATES = ("R", "unadjusted R", "R predictor")
 
 
-def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
+def _is_consistent(posterior: "RenewalPosterior", sizes: checks.Sizes) -> bool:
     with double_precision():
         shapes = load("sknetpop.epidemic._inference").site_shapes(posterior.specification.design)
     count = sizes["chains"] * sizes["draws"]
@@ -47,7 +47,7 @@ def _is_consistent(posterior: "Posterior", sizes: checks.Sizes) -> bool:
     checks.holds(_is_consistent, "have draws of each parameter of its model"),
 )
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class RenewalPosterior:
     settings: dict[str, Any]
     rows: pd.DataFrame
     n_chains: int
@@ -65,8 +65,14 @@ class Posterior:
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
+    def reuse(self, specification: Any) -> None:
+        """Cache the specification that the fit built, so that it is not built a second time."""
+        specification.rows = self.rows  # The same rows, without the user's index.
+        vars(self)["specification"] = specification
+
     @cached_property
     def specification(self) -> Any:
+        """The model's arrays. No file or pickle holds them, so they are rebuilt from the rows."""
         if not self.is_legacy:
             return self._specify(is_legacy=False)
         as_fitted = self._specify(is_legacy=True)

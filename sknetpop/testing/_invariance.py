@@ -20,7 +20,7 @@ from sknetpop._core.typing import FloatArray, Seed
 
 DrawParameter: TypeAlias = Callable[[Generator], Any]
 DrawData: TypeAlias = Callable[[Any, Generator], Any]
-Step: TypeAlias = Callable[[Any, Any, Generator], Any]
+TransitionKernel: TypeAlias = Callable[[Any, Any, Generator], Any]
 Statistics: TypeAlias = Callable[[Any, Any], ArrayLike]
 
 # Fewer expected ranks than this in a cell would spoil the chi-square approximation.
@@ -30,7 +30,7 @@ _RANKS_PER_CELL = 10
 def two_sample_test(
     draw_parameter: DrawParameter,
     draw_data: DrawData,
-    step: Step,
+    step: TransitionKernel,
     statistics: Statistics,
     *,
     n_samples: int = 500,
@@ -65,6 +65,16 @@ def two_sample_test(
     -------
     ndarray of shape (n_statistics,)
         Kolmogorov-Smirnov p-values. They are conservative for a statistic with ties.
+
+    See Also
+    --------
+    rank_test : A test for reversible samplers.
+    sequential_test : Repeat a test while its verdict is in doubt.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapter 4.
 
     Examples
     --------
@@ -104,7 +114,7 @@ def two_sample_test(
 def rank_test(
     draw_parameter: DrawParameter,
     draw_data: DrawData,
-    step: Step,
+    step: TransitionKernel,
     statistics: Statistics,
     *,
     n_samples: int = 500,
@@ -145,6 +155,18 @@ def rank_test(
     -------
     ndarray of shape (n_statistics,)
         Chi-square p-values.
+
+    See Also
+    --------
+    two_sample_test : A test that does not need a reversible sampler.
+    sequential_test : Repeat a test while its verdict is in doubt.
+
+    References
+    ----------
+    Scott, "MCMC Methods: Graph Samplers, Invariance Tests and Epidemic Models", PhD thesis,
+    Imperial College London, 2023, chapter 4.
+
+    Besag and Clifford, "Generalized Monte Carlo significance tests", Biometrika, 1989.
     """
     chain_length = check_integer(chain_length, "chain_length", low=2)
     n_samples = check_integer(n_samples, "n_samples", low=_RANKS_PER_CELL * chain_length)
