@@ -111,6 +111,10 @@ class BuildChanged(build_ext):
         if not record.exists():
             return False
         sources = json.loads(record.read_text())
+        # Cython reads a .pxd of the module's own name unasked, and that file may be new.
+        own_declarations = Path(module.sources[0]).with_suffix(".pxd").as_posix()
+        if module.name != SUPPORT and Path(own_declarations).exists():
+            sources.setdefault(own_declarations, None)
         return digests(sources) == sources
 
     def translate(self, modules):

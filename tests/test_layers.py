@@ -140,7 +140,9 @@ def test_a_type_has_one_meaning():
 
 
 def test_every_stub_is_imported():
-    imported = [".".join(parts) + "." for x in sources(".py", ".pyi").values() for parts in targets(x)]
+    imported = [
+        ".".join(parts) + "." for x in sources(".py", ".pyi").values() for parts in targets(x)
+    ]
     modules = [file.removesuffix("pyi").replace("/", ".") for file in sources(".pyi")]
     assert [x for x in modules if not any(name.startswith(x) for name in imported)] == []
 
@@ -161,9 +163,9 @@ def test_an_estimator_has_its_whole_docstring_in_its_class(kind):
         ("cluster/_x.py", "from sknetpop.mcmc._runner import Chain"),
         ("cluster/_x.py", "from sknetpop.mcmc import (\n    r_hat,\n    _runner,\n)"),
         ("cluster/_x.py", "from ..mcmc import r_hat"),
-        ("cluster/_x.pyx", "from sknetpop.distances._lanes cimport lowest_bit"),
-        ("cluster/_x.pyx", "cimport sknetpop.distances._lanes as lanes"),
-        ("cluster/_x.pxd", 'cdef extern from "distances/_lanes.h" nogil:'),
+        ("cluster/_x.pyx", "from sknetpop.distances._paths._lanes cimport lowest_bit"),
+        ("cluster/_x.pyx", "cimport sknetpop.distances._paths._lanes as lanes"),
+        ("cluster/_x.pxd", 'cdef extern from "distances/_paths/_simd.h" nogil:'),
         ("_core/x.pxd", "from sknetpop.distances._api cimport Matcher"),
     ],
 )

@@ -61,9 +61,9 @@ def test_other_weights_work_or_name_an_estimator_that_takes_them(name, tmp_path)
         "RoundedMean",
         "SNF",
     )
-    assert (
-        not hasattr(model, "summary") or "5 observations" in model.summary() or "Consensus" in name
-    )
+    if hasattr(model, "n_observations_"):
+        assert model.n_observations_ == 5
+        assert "5 observations" in model.summary()
     with pytest.raises(ValueError, match=r"sample_weight.loc\[X.index\]"):
         make(name).fit(pd.Series(X[:2], ["a", "b"]), sample_weight=pd.Series([1, 2], ["b", "a"]))
 

@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.encoding import GAP, Vocabulary
 from sknetpop._core.hiding import known_entry_proba, rows_needed
+from sknetpop._core.limits import CELLS_AT_ONCE
 from sknetpop._core.missing import (
     Predictions,
     count_gaps,
@@ -34,9 +35,6 @@ from sknetpop._core.report import format_observation, format_path
 from sknetpop._core.typing import FloatArray, IntArray, Observation, Observations
 from sknetpop._core.validation import check_observations, like_input
 from sknetpop._core.weights import weights_of_scored
-
-# Scores are computed on this many probabilities at a time, which take 16 MB.
-_CELLS_AT_ONCE = 1 << 21
 
 
 @dataclass
@@ -57,6 +55,8 @@ class ModelTags:
     fills_gaps: bool = False
     #: Whether it has a method ``summary``. If not, the command prints its ``_findings``.
     has_summary: bool = False
+    #: Whether it has a method ``sample``.
+    can_sample: bool = False
     #: Whether a fit gives ``_posterior_draws``.
     has_draws: bool = False
     #: What a fit finds, which decides the table and the figures that can be made of it.
@@ -193,6 +193,7 @@ class Estimator(BaseEstimator):
         # present parameters rule the method out.
         defaults = ModelTags(
             has_likelihood=hasattr(self, "score_samples"),
+            can_sample=hasattr(self, "sample"),
             has_summary=hasattr(self, "summary"),
             has_draws=type(self)._posterior_draws is not Estimator._posterior_draws,
         )
@@ -308,7 +309,7 @@ class PathEstimator(Estimator, metaclass=ABCMeta):
 
     @property
     def _rows_at_once(self) -> int:
-        return max(1, _CELLS_AT_ONCE // len(self._vocabulary))
+        return max(1, CELLS_AT_ONCE // len(self._vocabulary))
 
     def _hidden_blocks(self, observations: list[Observation]) -> Iterator[FloatArray]:
         """Yield the rows of ``_hidden_proba``, some at a time."""

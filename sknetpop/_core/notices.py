@@ -37,14 +37,14 @@ class DataWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Issue a DataWarning that points at the user's own code."""
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning that points at the user's own code."""
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(values: Iterable[Any], most: int = 20) -> str:

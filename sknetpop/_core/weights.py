@@ -11,9 +11,6 @@ from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop._core.validation import as_sequence, check_paired
 
-WEIGHT_DOC = """sample_weight : array-like of shape (len(X),), optional
-            How many times each observation counts. Whole numbers act as repeats, and 0 leaves an
-            observation out. The weights are not rescaled, so give survey weights a mean of 1."""
 # Whole weights up to this total are turned into repeats, so that the two give identical fits.
 MAX_REPEATS = 100_000
 # A model that can weigh observations only by repeating them accepts whole weights up to this total.
@@ -163,21 +160,6 @@ def _choose_rows(weights: FloatArray, whole_only: str | None) -> tuple[IntArray,
     return rows, weights[rows]
 
 
-def fit_doc(summary: str, gaps: str) -> str:
-    """Return the docstring of a ``fit`` on paths. ``gaps`` says how it treats a gap."""
-    return f"""{summary}
-
-        Parameters
-        ----------
-        X : sequence of observations
-            Each is a sequence of paths. None, NaN or ``pd.NA`` marks a missing entry.
-            {gaps}
-        y : ignored
-            Present for scikit-learn's interface.
-        {WEIGHT_DOC}
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
+def count_observations(weights: FloatArray) -> int:
+    """Return the number of observations that these weights stand for, as ``n_observations_``."""
+    return max(round(weights.sum()), 1)

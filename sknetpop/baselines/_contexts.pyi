@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sknetpop._core.filler import PathFiller
 from sknetpop._core.flat import Corpus
+from sknetpop._core.path_filler import PathFiller
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 

@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t
 from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
-from sknetpop._core.filler cimport PathFiller
+from sknetpop._core.path_filler cimport PathFiller
 from sknetpop._core.flat cimport (
     GAP, Corpus, Path, n_entries, n_paths, path_at, path_start, to_coded, vertex_t,
 )

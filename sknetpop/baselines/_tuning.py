@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from sknetpop._core.deck import Deck
 from sknetpop._core.encoding import GAP, Encoded
 from sknetpop._core.flat import Corpus
+from sknetpop._core.folds import DistinctObservations
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop.baselines._contexts import ContextChain
 from sknetpop.baselines._windows import Windows, number_pairs, preceding
@@ -82,7 +82,7 @@ def choose_settings(data: Encoded, weights: FloatArray, space: SearchSpace) -> S
     """Return the settings of the space that predict held-out entries best."""
     if len(space.orders) == 1 and space.smoothing is not None and space.prior_weight is not None:
         return Settings(space.orders[0], space.smoothing, space.prior_weight)
-    deck = Deck.from_rows(data.to_coded(), weights)
+    deck = DistinctObservations.from_rows(data.to_coded(), weights)
     distinct = Encoded.from_coded(deck.observations)
     starts = [_best_for_next_entries(distinct, deck, space)]
     # Order 1 is the lowest that looks at both neighbours, and it often has an optimum of its own.
@@ -105,7 +105,9 @@ class ContextCounts(NamedTuple):
     own_matching: FloatArray
 
 
-def _best_for_next_entries(data: Encoded, deck: Deck, space: SearchSpace) -> Settings:
+def _best_for_next_entries(
+    data: Encoded, deck: DistinctObservations, space: SearchSpace
+) -> Settings:
     judged = _evenly(np.flatnonzero(data.entries != GAP), _MAX_JUDGED)
     entry_weights = np.repeat(deck.weights, data.sizes)[judged]
     all_counts = _count_contexts(data, deck, space.n_vertices, judged)
@@ -130,7 +132,7 @@ def _evenly(items: IntArray, most: int) -> IntArray:
 
 
 def _count_contexts(
-    data: Encoded, deck: Deck, n_vertices: int, judged: IntArray
+    data: Encoded, deck: DistinctObservations, n_vertices: int, judged: IntArray
 ) -> Iterator[ContextCounts]:
     """Yield the counts for contexts of 0, 1, 2 and more entries."""
     owners = np.repeat(np.arange(len(data)), data.sizes)
@@ -214,7 +216,7 @@ class HeldOutFold(NamedTuple):
 
 
 def _best_for_hidden_entries(
-    data: Encoded, deck: Deck, space: SearchSpace, starts: list[Settings]
+    data: Encoded, deck: DistinctObservations, space: SearchSpace, starts: list[Settings]
 ) -> Settings:
     """From each start, change one setting at a time, for as long as that lowers the loss."""
     start = starts[0]
@@ -263,7 +265,7 @@ def _neighbours(
 
 
 def _hold_out(
-    data: Encoded, deck: Deck, n_vertices: int, order: int, n_hidden: int
+    data: Encoded, deck: DistinctObservations, n_vertices: int, order: int, n_hidden: int
 ) -> list[HeldOutFold]:
     """Make folds until they hide ``n_hidden`` entries, or all that there are."""
     folds = []

@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, check_cv
 
-from sknetpop._core.deck import Deck
 from sknetpop._core.encoding import GAP, Vocabulary
+from sknetpop._core.folds import DistinctObservations
 from sknetpop._core.hiding import rows_needed
 from sknetpop._core.missing import count_known
 from sknetpop._core.notices import DataWarning, counted
@@ -56,7 +56,9 @@ def make_folds(
         if groups is None:
             rows = np.flatnonzero(is_usable)
             coded = [vocabulary.code(observations[row]) for row in rows]
-            return _dealt_folds(Deck.from_rows(coded, weights[rows]), vocabulary, n_folds)
+            return _dealt_folds(
+                DistinctObservations.from_rows(coded, weights[rows]), vocabulary, n_folds
+            )
         cv = GroupKFold(n_folds)
 
     units = np.arange(len(observations))
@@ -79,7 +81,7 @@ def make_folds(
     return folds
 
 
-def _dealt_folds(deck: Deck, vocabulary: Vocabulary, n_folds: int) -> list[Fold]:
+def _dealt_folds(deck: DistinctObservations, vocabulary: Vocabulary, n_folds: int) -> list[Fold]:
     if (n_copies := int(deck.n_copies.sum())) < n_folds:
         raise ValueError(
             f"X has {counted(n_copies, 'observation')} with known entries, too few for "

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from sknetpop._core.base import PathEstimator
 from sknetpop._core.encoding import Vocabulary
-from sknetpop._core.outsiders import as_path_estimator
+from sknetpop._core.external_models import as_path_estimator
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import FloatArray, Observation
 from sknetpop._core.unwrap import searched_estimator, unwrap

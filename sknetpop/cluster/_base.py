@@ -6,7 +6,7 @@ summary all follow from that here.
 """
 
 from abc import ABCMeta, abstractmethod
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,9 @@ from sknetpop._core.report import Report, paragraph
 from sknetpop._core.typing import FloatArray, IntArray, Seed
 from sknetpop._core.weights import apply_weights
 from sknetpop.cluster import _labels
-from sknetpop.mcmc._api import ChainEstimator, add_problem, describe_verdict, warn_of
+from sknetpop.mcmc._api import ChainEstimator, add_problem, describe_verdict, warn_of_problems
+
+Mixture = TypeVar("Mixture", bound="BaseMixture")
 
 # Matching the labels of one draw takes a table with the square of this many cells.
 MAX_COMPONENTS = 1000
@@ -100,7 +102,9 @@ class BaseMixture(ClusterMixin, Estimator, metaclass=ABCMeta):
         """Return the last lines of the summary."""
         return [line for text in self._convergence_problems() for line in paragraph(f"- {text}")]
 
-    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self: Mixture, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Mixture:
         """Fit the components, and find the group of each observation.
 
         Parameters
@@ -126,7 +130,7 @@ class BaseMixture(ClusterMixin, Estimator, metaclass=ABCMeta):
         caveats = self._fit_components(training, weights)
         if sample_weight is not None:
             self._set_membership(self._membership_by_row(X, rows))
-        warn_of(self._convergence_problems())
+        warn_of_problems(self._convergence_problems())
         for caveat in caveats:
             warn(caveat)
         return self

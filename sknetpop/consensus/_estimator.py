@@ -17,7 +17,7 @@ from sknetpop._core.random import make_generator
 from sknetpop._core.storage import stored
 from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation, Observations, Seed
 from sknetpop._core.validation import check_observations
-from sknetpop._core.weights import check_sample_weight
+from sknetpop._core.weights import check_sample_weight, count_observations
 from sknetpop.consensus import _posterior
 from sknetpop.consensus._law._parameters import PARAMETERS, RATES
 from sknetpop.consensus._report import summarise
@@ -37,7 +37,7 @@ from sknetpop.mcmc._api import (
     stack,
     stack_modes,
     support_by_chain,
-    warn_of,
+    warn_of_problems,
 )
 
 # Predictions gain nothing that can be measured from more snapshots than this.
@@ -128,7 +128,7 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
     vertices_ : ndarray
         The labels, in the order of the columns of ``predict_proba``.
     n_observations_ : int
-        The number of training observations of positive weight.
+        The number of training observations. With weights, it is their rounded total.
     diagnostics_ : Bunch
         ``r_hat``, ``ess``, ``problems`` and ``converged``, as in :ref:`convergence`. If
         ``converged`` is False, ``fit`` issues a ``ConvergenceWarning`` that says what to change.
@@ -238,8 +238,8 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         self.mode_ = vocabulary.decode(estimate.mode)
         self.mode_support_ = estimate.support
         self.noise_ = copies.mean_by_observation(estimate.noise_factors)
-        self.n_observations_ = int(np.count_nonzero(weights))
-        warn_of(self.diagnostics_.problems)
+        self.n_observations_ = count_observations(weights)
+        warn_of_problems(self.diagnostics_.problems)
         return self
 
     def _search(self, sampler: ConsensusSampler) -> _Estimate:
@@ -377,9 +377,12 @@ class ConsensusEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
         labels = dict(enumerate(self._vocabulary.labels)) | {GAP: None}
         return self.predict([[[labels[code] for code in path] for path in x] for x in self._data])
 
-    def _posterior_draws(self) -> dict[str, Any]:
-        if not hasattr(self, "rate_draws_"):
+    def _require_draws(self) -> None:
+        if not hasattr(self, "mode_draws_"):
             raise ValueError("algorithm='map' makes no posterior draws. Use algorithm='auto'.")
+
+    def _posterior_draws(self) -> dict[str, Any]:
+        self._require_draws()
         modes, indices = stack_modes(self._run.chains)
         mode = self._vocabulary.code(self.mode_)
         log_spreads = stack(self._run.chains, "logs")[..., PARAMETERS.index("noise_spread")]

@@ -13,7 +13,7 @@ from sknetpop.distances._api import (
     sample_frechet_mean,
     search_frechet_mean,
 )
-from sknetpop.mcmc._api import MIN_DRAWS, add_problem, judge, thin_modes
+from sknetpop.mcmc._api import MIN_DRAWS, add_problem, diagnose_draws, thin_modes
 
 # A mode that was drawn less often than this may owe its lead to chance.
 _LEAST_SHARE = 0.05
@@ -46,7 +46,7 @@ def can_show_lost_paths(mode: Sequence[Any], most_paths: int) -> bool:
 def diagnose(rates: dict[str, FloatArray], distances: FloatArray, support: FloatArray) -> Bunch:
     """Judge the draws of the rates and of the mode. ``support`` has a row for each chain."""
     traces = {f"the rate {name!r}": draws for name, draws in rates.items()}
-    found = judge(traces | {"the mode": distances})
+    found = diagnose_draws(traces | {"the mode": distances})
     disagreements = np.ptp(support, axis=0)
     found.mode_agreement = float(1 - disagreements.max())
     n_disputed = np.count_nonzero(disagreements > _MAX_DISAGREEMENT)

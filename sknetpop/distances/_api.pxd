@@ -1,11 +1,11 @@
 """What compiled code in other subpackages may use."""
 
-from sknetpop.distances._medians._screen cimport CLEARLY_FURTHER, UNCLEAR, Question, Screen
-from sknetpop.distances._medians._votes cimport Edit, EditVotes, apply_edits
+from sknetpop.distances._medians._screen cimport CLEARLY_FURTHER, UNCLEAR, ScreenThreshold, Screen
+from sknetpop.distances._medians._votes cimport ModeEdit, EditVotes, apply_edits
 from sknetpop.distances._observations._matching cimport Matcher
-from sknetpop.distances._observations._population cimport Population
-from sknetpop.distances._observations._replacement cimport Replacer
+from sknetpop.distances._observations._population cimport SampleDistances
+from sknetpop.distances._observations._replacement cimport PathReplacer
 from sknetpop.distances._paths._lanes cimport lowest_bit, overlap_t
 from sknetpop.distances._paths._overlap cimport (
-    LCS, LSP, Common, OverlapTable, PathBank, PathDistance, find_common, overlap_row, row_of,
+    LCS, LSP, CommonEntries, OverlapTable, PathBank, PathDistance, find_common, overlap_row, row_of,
 )

@@ -21,7 +21,7 @@ from sknetpop.distances._api import (
     distance_matrix,
 )
 from sknetpop.distributions._drawing._imcmc import CallableDistanceToMode, DistanceToMode
-from sknetpop.distributions._space import Space
+from sknetpop.distributions._space import SampleSpace
 
 #: The range of gamma. To within rounding, a law is uniform below it and a point mass above it.
 MIN_GAMMA = 1e-12
@@ -168,14 +168,14 @@ class SphericalFamily:
         )
         return by_mode.T
 
-    def make_space(self, meter: Meter | None = None) -> Space:
+    def make_space(self, meter: Meter | None = None) -> SampleSpace:
         """Return a new compiled sample space, which counts its work on ``meter``."""
         if isinstance(self.distance, Geometry):
             path_distance = self.distance.path_distance
         else:
             # With a custom distance only the bounds of the space are used, so any value will do.
             path_distance = PathDistance.LCS
-        return Space(
+        return SampleSpace(
             ordered=self.ordered,
             path_distance=path_distance,
             n_vertices=len(self.vocabulary),
@@ -185,7 +185,7 @@ class SphericalFamily:
             meter=meter or Meter(),
         )
 
-    def make_distance_to_mode(self, space: Space) -> DistanceToMode:
+    def make_distance_to_mode(self, space: SampleSpace) -> DistanceToMode:
         """Return the compiled distance that the Markov chains on observations use."""
         if isinstance(self.distance, CustomDistance):
             return CallableDistanceToMode(space, self.distance)

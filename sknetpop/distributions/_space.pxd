@@ -44,7 +44,7 @@ cdef struct SupersequenceCounts:
 
 
 @cython.final
-cdef class Space:
+cdef class SampleSpace:
     cdef readonly bint ordered
     cdef readonly PathDistance path_distance
     cdef readonly int n_vertices

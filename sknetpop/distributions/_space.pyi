@@ -1,7 +1,7 @@
 from sknetpop._core.runtime import Meter
 from sknetpop.distances._api import PathDistance
 
-class Space:
+class SampleSpace:
     ordered: bool
     path_distance: PathDistance
     n_vertices: int

@@ -78,7 +78,7 @@ cdef double log_newton_step(MultisetWeights* weights, int size) noexcept nogil:
 
 
 @cython.final
-cdef class Space:
+cdef class SampleSpace:
     """All observations within given bounds, under one distance.
 
     It caches its sums, so threads must not share one. A method that returns a ``CountLaw`` always

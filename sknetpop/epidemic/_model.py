@@ -18,7 +18,7 @@ from sknetpop.epidemic._extra import double_precision, load
 from sknetpop.epidemic._posterior import RenewalPosterior
 from sknetpop.epidemic._report import describe, diagnose, quantiles
 from sknetpop.epidemic._scores import neg_crps
-from sknetpop.mcmc._api import check_verbose, stored_diagnostics, warn_of
+from sknetpop.mcmc._api import check_verbose, stored_diagnostics, warn_of_problems
 
 
 @stored(
@@ -214,7 +214,7 @@ class RenewalModel(Estimator):
         self._posterior.reuse(specification)
         self.draws_ = self._posterior.named_draws()
         self.diagnostics_ = diagnose(self._posterior, self.draws_, efficiency)
-        warn_of(self.diagnostics_.problems)
+        warn_of_problems(self.diagnostics_.problems)
         return self
 
     def _draw(self, specification: Any, generator: np.random.Generator) -> tuple[Any, Any, float]:

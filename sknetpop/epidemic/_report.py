@@ -10,7 +10,7 @@ from sknetpop._core.parameters import check_real
 from sknetpop._core.report import Report, paragraph, printable
 from sknetpop._core.typing import FloatArray
 from sknetpop.epidemic._posterior import RenewalPosterior
-from sknetpop.mcmc._api import add_problem, judge
+from sknetpop.mcmc._api import add_problem, diagnose_draws
 
 # A variational fit counts as close if importance sampling would leave this share of its draws.
 _LEAST_EFFICIENCY = 0.2
@@ -27,7 +27,7 @@ def quantiles(draws: pd.DataFrame, level: float) -> pd.DataFrame:
 
 def diagnose(posterior: RenewalPosterior, draws: dict[str, FloatArray], efficiency: float) -> Bunch:
     if not posterior.statistics:
-        found = judge({})
+        found = diagnose_draws({})
         found.n_divergences = 0
         if not efficiency >= _LEAST_EFFICIENCY:
             add_problem(
@@ -40,7 +40,7 @@ def diagnose(posterior: RenewalPosterior, draws: dict[str, FloatArray], efficien
     rates = posterior.sample(None, "R", False, 1, "continue", np.random.default_rng(0))
     shape = posterior.n_chains, posterior.n_draws
     weekly = {f"R[{_label(key)}]": x.to_numpy().reshape(shape) for key, x in rates[::-7].iterrows()}
-    found = judge(draws | weekly)
+    found = diagnose_draws(draws | weekly)
     found.n_divergences = int(posterior.statistics["diverging"].sum())
     if found.n_divergences:
         add_problem(

@@ -11,12 +11,12 @@ from sknetpop.mcmc._advice import (
 from sknetpop.mcmc._convergence import (
     MIN_DRAWS,
     add_problem,
+    diagnose_draws,
     effective_sample_size,
-    judge,
     mixing_problems,
     r_hat,
 )
-from sknetpop.mcmc._estimator import RUN_DOC, ChainEstimator, warn_of
+from sknetpop.mcmc._estimator import ChainEstimator, warn_of_problems
 from sknetpop.mcmc._modes import (
     ModeDrawsMixin,
     commonest,
@@ -39,7 +39,6 @@ __all__ = [
     "MIN_DRAWS",
     "MOVE_COUNTS",
     "N_SAMPLES",
-    "RUN_DOC",
     "Chain",
     "ChainEstimator",
     "CheckAdvice",
@@ -53,9 +52,9 @@ __all__ = [
     "describe_check",
     "describe_rivals",
     "describe_verdict",
+    "diagnose_draws",
     "effective_sample_size",
     "has_own_habits",
-    "judge",
     "mixing_problems",
     "mode_draw_statistics",
     "new_chains",
@@ -71,5 +70,5 @@ __all__ = [
     "summary_check",
     "support_by_chain",
     "thin_modes",
-    "warn_of",
+    "warn_of_problems",
 ]

@@ -111,7 +111,7 @@ def effective_sample_size(draws: ArrayLike, kind: str = "bulk") -> float:
     return min(_plain_ess(_split_in_halves(indicator)) for indicator in indicators)
 
 
-def judge(draws: Mapping[str, ArrayLike]) -> Bunch:
+def diagnose_draws(draws: Mapping[str, ArrayLike]) -> Bunch:
     """Return the keys that every ``diagnostics_`` has, from the draws of some named quantities.
 
     They are the ``r_hat`` and ``ess`` of each quantity, the ``problems`` that say what to change,

@@ -1,6 +1,5 @@
 """What every estimator that runs chains shares: its schedule, warm starts and checkpoints."""
 
-import warnings
 from collections.abc import Callable
 from numbers import Integral
 from os import PathLike
@@ -10,6 +9,7 @@ from typing import Any, TypeAlias
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop._core.base import Estimator
+from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError, check_flag, check_integer, check_n_jobs
 from sknetpop._core.storage import NamesFileMixin, read_archive, record, write_archive
 from sknetpop._core.storage.archive import DAMAGE
@@ -26,20 +26,6 @@ _MAX_ITERATIONS = 10**9
 # These parameters may change between one part of a run and the next. ``random_state`` is among
 # them because a generator moves on with each fit. An integer seed is compared on its own.
 _FREE_PARAMETERS = ("n_draws", "n_jobs", "verbose", "warm_start", "checkpoint", "random_state")
-
-#: The part of a docstring's parameters that these estimators share.
-RUN_DOC = """n_jobs : int, optional
-        The number of joblib workers. The result does not depend on it.
-    random_state : int, RandomState or Generator, optional
-        The random seed. Pass an int to get the same result each time.
-    verbose : "auto" or bool, default="auto"
-        Whether to show a progress bar. "auto" shows it after three seconds, on a terminal or in a
-        notebook.
-    warm_start : bool, default=False
-        If True, raise ``n_draws`` and call ``fit`` on the same data to extend the existing chains.
-    checkpoint : str or path, optional
-        A file that holds the chains as they grow. A fit that finds it resumes from there, and
-        gives the same result as an uninterrupted fit."""
 
 
 class ChainEstimator(NamesFileMixin, Estimator):
@@ -110,10 +96,10 @@ class ChainEstimator(NamesFileMixin, Estimator):
         """Return ``checkpoint``, unless a saved model has chosen that path and not the user."""
         if not self._has_loaded_path():
             return self.checkpoint
-        warnings.warn(
+        warn(
             f"This fit neither reads nor writes checkpoint={self.checkpoint!r}, because that path "
             "came from a saved model. To use it, or to pass None, call set_params(checkpoint=...).",
-            stacklevel=4,
+            UserWarning,
         )
         return None
 
@@ -165,10 +151,10 @@ class ChainEstimator(NamesFileMixin, Estimator):
                 f"n_draws={self.n_draws}. {remedy}, or raise n_draws."
             )
         if is_warm and min(lengths) == self.n_draws:
-            warnings.warn(
+            warn(
                 "warm_start adds no draws, since n_draws counts all draws of a chain and was not "
                 "raised.",
-                stacklevel=4,
+                UserWarning,
             )
         return run.chains
 
@@ -191,7 +177,7 @@ def _check_run(run: Any) -> None:
     record(Run)(run, "run", {})
 
 
-def warn_of(problems: list[str]) -> None:
+def warn_of_problems(problems: list[str]) -> None:
     """Issue one ``ConvergenceWarning`` for any problems. It points at the caller of ``fit``."""
     if problems:
-        warnings.warn(" ".join(problems), ConvergenceWarning, stacklevel=3)
+        warn(" ".join(problems), ConvergenceWarning)

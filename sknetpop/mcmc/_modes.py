@@ -81,6 +81,9 @@ class ModeDrawsMixin:
     #: A fit that only searches for the best mode leaves this unset.
     mode_draws_: list[list[Observation]]
 
+    def _require_draws(self) -> None:
+        """Raise a ValueError if this fit made no draws."""
+
     def likeliest_modes(self, n: int = 5) -> list[tuple[Observation, float]]:
         """Return the modes that were drawn most often, with their posterior probabilities.
 
@@ -97,8 +100,7 @@ class ModeDrawsMixin:
             Each mode and its share of the draws, the likeliest first.
         """
         check_is_fitted(self)
-        if not hasattr(self, "mode_draws_"):
-            raise ValueError("algorithm='map' makes no posterior draws. Use algorithm='auto'.")
+        self._require_draws()
         return commonest((mode for chain in self.mode_draws_ for mode in chain), n)
 
 

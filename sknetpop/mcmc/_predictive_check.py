@@ -177,8 +177,8 @@ def predictive_check(
 def _simulates_paths(model: Any) -> bool:
     if not isinstance(model, PathEstimator):
         return False
-    # The tag says what a model would draw. Some models of paths only predict, and draw nothing.
-    return model_tags(model).sample_space != "graphs" and hasattr(model, "sample")
+    tags = model_tags(model)
+    return tags.can_sample and tags.sample_space != "graphs"
 
 
 def run_check(

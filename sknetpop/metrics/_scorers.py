@@ -11,9 +11,9 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from sknetpop._core.base import model_tags
+from sknetpop._core.external_models import as_path_estimator
 from sknetpop._core.missing import top_k_credit, true_proba
 from sknetpop._core.notices import warn
-from sknetpop._core.outsiders import as_path_estimator
 from sknetpop._core.parameters import InputTypeError, check_integer
 from sknetpop._core.typing import FloatArray, IntArray
 from sknetpop._core.unwrap import unwrap

@@ -10,9 +10,9 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.pipeline import Pipeline
 
 from sknetpop._core.base import Estimator, PathEstimator, model_tags
+from sknetpop._core.external_models import as_path_estimator
 from sknetpop._core.missing import top_k_credit
 from sknetpop._core.notices import counted, listing, warn
-from sknetpop._core.outsiders import as_path_estimator
 from sknetpop._core.unwrap import searched_estimator, unwrap
 from sknetpop._core.validation import check_observations
 from sknetpop.metrics._api import log_losses

@@ -16,13 +16,10 @@ from sknetpop.spherical._shared._draws import block_fields
 from sknetpop.spherical._shared._gaps import STORED_GAPS, GapState
 from sknetpop.spherical._shared._prior import prior_table, tabulate_prior
 from sknetpop.spherical._shared._prior_density import GammaPrior
-from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._problem import SphericalProblem
 from sknetpop.spherical._shared._settings import breaks_declared_bounds, read_problem, space_for
 
-GAPS_DOC = """The chains draw the missing entries along with the parameters. See :ref:`gaps`."""
-
 __all__ = [
-    "GAPS_DOC",
     "ITERATION_ALLOWANCE",
     "SEARCH_ALLOWANCE",
     "STORED_GAPS",
@@ -33,7 +30,7 @@ __all__ = [
     "GapState",
     "LatentGaps",
     "ModeChain",
-    "Problem",
+    "SphericalProblem",
     "best_seed_gamma",
     "block_fields",
     "breaks_declared_bounds",

@@ -1,7 +1,7 @@
 """SISEstimator and SIMEstimator, which differ only in whether the order of the paths counts.
 
-A fit reads the data and the parameters into a ``Problem``, runs chains of one of two samplers on
-it, and joins their draws in a trace. Predictions and scores average over that trace.
+A fit reads the data and the parameters into a ``SphericalProblem``, runs chains of one of two
+samplers on it, and joins their draws in a trace. Predictions and scores average over that trace.
 """
 
 from collections.abc import Iterator, Mapping
@@ -30,8 +30,8 @@ from sknetpop._core.typing import (
 from sknetpop._core.weights import MAX_REPEATS, apply_weights
 from sknetpop.distances._api import Geometry, Metric, PathDistance, PathMetric, sample_frechet_mean
 from sknetpop.distributions._api import (
-    Guide,
     ObservationSampler,
+    OrderGuide,
     SphericalPredictive,
     likely_orders,
     log_partitions,
@@ -42,7 +42,7 @@ from sknetpop.mcmc._api import (
     ModeDrawsMixin,
     mode_draw_statistics,
     support_by_chain,
-    warn_of,
+    warn_of_problems,
 )
 from sknetpop.spherical._caveats import gamma_caveats
 from sknetpop.spherical._collapsed._sampler import CollapsedSampler
@@ -51,7 +51,7 @@ from sknetpop.spherical._exchange._params import ExchangeSettings
 from sknetpop.spherical._exchange._sampler import ExchangeSampler
 from sknetpop.spherical._report import limited_draws, summarise
 from sknetpop.spherical._shared._draws import SphericalTrace
-from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._problem import SphericalProblem
 from sknetpop.spherical._shared._settings import breaks_declared_bounds, read_problem, space_for
 from sknetpop.spherical._stored import STORED_FIELDS, check_consistency
 
@@ -159,12 +159,12 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
                 self._trace, family.distance, problem.n_observations, n_borrowed
             )
 
-        warn_of(self.diagnostics_.problems)
+        warn_of_problems(self.diagnostics_.problems)
         for caveat in self._caveats():
             warn(caveat)
         return self
 
-    def _set_results(self, problem: Problem, chains: list[Chain]) -> None:
+    def _set_results(self, problem: SphericalProblem, chains: list[Chain]) -> None:
         family = problem.family
         trace = SphericalTrace.from_chains(chains)
         shares = trace.mode_counts.sum(axis=0) / trace.gammas.size
@@ -262,7 +262,7 @@ class _SphericalEstimator(ModeDrawsMixin, PathEstimator, ChainEstimator):
             # The first draw of a mode stands for all of its draws.
             first_draw = np.argmax(trace.mode_indices.ravel() == k)
             log_scale = np.log(counts[k]) - log_z[first_draw]
-            guides.append(Guide(trace.modes[k], trace.gammas.flat[first_draw], log_scale))
+            guides.append(OrderGuide(trace.modes[k], trace.gammas.flat[first_draw], log_scale))
         return [likely_orders(self._family, guides, observation) for observation in observations]
 
     def _pointwise_log_likelihood(self, X: Any) -> FloatArray | None:
@@ -444,7 +444,7 @@ class SISEstimator(_SphericalEstimator):
     prior_mode_ : list of tuples
         The centre of the prior that was used.
     n_observations_ : int
-        The number of training observations.
+        The number of training observations. With weights, it is their rounded total.
     diagnostics_ : Bunch
         Convergence figures, listed in :ref:`convergence`. If ``diagnostics_.converged`` is False,
         ``fit`` issues a ``ConvergenceWarning`` that says what to change.
@@ -562,7 +562,7 @@ class SIMEstimator(_SphericalEstimator):
     prior_mode_ : list of tuples
         The centre of the prior that was used.
     n_observations_ : int
-        The number of training observations.
+        The number of training observations. With weights, it is their rounded total.
     diagnostics_ : Bunch
         Convergence figures, listed in :ref:`convergence`. If ``diagnostics_.converged`` is False,
         ``fit`` issues a ``ConvergenceWarning`` that says what to change.

@@ -4,12 +4,12 @@ from typing import Any
 
 from sknetpop._core.encoding import VOCABULARY_STATE, Encoded
 from sknetpop._core.storage import checks, private, record
+from sknetpop._core.weights import count_observations
 from sknetpop.distributions._api import STORED_GAMMA, SphericalFamily, stored_gammas
 from sknetpop.mcmc._api import ACCEPTANCE_RATES, stored_diagnostics, stored_run
 from sknetpop.spherical._collapsed._sampler import CollapsedSampler
 from sknetpop.spherical._exchange._sampler import ExchangeSampler
 from sknetpop.spherical._shared._draws import SphericalTrace
-from sknetpop.spherical._shared._problem import count_observations
 
 STORED_FIELDS = {
     "family": private(record(SphericalFamily)),

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_valid
 from sklearn.pipeline import make_pipeline
 
 from sknetpop import FrechetMean, MarkovBaseline, SIMEstimator, SISEstimator
-from sknetpop._core.deck import Deck
+from sknetpop._core.folds import DistinctObservations
 from sknetpop._core.pooling import PoolExamples
 from sknetpop.calibration import CalibratedPredictor
 from sknetpop.distributions import SIS
@@ -117,7 +117,9 @@ def test_the_order_of_the_rows_weights_and_workers():
 
 @pytest.mark.parametrize("weights", [[5, 1, 2, 1], [0.5, 1, 2.5, 1]])
 def test_every_copy_is_held_out_once(weights):
-    deck = Deck.from_rows([((2,),), ((0,),), ((1,),), ((0,),)], np.array(weights, dtype=float))
+    deck = DistinctObservations.from_rows(
+        [((2,),), ((0,),), ((1,),), ((0,),)], np.array(weights, dtype=float)
+    )
     training, held_out = np.array(list(deck.deal(3))).transpose(1, 0, 2)
     np.testing.assert_allclose(deck.weights, [2, weights[2], weights[0]])
     np.testing.assert_allclose(held_out.sum(axis=0), deck.weights)

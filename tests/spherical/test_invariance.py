@@ -21,8 +21,8 @@ from sknetpop.distributions._api import (
     DistanceToMode,
     Insertions,
     Moves,
+    ObservationChain,
     SphericalFamily,
-    Walker,
 )
 from sknetpop.distributions._drawing._envelope import draw_exactly
 from sknetpop.distributions._drawing._imcmc import CallableDistanceToMode, draw_by_mcmc
@@ -98,7 +98,7 @@ class Model:
         """iMCMC, whose target is here the prior for the mode. It needs no observations."""
         moves = Moves(Insertions(moves_space or self.space, Stream(rng)))
         moves.max_entry_edits, moves.max_path_edits = n_edits, 2
-        walker = Walker(moves, to_mode or DistanceToMode(self.space))
+        walker = ObservationChain(moves, to_mode or DistanceToMode(self.space))
         walker.entry_move_probability = entry_share
         gammas = np.array([self.prior_precision])
         return draw_by_mcmc(walker, self.prior_mode, parameter[0], gammas, 0, 30)[0], parameter[1]
@@ -120,7 +120,7 @@ class Model:
     def exchange(self, parameter, data, rng, entry_share, gamma_step, precision=None):
         """The auxiliary chain runs long enough to be exact on so small a space."""
         stream = Stream(rng)
-        walker = Walker(Moves(Insertions(self.space, stream)), DistanceToMode(self.space))
+        walker = ObservationChain(Moves(Insertions(self.space, stream)), DistanceToMode(self.space))
         walker.entry_move_probability = 0.5
         chain = ExchangeChain(
             self.informed_moves(data.corpus, stream, 0),

@@ -14,10 +14,10 @@ from scipy import sparse, stats
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
-from sknetpop._core.laws import DistributionObject, TabulatedLaw, as_frozen
 from sknetpop._core.limits import MAX_VERTICES
 from sknetpop._core.storage import checks, generators, tables
 from sknetpop._core.storage.recipe import Recipe
+from sknetpop._core.tabulated_priors import DistributionObject, TabulatedLaw, as_frozen
 from sknetpop._core.zones import database_zone
 
 #: The named continuous distributions of SciPy, which can be priors.

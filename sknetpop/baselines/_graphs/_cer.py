@@ -17,7 +17,7 @@ from sknetpop._core.weights import apply_weights
 from sknetpop.baselines._graphs._base import GRAPH_STATE, HAS_OWN_SPACE
 from sknetpop.baselines._graphs._edgewise import EdgewisePosterior
 from sknetpop.baselines._graphs._spherical import EXACT_STATE, SphericalGraphModel
-from sknetpop.mcmc._api import judge, stored_diagnostics
+from sknetpop.mcmc._api import diagnose_draws, stored_diagnostics
 
 
 @stored(
@@ -163,7 +163,7 @@ class CER(SphericalGraphModel):
         self._fit_exactly(space, posterior, log_prior, (np.log(1e-9), np.log(300)))
         self.alpha_ = float(expit(-(self._quantiles[1:] + self._quantiles[:-1]) / 2).mean())
         self.alpha_draws_ = expit(-self._draw_gammas((1, n_draws), generator))
-        self.diagnostics_ = judge({})
+        self.diagnostics_ = diagnose_draws({})
         return self
 
     def _posterior_draws(self) -> dict[str, Any]:

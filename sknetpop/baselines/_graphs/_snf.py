@@ -30,12 +30,12 @@ from sknetpop.mcmc._api import (
     ACCEPTANCE_RATES,
     ChainEstimator,
     acceptance_rates,
-    judge,
+    diagnose_draws,
     pool,
     stack,
     stored_diagnostics,
     stored_run,
-    warn_of,
+    warn_of_problems,
 )
 from sknetpop.spherical._api import prior_table, tabulate_prior
 
@@ -248,13 +248,13 @@ class SNF(SphericalGraphModel, ChainEstimator):
             log_prior: Any = partial(np.interp, xp=log_gammas, fp=log_densities)
             self._fit_exactly(space, posterior, log_prior, (log_gammas[0], log_gammas[-1]))
             self.gamma_draws_ = self._draw_gammas((self.n_chains, self.n_draws), generator)
-            self.diagnostics_ = judge({})
+            self.diagnostics_ = diagnose_draws({})
         else:
             data = rows.toarray()
             sampler = MultigraphSampler(energy, data, centre, precision, tabulate_prior(prior))
             self._set_draws(space, self._run_chains(sampler, (space, data)))
         self.gamma_ = float(self.gamma_draws_.mean())
-        warn_of(self.diagnostics_.problems)
+        warn_of_problems(self.diagnostics_.problems)
         return self
 
     def _set_draws(self, space: GraphSpace, chains: list[Any]) -> None:
@@ -263,7 +263,7 @@ class SNF(SphericalGraphModel, ChainEstimator):
         self._set_graph(space, median)
         self.mean_graph_ = space.to_matrix(self._modes.mean(axis=0))
         distances = np.abs(self._modes - median).sum(axis=1).reshape(len(chains), -1)
-        self.diagnostics_ = judge({"gamma": self.gamma_draws_, "the mode": distances})
+        self.diagnostics_ = diagnose_draws({"gamma": self.gamma_draws_, "the mode": distances})
         self.diagnostics_.acceptance_rates = acceptance_rates(chains)
 
     def _posterior_draws(self) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from sknetpop.cluster._networks._chain import common_edges
 from sknetpop.cluster._networks._evidence import log_evidence
 from sknetpop.cluster._networks._sampler import NetworkSampler, NetworkSettings, pack, unpack
 from sknetpop.cluster._networks._stored import IS_BINARY, STORED_FIELDS
-from sknetpop.mcmc._api import Chain, add_problem, judge, pool, stack
+from sknetpop.mcmc._api import Chain, add_problem, diagnose_draws, pool, stack
 
 # Added to shares before they are rescaled or their logs are taken, since they can all be 0.
 _TINY = 1e-300
@@ -323,7 +323,7 @@ class NetworkMixture(ChainMixture):
             quantities[f"the false-negative rate of cluster {k}"] = self.false_negative_draws_[
                 ..., k
             ]
-        self.diagnostics_ = judge(quantities)
+        self.diagnostics_ = diagnose_draws(quantities)
         if settings.sparse_prior is None:
             self._judge_agreement(relabelling)
             return

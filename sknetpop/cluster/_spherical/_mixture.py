@@ -26,8 +26,8 @@ from sknetpop.cluster._spherical._predictive import MixtureAtom, mix_predictions
 from sknetpop.cluster._spherical._sampler import SphericalMixtureSampler
 from sknetpop.distances._api import Geometry, PathDistance, sample_frechet_mean
 from sknetpop.distributions._api import (
-    Guide,
     ObservationSampler,
+    OrderGuide,
     SphericalFamily,
     likely_orders,
     stored_gammas,
@@ -35,7 +35,7 @@ from sknetpop.distributions._api import (
 from sknetpop.mcmc._api import (
     Chain,
     commonest,
-    judge,
+    diagnose_draws,
     stack,
     stack_modes,
     stored_diagnostics,
@@ -287,7 +287,7 @@ class SphericalMixture(PathClusterer, ChainMixture):
             quantities[f"gamma {k}"] = self.gamma_draws_[..., k]
             quantities[f"weight {k}"] = self._weight_draws[..., k]
             quantities[f"mode {k}"] = distances[inverse].reshape(mode_indices.shape)
-        diagnostics = judge(quantities)
+        diagnostics = diagnose_draws(quantities)
         diagnostics.log_partition_error = float(np.sqrt(np.mean(log_partition_errors**2)))
         group_size = len(self.membership_) // len(self.modes_)
         diagnostics.problems += gamma_shift_problems(diagnostics.log_partition_error, group_size)
@@ -370,7 +370,8 @@ class SphericalMixture(PathClusterer, ChainMixture):
 
     def _log_likelihood_by_draw(self, data: list[Observation]) -> FloatArray:
         batches = [logsumexp(batch, axis=3) for batch in self._log_joint_by_draw(data)]
-        return np.moveaxis(np.concatenate(batches), 0, 2)
+        scores = np.moveaxis(np.concatenate(batches), 0, 2)
+        return np.where(breaks_declared_bounds(self, data), -np.inf, scores)
 
     def _draw_observations(
         self, n_samples: int, generator: np.random.Generator
@@ -388,7 +389,7 @@ class SphericalMixture(PathClusterer, ChainMixture):
         return mix_predictions([atom.predict_hidden(observations) for atom in self._atoms])
 
     def _likely_orders(self, observations: list[Observation]) -> list[OrderSamples]:
-        guides = [Guide(atom.mode, atom.gamma, atom.log_scale) for atom in self._atoms]
+        guides = [OrderGuide(atom.mode, atom.gamma, atom.log_scale) for atom in self._atoms]
         return [likely_orders(self._family, guides, x) for x in observations]
 
     def _space_for(self, observations: list[Observation]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from sknetpop.distributions._api import (
     STORED_GAMMA,
     SphericalFamily,
     SphericalPredictive,
-    log_copies,
+    log_duplicate_factor,
 )
 
 # Edited copies of the observations are made in batches of about this many entries.
@@ -102,7 +102,9 @@ class MixtureAtom:
         log_joint = log_means + np.log(len(self.family.vocabulary)) * n_gaps
         if not self.family.ordered:
             # Exchanging two paths that have the same gaps gives no new multiset.
-            log_joint -= [log_copies([path for path in x if None in path]) for x in observations]
+            log_joint -= [
+                log_duplicate_factor([path for path in x if None in path]) for x in observations
+            ]
         return log_joint
 
     def _average_over_fillings(

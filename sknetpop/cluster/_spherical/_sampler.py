@@ -25,7 +25,7 @@ from sknetpop.spherical._api import (
     GapState,
     LatentGaps,
     ModeChain,
-    Problem,
+    SphericalProblem,
     best_seed_gamma,
     block_fields,
 )
@@ -242,7 +242,7 @@ class SphericalMixtureSampler:
     )
 
     def __init__(
-        self, problem: Problem, n_components: int, concentration: float, effort: float
+        self, problem: SphericalProblem, n_components: int, concentration: float, effort: float
     ) -> None:
         self.problem = problem
         self.n_components = n_components

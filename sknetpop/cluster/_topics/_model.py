@@ -41,12 +41,12 @@ from sknetpop.mcmc._api import (
     Chain,
     ChainEstimator,
     describe_verdict,
-    judge,
+    diagnose_draws,
     pool,
     stack,
     stored_diagnostics,
     stored_run,
-    warn_of,
+    warn_of_problems,
 )
 
 # Predictions average over this many draws from all chains.
@@ -227,7 +227,7 @@ class PathTopicModel(
         self.labels_ = self._training_shares(check_observations(X, allow_missing=True)).argmax(
             axis=1
         )
-        warn_of(self.diagnostics_.problems)
+        warn_of_problems(self.diagnostics_.problems)
         return self
 
     def _set_results(self, chains: list[Chain], n_components: int) -> None:
@@ -255,7 +255,7 @@ class PathTopicModel(
         n_spaces = [len(path) + 1 for path in prototypes]
         self.mean_insertions_ = insert_rates / (1 - insert_rates) * n_spaces
 
-        self.diagnostics_ = judge({"the log-likelihood": self._traces["log_likelihood"]})
+        self.diagnostics_ = diagnose_draws({"the log-likelihood": self._traces["log_likelihood"]})
         mean_support = self.weights_ @ self.prototype_support_
         if not self.diagnostics_.converged and mean_support < _MIN_SUPPORT:
             self.diagnostics_.problems = [

@@ -1,7 +1,7 @@
 from typing import Any
 
-from sknetpop._core.filler import PathFiller
 from sknetpop._core.flat import Corpus
+from sknetpop._core.path_filler import PathFiller
 from sknetpop._core.runtime import Meter
 from sknetpop._core.typing import FloatArray
 

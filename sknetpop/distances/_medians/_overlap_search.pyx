@@ -11,9 +11,9 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Corpus, Paths, from_coded, n_paths, path_at, splice, to_coded, view
 from sknetpop._core.runtime cimport Meter, Stream, below, pick
-from sknetpop.distances._medians._screen cimport CLEARLY_FURTHER, Question, Screen
-from sknetpop.distances._medians._votes cimport Edit, EditVotes, apply_edits
-from sknetpop.distances._observations._population cimport Population
+from sknetpop.distances._medians._screen cimport CLEARLY_FURTHER, ScreenThreshold, Screen
+from sknetpop.distances._medians._votes cimport ModeEdit, EditVotes, apply_edits
+from sknetpop.distances._observations._population cimport SampleDistances
 
 from sknetpop.distances._medians._screen import make_screen
 
@@ -45,7 +45,7 @@ cdef class OverlapSearch:
     cdef Stream stream
     cdef Meter meter
     cdef double max_work
-    cdef Population population
+    cdef SampleDistances population
     cdef EditVotes votes
     # This is None if the sample is small, or if the power is not 1.
     cdef Screen screen
@@ -74,7 +74,7 @@ cdef class OverlapSearch:
         self.max_paths = max_paths
         self.stream = stream
         self.meter = meter
-        self.population = Population(data, ordered, path_distance, meter)
+        self.population = SampleDistances(data, ordered, path_distance, meter)
         if power == 1:
             self.screen = make_screen(data, weights, ordered, path_distance, meter)
         self.votes = EditVotes(ordered, path_distance, min_length, max_length, stream, meter)
@@ -158,8 +158,8 @@ cdef class OverlapSearch:
 
         A slot takes at most one edit in a round. Return the new loss of ``current``.
         """
-        cdef vector[Edit*] kept_edits
-        cdef Edit* edit
+        cdef vector[ModeEdit*] kept_edits
+        cdef ModeEdit* edit
         cdef Paths trial
         cdef double trial_loss
         # The screen's caches of distances.
@@ -191,7 +191,7 @@ cdef class OverlapSearch:
     cdef bint _is_clearly_worse(
         self, Paths& trial, vector[int]& trial_known, Paths& current, vector[int]& current_known
     ) except -1 nogil:
-        cdef Question any_change = Question(offset=0, margin=0, leeway=0)
+        cdef ScreenThreshold any_change = ScreenThreshold(offset=0, margin=0, leeway=0)
         if self.screen is None or n_paths(trial) == 0:
             return False
         return CLEARLY_FURTHER == self.screen.judge(

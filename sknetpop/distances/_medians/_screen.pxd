@@ -2,7 +2,7 @@ cimport cython
 from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths
-from sknetpop.distances._observations._population cimport Population
+from sknetpop.distances._observations._population cimport SampleDistances
 
 
 cdef enum ScreenVerdict:
@@ -12,7 +12,7 @@ cdef enum ScreenVerdict:
     CLEARLY_FURTHER = 1
 
 
-cdef struct Question:
+cdef struct ScreenThreshold:
     # The screen asks whether the mean of (new distance - old distance), plus ``offset``, is
     # further than ``margin`` from zero.
     double offset
@@ -26,7 +26,7 @@ cdef class Screen:
     # The indices of this subsample's observations. It extends the next smaller subsample.
     cdef vector[int] members
     # The members that the smaller subsamples lack, which are those from ``n_inherited`` on.
-    cdef Population new_members
+    cdef SampleDistances new_members
     cdef int n_inherited
     # The next larger subsample, or None.
     cdef Screen larger
@@ -36,6 +36,7 @@ cdef class Screen:
 
     cdef int reweight(self, vector[double]& weights) except -1 nogil
     cdef int judge(
-        self, Paths& new, vector[int]& new_known, Paths& old, vector[int]& old_known, Question asked
+        self, Paths& new, vector[int]& new_known, Paths& old, vector[int]& old_known,
+        ScreenThreshold asked,
     ) except -2 nogil
     cdef int _extend_distances(self, Paths& mode, vector[int]& known) except -1 nogil

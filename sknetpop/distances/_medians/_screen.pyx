@@ -40,7 +40,7 @@ def make_screen(Corpus data not None, weights, ordered, path_distance, Meter met
             new_members.add(data.observations[i])
         screen = Screen()
         screen.members = members[:stop]
-        screen.new_members = Population(new_members, ordered, path_distance, meter)
+        screen.new_members = SampleDistances(new_members, ordered, path_distance, meter)
         screen.n_inherited = start
         screen.larger = larger
         screen.drawn_weights = [weights[i] for i in members[:stop]]
@@ -74,7 +74,8 @@ cdef class Screen:
         return 0
 
     cdef int judge(
-        self, Paths& new, vector[int]& new_known, Paths& old, vector[int]& old_known, Question asked
+        self, Paths& new, vector[int]& new_known, Paths& old, vector[int]& old_known,
+        ScreenThreshold asked,
     ) except -2 nogil:
         """Return a ``ScreenVerdict`` on the mode ``new``, compared with ``old``.
 

@@ -6,10 +6,10 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Path, Paths, vertex_t
 from sknetpop._core.runtime cimport Meter, Stream
 from sknetpop.distances._observations._matching cimport Matcher
-from sknetpop.distances._paths._overlap cimport Common, PathBank
+from sknetpop.distances._paths._overlap cimport CommonEntries, PathBank
 
 
-cdef struct Edit:
+cdef struct ModeEdit:
     # New contents for a slot of the mode. Slot 2j + 1 is path j, and slot 2j is the space before
     # it. If there are no entries, the slot is left without a path.
     int slot
@@ -34,14 +34,14 @@ cdef class EditVotes:
     cdef vector[int] first_copy
     cdef int n_voters
     # After ``close``, the edits with the most votes come first.
-    cdef vector[Edit] edits
+    cdef vector[ModeEdit] edits
     # Each edit's place in ``edits``, counted from 1, under the bytes of its slot and entries.
     cdef unordered_map[string, int] edit_numbers
 
     # Scratch space.
     cdef vector[vertex_t] changed_path
     cdef string key
-    cdef Common common
+    cdef CommonEntries common
 
     cdef int open(self, Paths& mode) except -1 nogil
     cdef int vote(self, Paths& observation) except -1 nogil
@@ -53,4 +53,4 @@ cdef class EditVotes:
     cdef int _vote_for(self, int slot, Path path, int n_votes=*) except -1 nogil
 
 
-cdef int apply_edits(Paths& mode, vector[Edit*]& by_slot, Paths& out) except -1 nogil
+cdef int apply_edits(Paths& mode, vector[ModeEdit*]& by_slot, Paths& out) except -1 nogil

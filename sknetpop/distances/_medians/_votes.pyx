@@ -26,11 +26,11 @@ cdef inline Path no_entries() noexcept nogil:
     return view(NULL, 0)
 
 
-cdef bint has_more_votes(const Edit& a, const Edit& b) noexcept nogil:
+cdef bint has_more_votes(const ModeEdit& a, const ModeEdit& b) noexcept nogil:
     return a.votes > b.votes
 
 
-cdef int apply_edits(Paths& mode, vector[Edit*]& by_slot, Paths& out) except -1 nogil:
+cdef int apply_edits(Paths& mode, vector[ModeEdit*]& by_slot, Paths& out) except -1 nogil:
     """Copy ``mode`` to ``out`` with some edits. ``by_slot`` has each slot's edit, or NULL."""
     cdef size_t slot
     clear(out)
@@ -121,7 +121,7 @@ cdef class EditVotes:
     cdef int _draw_space(self, int i, int earliest) noexcept nogil:
         """Draw a space in the mode for the voter's unpaired path i, keeping the order of the pairs.
 
-        Space j lies before path j of the mode.
+        SampleSpace j lies before path j of the mode.
         """
         cdef int later, latest = n_paths(self.mode)
         for later in range(i + 1, <int> self.matcher.partner.size()):
@@ -191,7 +191,7 @@ cdef class EditVotes:
 
     cdef int _vote_for(self, int slot, Path path, int n_votes=1) except -1 nogil:
         """Vote to put ``path`` in a slot. A path that is too short counts as no path."""
-        cdef Edit* edit
+        cdef ModeEdit* edit
         if path.length > self.max_length:
             return 0
         if path.length < self.min_length:

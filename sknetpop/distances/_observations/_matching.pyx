@@ -146,7 +146,7 @@ cdef class Matcher:
         for row in range(table.n_rows):
             if self.partner[row] >= 0:
                 total += row_of(table, row)[self.partner[row]]
-        spend(self.meter, 30 + table.n_rows * (30.0 + width / 2))
+        spend(self.meter, 30 + table.n_rows * (30.0 + width // 2))
         return total
 
     cdef inline int _reset_assignment(self, int n_rows, int n_columns) except -1 nogil:

@@ -14,7 +14,7 @@ from sknetpop.distances._observations._matching cimport Matcher
 from sknetpop.distances._paths._blocks cimport MIRROR_TILE
 from sknetpop.distances._paths._lanes cimport LANES
 from sknetpop.distances._paths._overlap cimport (
-    Common, OverlapTable, PathBank, PathDistance, find_common,
+    CommonEntries, OverlapTable, PathBank, PathDistance, find_common,
 )
 
 cdef enum:
@@ -48,7 +48,7 @@ def optimal_pairs(x, y, bint ordered, PathDistance path_distance):
     cdef Paths first = from_coded(x)
     cdef Paths second = from_coded(y)
     cdef OverlapTable table
-    cdef Common common
+    cdef CommonEntries common
     cdef int i, j
     with nogil:
         bank.load(second)

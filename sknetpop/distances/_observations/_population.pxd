@@ -20,7 +20,7 @@ cdef struct ObservationBlock:
 
 
 @cython.final
-cdef class Population:
+cdef class SampleDistances:
     cdef Corpus data
     cdef Meter meter
     cdef PathBank bank

@@ -25,7 +25,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Population:
+cdef class SampleDistances:
     """A sample whose paths all lie in one bank. ``measure`` finds its distances to a mode.
 
     For the edit distance, observations with similar numbers of paths form blocks of ``LANES``. The

@@ -4,11 +4,11 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Path, vertex_t
 from sknetpop.distances._observations._matching cimport Matcher
 from sknetpop.distances._paths._lanes cimport overlap_t
-from sknetpop.distances._paths._overlap cimport Common, OverlapTable, PathBank, overlap_row
+from sknetpop.distances._paths._overlap cimport CommonEntries, OverlapTable, PathBank, overlap_row
 
 
 @cython.final
-cdef class Replacer:
+cdef class PathReplacer:
     cdef PathBank bank
     cdef Matcher matcher
     cdef OverlapTable table
@@ -36,7 +36,7 @@ cdef class Replacer:
     cdef vector[vertex_t] reversed_prefix
     cdef vector[vertex_t] reversed_pattern
     cdef vector[int] suffix_overlaps
-    cdef Common common
+    cdef CommonEntries common
 
     cdef int load(self, OverlapTable table) except -1 nogil
     cdef int leave_out(self, int row) except -1 nogil

@@ -23,7 +23,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Replacer:
+cdef class PathReplacer:
     """Tries new paths in the place of one row of a table.
 
     Call ``load`` with a table from ``bank``, and ``leave_out`` for a row. Then call ``total_with``

@@ -80,7 +80,7 @@ cdef class PathBank:
     cdef int _subpaths_one_by_one(self, Path text, overlap_t* out) except -1 nogil
 
 
-cdef struct Common:
+cdef struct CommonEntries:
     # The positions of a longest common subsequence or subpath in each of two paths.
     vector[int] first
     vector[int] second
@@ -91,7 +91,7 @@ cdef struct Common:
     vector[uint64_t] steps
 
 
-cdef inline int overlap_step(Common& common, size_t n, int n_words, int k) noexcept nogil:
+cdef inline int overlap_step(CommonEntries& common, size_t n, int n_words, int k) noexcept nogil:
     """After ``suffix_steps``, return what one more entry of the second path adds: 0 or 1.
 
     This is the overlap of the first path's last ``n`` entries with the second's last ``k + 1``,
@@ -101,7 +101,7 @@ cdef inline int overlap_step(Common& common, size_t n, int n_words, int k) noexc
 
 
 cdef int find_common(
-    Path first, Path second, PathDistance path_distance, Common& common
+    Path first, Path second, PathDistance path_distance, CommonEntries& common
 ) except -1 nogil
 
-cdef int suffix_steps(Path first, int start, Path second, Common& common) except -1 nogil
+cdef int suffix_steps(Path first, int start, Path second, CommonEntries& common) except -1 nogil

@@ -278,7 +278,7 @@ cdef int longest_subpath(Path first, Path second, int* ends) noexcept nogil:
 
 
 cdef int find_common(
-    Path first, Path second, PathDistance path_distance, Common& common
+    Path first, Path second, PathDistance path_distance, CommonEntries& common
 ) except -1 nogil:
     """Locate a longest common subsequence or subpath in ``common``, and return its length.
 
@@ -293,7 +293,7 @@ cdef int find_common(
     return <int> common.first.size()
 
 
-cdef inline int find_common_subpath(Path first, Path second, Common& common) except -1 nogil:
+cdef inline int find_common_subpath(Path first, Path second, CommonEntries& common) except -1 nogil:
     cdef int ends[2]
     cdef int k, length = longest_subpath(first, second, ends)
     for k in range(length):
@@ -302,7 +302,9 @@ cdef inline int find_common_subpath(Path first, Path second, Common& common) exc
     return 0
 
 
-cdef inline int find_common_subsequence(Path first, Path second, Common& common) except -1 nogil:
+cdef inline int find_common_subsequence(
+    Path first, Path second, CommonEntries& common
+) except -1 nogil:
     """Walk along both paths. At a mismatch, skip the second's entry if that loses nothing."""
     cdef int i = 0
     cdef int j = 0
@@ -326,7 +328,7 @@ cdef inline int find_common_subsequence(Path first, Path second, Common& common)
     return 0
 
 
-cdef int suffix_steps(Path first, int start, Path second, Common& common) except -1 nogil:
+cdef int suffix_steps(Path first, int start, Path second, CommonEntries& common) except -1 nogil:
     """Run the recursion backwards from the ends of both paths, as far as entry ``start`` of
     ``first``. Keep every row for ``overlap_step``, and return the number of words in a row."""
     cdef int n_words = words_for(second.length)

@@ -3,14 +3,14 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Path, Paths, vertex_t
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport Common, Matcher, PathBank
+from sknetpop.distances._api cimport CommonEntries, Matcher, PathBank
 from sknetpop.distributions._drawing._matching_weights cimport MatchingWeigher
-from sknetpop.distributions._space cimport LawsAtGamma, Space
+from sknetpop.distributions._space cimport LawsAtGamma, SampleSpace
 
 
 @cython.final
 cdef class Envelope:
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     cdef PathBank bank
     cdef int bank_contents
@@ -46,7 +46,7 @@ cdef class Envelope:
     cdef vector[int] n_kept_by_group
     cdef vector[int] kept_positions
     cdef vector[vertex_t] variant
-    cdef Common common
+    cdef CommonEntries common
 
     cdef int load(self, Paths& mode) except -1 nogil
     cdef double log_total(self, double gamma, bint tracks_mode) except? -1 nogil

@@ -1,12 +1,12 @@
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray
-from sknetpop.distributions._space import Space
+from sknetpop.distributions._space import SampleSpace
 
 class Envelope:
-    def __init__(self, space: Space, stream: Stream) -> None: ...
+    def __init__(self, space: SampleSpace, stream: Stream) -> None: ...
 
 def draw_exactly(
-    space: Space,
+    space: SampleSpace,
     stream: Stream,
     mode: Coded,
     gammas: FloatArray,

@@ -46,7 +46,7 @@ cdef class Envelope:
     ``draw`` and ``weigh`` for importance sampling, or ``try_exact_draw`` for rejection sampling.
     """
 
-    def __init__(self, Space space not None, Stream stream not None):
+    def __init__(self, SampleSpace space not None, Stream stream not None):
         self.space = space
         self.stream = stream
         self.bank = PathBank(space.path_distance, space.meter)
@@ -343,7 +343,7 @@ cdef class Envelope:
     cdef int _draw_supersequence(self, Path original, int length) except -1 nogil:
         """Draw ``variant`` uniformly from the paths that have the kept entries as a subsequence.
 
-        This follows the recursion in ``Space.count_supersequences``.
+        This follows the recursion in ``SampleSpace.count_supersequences``.
         """
         cdef int n_kept = <int> self.kept_positions.size()
         cdef int n_placed = 0
@@ -382,7 +382,7 @@ cdef class Envelope:
 
 
 def draw_exactly(
-    Space space not None,
+    SampleSpace space not None,
     Stream stream not None,
     mode,
     const double[::1] gammas,

@@ -5,7 +5,7 @@ from sknetpop._core.flat cimport Paths
 from sknetpop._core.runtime cimport Stream
 from sknetpop.distances._api cimport Matcher, PathBank, overlap_row, overlap_t
 from sknetpop.distributions._drawing._moves cimport Moves
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 
 cdef class DistanceToMode:
@@ -23,8 +23,8 @@ cdef class DistanceToMode:
 
 
 @cython.final
-cdef class Walker:
-    cdef Space space
+cdef class ObservationChain:
+    cdef SampleSpace space
     cdef Stream stream
     cdef readonly Moves moves
     cdef DistanceToMode to_mode

@@ -27,7 +27,7 @@ cdef enum:
 cdef class DistanceToMode:
     """Measures the distance to one mode, and reuses the overlaps of paths that have not changed."""
 
-    def __init__(self, Space space not None):
+    def __init__(self, SampleSpace space not None):
         self.bank = PathBank(space.path_distance, space.meter)
         self.matcher = Matcher(space.ordered, space.meter)
 
@@ -75,7 +75,7 @@ cdef class CallableDistanceToMode(DistanceToMode):
     cdef unordered_map[string, double] cache
     cdef size_t cache_bytes
 
-    def __init__(self, Space space not None, function):
+    def __init__(self, SampleSpace space not None, function):
         super().__init__(space)
         self.function = function
 
@@ -102,7 +102,7 @@ cdef class CallableDistanceToMode(DistanceToMode):
 
 
 @cython.final
-cdef class Walker:
+cdef class ObservationChain:
     """The Metropolis-Hastings chain on observations.
 
     Its state is always a sequence of paths. For SIM, the target splits the probability of a
@@ -162,7 +162,8 @@ cdef class Walker:
 
 
 def draw_by_mcmc(
-    Walker walker not None, mode, start, const double[::1] gammas, long long burn_in, long long lag
+    ObservationChain walker not None, mode, start, const double[::1] gammas, long long burn_in,
+    long long lag,
 ):
     """Run one chain from ``start``. After the burn-in, take ``lag`` steps for each gamma."""
     cdef Paths mode_paths = walker.space.member(mode)

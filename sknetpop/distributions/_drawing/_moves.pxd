@@ -3,11 +3,11 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Path, Paths, vertex_t
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 
 cdef class Insertions:
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     # The running sums of the law of an inserted path's length, from the shortest allowed.
     cdef vector[double] length_law
@@ -21,7 +21,7 @@ cdef class Insertions:
 
 @cython.final
 cdef class Moves:
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     cdef Insertions insertions
     # The most insertions and deletions that one move makes, of entries and of paths.

@@ -1,8 +1,8 @@
 from sknetpop._core.runtime import Stream
-from sknetpop.distributions._space import Space
+from sknetpop.distributions._space import SampleSpace
 
 class Insertions:
-    def __init__(self, space: Space, stream: Stream) -> None: ...
+    def __init__(self, space: SampleSpace, stream: Stream) -> None: ...
     def set_mean_length(self, mean: float) -> int: ...
 
 class Moves:

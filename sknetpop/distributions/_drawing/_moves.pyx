@@ -26,7 +26,7 @@ cdef class Insertions:
     A subclass can override the ``cdef`` methods to propose what the data suggest.
     """
 
-    def __init__(self, Space space not None, Stream stream not None):
+    def __init__(self, SampleSpace space not None, Stream stream not None):
         self.space = space
         self.stream = stream
         self.set_mean_length(space.min_length + 1)

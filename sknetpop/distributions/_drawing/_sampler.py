@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distributions._drawing._envelope import draw_exactly
-from sknetpop.distributions._drawing._imcmc import Walker, draw_by_mcmc
+from sknetpop.distributions._drawing._imcmc import ObservationChain, draw_by_mcmc
 from sknetpop.distributions._drawing._moves import Insertions, Moves
 from sknetpop.distributions._family import SphericalFamily
 
@@ -88,7 +88,7 @@ class ObservationSampler:
     ) -> list[Coded]:
         """Draw from one Markov chain, which starts at the mode."""
         moves = Moves(Insertions(self._space, self._stream))
-        walker = Walker(moves, self._family.make_distance_to_mode(self._space))
+        walker = ObservationChain(moves, self._family.make_distance_to_mode(self._space))
         return draw_by_mcmc(walker, mode, start=mode, gammas=gammas, burn_in=burn_in, lag=lag)
 
     def _draw_by_rejection(

@@ -21,7 +21,7 @@ from sknetpop._core.typing import Observation, Path
 _Surroundings: TypeAlias = tuple[int, int]
 
 
-def log_copies(observation: Observation) -> float:
+def log_duplicate_factor(observation: Observation) -> float:
     """Return the log of the duplicate factor."""
     return sum(lgamma(count + 1) for count in Counter(observation).values())
 

@@ -5,7 +5,7 @@ from libcpp.vector cimport vector
 
 from sknetpop.distances._api cimport Matcher, PathBank, overlap_t
 from sknetpop.distributions._gaps._problem cimport GapProblem
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 
 cdef struct FillingClass:
@@ -35,7 +35,7 @@ cdef struct DuplicateTally:
 
 @cython.final
 cdef class FillingEnumerator:
-    cdef Space space
+    cdef SampleSpace space
     cdef PathBank bank
     cdef Matcher matcher
     # For each mode: its draws of gamma, and the results of ``_densities`` by their input.

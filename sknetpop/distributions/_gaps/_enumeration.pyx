@@ -45,7 +45,7 @@ cdef class FillingEnumerator:
     """
 
     def __init__(
-        self, Space space not None, PathBank bank not None, Matcher matcher not None, gammas
+        self, SampleSpace space not None, PathBank bank not None, Matcher matcher not None, gammas
     ):
         self.space = space
         self.bank = bank

@@ -5,14 +5,14 @@ from scipy import sparse
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import FloatArray
-from sknetpop.distributions._space import Space
+from sknetpop.distributions._space import SampleSpace
 
 class GapFiller:
     vertices: list[int]
     log_mean_weight: float
     def __init__(
         self,
-        space: Space,
+        space: SampleSpace,
         modes: Corpus,
         gammas: Sequence[FloatArray],
         extra_vertices: Iterable[int],

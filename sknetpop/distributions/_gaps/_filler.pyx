@@ -18,13 +18,13 @@ from sknetpop._core.flat cimport (
     GAP, Corpus, Path, Paths, n_entries, n_paths, path_at, path_start, vertex_t,
 )
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport Matcher, OverlapTable, PathBank, Replacer
+from sknetpop.distances._api cimport Matcher, OverlapTable, PathBank, PathReplacer
 from sknetpop.distributions._gaps._enumeration cimport FillingEnumerator
 from sknetpop.distributions._gaps._particles cimport FillingSampler
 from sknetpop.distributions._gaps._problem cimport (
     GapProblem, can_be_equal, count_gap_codes, duplicate_gain,
 )
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 import numpy as np
 
@@ -51,13 +51,13 @@ cdef class GapFiller:
     ``extra_vertices``. A last column holds the weight of each of the other vertices.
     """
 
-    cdef Space space
+    cdef SampleSpace space
     cdef Corpus modes
     cdef double n_draws
     cdef readonly list vertices
     cdef unordered_map[vertex_t, int] column_of
     cdef PathBank bank
-    cdef Replacer replacer
+    cdef PathReplacer replacer
     cdef FillingEnumerator enumerator
     cdef FillingSampler sampler
 
@@ -71,7 +71,7 @@ cdef class GapFiller:
     # After ``fill`` with one mode and one gamma: the log of the mean weight of the fillings.
     cdef readonly double log_mean_weight
 
-    def __init__(self, Space space not None, Corpus modes not None, gammas, extra_vertices):
+    def __init__(self, SampleSpace space not None, Corpus modes not None, gammas, extra_vertices):
         if len(gammas) != len(modes):
             raise ValueError("Each mode needs its own draws of gamma.")
         self.space = space
@@ -82,7 +82,7 @@ cdef class GapFiller:
         self.column_of = {vertex: column for column, vertex in enumerate(self.vertices)}
         self.bank = PathBank(space.path_distance, space.meter)
         matcher = Matcher(space.ordered, space.meter)
-        self.replacer = Replacer(self.bank, matcher)
+        self.replacer = PathReplacer(self.bank, matcher)
         self.enumerator = FillingEnumerator(space, self.bank, matcher, gammas)
         self.sampler = FillingSampler(self.replacer)
         self.loaded_mode = NO_MODE

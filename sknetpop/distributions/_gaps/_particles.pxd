@@ -2,7 +2,7 @@ cimport cython
 from libcpp.vector cimport vector
 
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport OverlapTable, Replacer
+from sknetpop.distances._api cimport OverlapTable, PathReplacer
 from sknetpop.distributions._gaps._problem cimport GapProblem
 
 
@@ -14,7 +14,7 @@ cdef struct GapParticle:
 
 @cython.final
 cdef class FillingSampler:
-    cdef Replacer replacer
+    cdef PathReplacer replacer
     cdef Stream stream
     cdef GapProblem* problem
     cdef double strength

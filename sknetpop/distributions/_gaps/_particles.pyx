@@ -34,7 +34,7 @@ cdef class FillingSampler:
     The mode is the one that is loaded in the bank of ``replacer``.
     """
 
-    def __init__(self, Replacer replacer not None):
+    def __init__(self, PathReplacer replacer not None):
         self.replacer = replacer
 
     cdef int estimate(

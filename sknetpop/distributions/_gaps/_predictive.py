@@ -11,7 +11,7 @@ from sknetpop._core.missing import gap_proba_by_listing, hide_each, likeliest
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded, FloatArray, IntArray, Observation
 from sknetpop.distributions._family import SphericalFamily
-from sknetpop.distributions._gaps._duplicate_paths import count_duplicates, log_copies
+from sknetpop.distributions._gaps._duplicate_paths import count_duplicates, log_duplicate_factor
 from sknetpop.distributions._gaps._filler import GapFiller
 
 # ``gap_codes`` takes this many observations at a time, which limits the memory for its weights.
@@ -146,7 +146,7 @@ class SphericalPredictive:
         )
 
     def _log_duplicate_factor(self, observation: Observation) -> float:
-        return log_copies(observation) if self._counts_duplicates else 0
+        return log_duplicate_factor(observation) if self._counts_duplicates else 0
 
 
 def _normalise_rows(weights: FloatArray) -> FloatArray:

@@ -1,8 +1,8 @@
 cimport cython
 
 from sknetpop.distributions._drawing._envelope cimport Envelope
-from sknetpop.distributions._drawing._imcmc cimport Walker
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._drawing._imcmc cimport ObservationChain
+from sknetpop.distributions._space cimport SampleSpace
 
 
 cdef struct AnnealingStart:
@@ -35,9 +35,9 @@ cdef struct AnnealingResult:
 
 @cython.final
 cdef class PartitionAnnealer:
-    cdef Space space
+    cdef SampleSpace space
     cdef Envelope envelope
-    cdef Walker walker
+    cdef ObservationChain walker
 
     cdef int estimate(self, double gamma, double work, AnnealingResult* result) except -1 nogil
     cdef int _find_blind_start(self, double gamma, AnnealingStart* start) except -1 nogil

@@ -105,7 +105,7 @@ cdef class PartitionAnnealer:
         self.space = envelope.space
         self.envelope = envelope
         moves = Moves(Insertions(self.space, envelope.stream))
-        self.walker = Walker(moves, DistanceToMode(self.space))
+        self.walker = ObservationChain(moves, DistanceToMode(self.space))
 
     cdef int estimate(self, double gamma, double work, AnnealingResult* result) except -1 nogil:
         """Spend about ``work`` on an estimate at ``gamma``."""

@@ -5,7 +5,7 @@ from sknetpop._core.flat cimport Paths
 from sknetpop.distributions._drawing._envelope cimport Envelope
 from sknetpop.distributions._normaliser._annealing cimport PartitionAnnealer
 from sknetpop.distributions._normaliser._exact cimport ExactRecursion
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 
 cdef struct Anchor:
@@ -34,7 +34,7 @@ cdef struct Anchor:
     double reach
 
 
-cdef struct Curve:
+cdef struct PartitionCurve:
     # log Z of one mode, as a function of gamma. It rests on the recursion if ``is_exact``, and
     # otherwise on the anchors.
     Paths mode
@@ -49,23 +49,23 @@ cdef struct Curve:
 
 
 @cython.final
-cdef class Partition:
-    cdef Space space
+cdef class CurveRefiner:
+    cdef SampleSpace space
     cdef Envelope envelope
     cdef PartitionAnnealer annealer
     cdef int n_uses
     cdef double patience
 
-    cdef int try_exact(self, Curve* curve, double budget) except -1 nogil
-    cdef int refine(self, Curve* curve, double gamma, double growth) except -1 nogil
-    cdef double value(self, Curve* curve, double gamma) except? -1 nogil
+    cdef int try_exact(self, PartitionCurve* curve, double budget) except -1 nogil
+    cdef int refine(self, PartitionCurve* curve, double gamma, double growth) except -1 nogil
+    cdef double value(self, PartitionCurve* curve, double gamma) except? -1 nogil
     cdef int _load_mode(self, Paths& mode) except -1 nogil
-    cdef int _add_anchor(self, Curve* curve, double gamma) except -1 nogil
+    cdef int _add_anchor(self, PartitionCurve* curve, double gamma) except -1 nogil
     cdef bint _should_anneal(self, Anchor* anchor) noexcept nogil
     cdef int _add_draws(self, Anchor* anchor, double n_draws) except -1 nogil
     cdef int _anneal(self, Anchor* anchor, double work) except -1 nogil
 
 
-cdef Anchor* nearest_anchor(Curve* curve, double gamma) noexcept nogil
-cdef double error_at(Curve* curve, double gamma) noexcept nogil
-cdef bint is_resolved(Curve* curve, double gamma) noexcept nogil
+cdef Anchor* nearest_anchor(PartitionCurve* curve, double gamma) noexcept nogil
+cdef double error_at(PartitionCurve* curve, double gamma) noexcept nogil
+cdef bint is_resolved(PartitionCurve* curve, double gamma) noexcept nogil

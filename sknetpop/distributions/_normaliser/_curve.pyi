@@ -1,14 +1,14 @@
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import Coded
 from sknetpop.distributions._drawing._envelope import Envelope
-from sknetpop.distributions._space import Space
+from sknetpop.distributions._space import SampleSpace
 
-class Partition:
+class CurveRefiner:
     def __init__(self, envelope: Envelope, n_uses: int, patience: float) -> None: ...
 
 class LogPartitionCurve:
     def __init__(
-        self, space: Space, stream: Stream, mode: Coded, max_work: float, method: str = "auto"
+        self, space: SampleSpace, stream: Stream, mode: Coded, max_work: float, method: str = "auto"
     ) -> None: ...
     def refine(self, gamma: float, tol: float) -> None: ...
     def value(self, gamma: float) -> float: ...

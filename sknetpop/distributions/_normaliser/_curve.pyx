@@ -145,7 +145,7 @@ cdef void summarise_draws(Anchor* anchor) noexcept nogil:
         anchor.log_ratio[3] = envelope_cumulants[3] - model_cumulants[3]
 
 
-cdef Anchor* nearest_anchor(Curve* curve, double gamma) noexcept nogil:
+cdef Anchor* nearest_anchor(PartitionCurve* curve, double gamma) noexcept nogil:
     """Return the anchor that is closest to ``gamma``, or NULL if none is nearby."""
     cdef Anchor* nearest = NULL
     cdef double least = NEARBY_REACHES
@@ -157,8 +157,8 @@ cdef Anchor* nearest_anchor(Curve* curve, double gamma) noexcept nogil:
     return nearest
 
 
-cdef double error_at(Curve* curve, double gamma) noexcept nogil:
-    """Return the standard error of ``Partition.value``."""
+cdef double error_at(PartitionCurve* curve, double gamma) noexcept nogil:
+    """Return the standard error of ``CurveRefiner.value``."""
     cdef double precision = 0
     cdef size_t a
     if curve.is_exact:
@@ -168,7 +168,7 @@ cdef double error_at(Curve* curve, double gamma) noexcept nogil:
     return 1 / sqrt(precision) if precision > 0 else INFINITY
 
 
-cdef bint is_resolved(Curve* curve, double gamma) noexcept nogil:
+cdef bint is_resolved(PartitionCurve* curve, double gamma) noexcept nogil:
     """Tell whether the value at ``gamma`` and its error rest on enough draws to be trusted."""
     cdef Anchor* anchor
     if curve.is_exact:
@@ -180,7 +180,7 @@ cdef bint is_resolved(Curve* curve, double gamma) noexcept nogil:
 
 
 @cython.final
-cdef class Partition:
+cdef class CurveRefiner:
     """Evaluates and refines the curves of any number of modes in one space.
 
     ``n_uses`` is how often an exact curve is expected to be evaluated, which counts towards its
@@ -195,7 +195,7 @@ cdef class Partition:
         self.n_uses = n_uses
         self.patience = patience
 
-    cdef int try_exact(self, Curve* curve, double budget) except -1 nogil:
+    cdef int try_exact(self, PartitionCurve* curve, double budget) except -1 nogil:
         """Try to build the exact recursion within ``budget``, and tell if the curve is exact."""
         cdef ExactRecursion recursion
         budget = min(budget, MAX_EXACT_BUDGET)
@@ -207,7 +207,7 @@ cdef class Partition:
                 curve.version += 1
         return curve.is_exact
 
-    cdef int refine(self, Curve* curve, double gamma, double growth) except -1 nogil:
+    cdef int refine(self, PartitionCurve* curve, double gamma, double growth) except -1 nogil:
         """Add an anchor at ``gamma``, or multiply the effort at a nearby one by ``growth``."""
         cdef double started = self.space.meter.spent
         cdef Anchor* anchor
@@ -225,7 +225,7 @@ cdef class Partition:
         curve.version += 1
         return 0
 
-    cdef double value(self, Curve* curve, double gamma) except? -1 nogil:
+    cdef double value(self, PartitionCurve* curve, double gamma) except? -1 nogil:
         """Return log Z at ``gamma``. A curve that was never refined gives an upper bound."""
         cdef double max_log_precision = -INFINITY
         cdef double weighted_sum = 0
@@ -257,7 +257,7 @@ cdef class Partition:
             self.envelope.load(mode)
         return 0
 
-    cdef int _add_anchor(self, Curve* curve, double gamma) except -1 nogil:
+    cdef int _add_anchor(self, PartitionCurve* curve, double gamma) except -1 nogil:
         cdef Anchor anchor
         memset(&anchor, 0, sizeof(Anchor))
         anchor.gamma = gamma
@@ -323,25 +323,26 @@ cdef class LogPartitionCurve:
     ``method`` can force "importance" or "annealing", so that tests can check them on small modes.
     """
 
-    cdef Partition partition
-    cdef Curve curve
+    cdef CurveRefiner partition
+    cdef PartitionCurve curve
     cdef double max_work
 
     def __init__(
-        self, Space space not None, Stream stream not None, mode, double max_work, method="auto"
+        self, SampleSpace space not None, Stream stream not None, mode, double max_work,
+        method="auto",
     ):
         self.curve.mode = space.member(mode)
         self.max_work = max_work
         # A value and a finite difference take three evaluations. Importance sampling gets an eighth
         # of the budget to show that it works, which leaves most of it for annealing.
-        self.partition = Partition(Envelope(space, stream), n_uses=3, patience=max_work / 8)
+        self.partition = CurveRefiner(Envelope(space, stream), n_uses=3, patience=max_work / 8)
         if method != "auto":
             self.curve.exact_budget_tried = INFINITY
             self.partition.patience = 0 if method == "annealing" else INFINITY
 
     def refine(self, double gamma, double tol):
         """Work until the standard error at ``gamma`` is within ``tol``, or the budget is spent."""
-        cdef Curve* curve = &self.curve
+        cdef PartitionCurve* curve = &self.curve
         cdef Anchor* newest
         cdef double error, growth, affordable
         with nogil:

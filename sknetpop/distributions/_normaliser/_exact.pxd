@@ -2,7 +2,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths
 from sknetpop.distributions._normaliser._path_classes cimport PathClass
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 
 cdef struct ExactRecursion:
@@ -20,8 +20,8 @@ cdef struct ExactRecursion:
 
 
 cdef int build_recursion(
-    Space space, Paths& mode, double budget, int n_uses, ExactRecursion& recursion
+    SampleSpace space, Paths& mode, double budget, int n_uses, ExactRecursion& recursion
 ) except -1 nogil
 cdef double exact_log_partition(
-    Space space, ExactRecursion& recursion, double gamma
+    SampleSpace space, ExactRecursion& recursion, double gamma
 ) except? -1 nogil

@@ -44,7 +44,7 @@ cdef struct RecursionStates:
 
 
 cdef int build_recursion(
-    Space space, Paths& mode, double budget, int n_uses, ExactRecursion& recursion
+    SampleSpace space, Paths& mode, double budget, int n_uses, ExactRecursion& recursion
 ) except -1 nogil:
     """Fill an empty recursion, and tell whether that and ``n_uses`` evaluations fit ``budget``."""
     cdef double deadline = space.meter.spent + budget
@@ -84,14 +84,15 @@ cdef int find_state(
 
 
 cdef inline bint is_over_budget(
-    Space space, RecursionStates& states, double deadline
+    SampleSpace space, RecursionStates& states, double deadline
 ) noexcept nogil:
     cdef size_t n_bytes = states.cells.size() * (states.cells[0].size() + STATE_OVERHEAD_BYTES)
     return space.meter.spent > deadline or n_bytes > MAX_STATE_BYTES
 
 
 cdef int build_sequence_graph(
-    Space space, Paths& mode, Paths& groups, double deadline, int n_uses, ExactRecursion& recursion
+    SampleSpace space, Paths& mode, Paths& groups, double deadline, int n_uses,
+    ExactRecursion& recursion,
 ) except -1 nogil:
     """Find the states of SIS breadth first, and tell whether they fit the budget."""
     cdef RecursionStates states
@@ -137,7 +138,7 @@ cdef bint overlaps_less(const PathClass& a, const PathClass& b) noexcept nogil:
 
 
 cdef int build_multiset_graph(
-    Space space,
+    SampleSpace space,
     vector[int]& copies,
     int n_cells,
     double deadline,
@@ -200,7 +201,7 @@ cdef void add_to_multiset(
 
 
 cdef double exact_log_partition(
-    Space space, ExactRecursion& recursion, double gamma
+    SampleSpace space, ExactRecursion& recursion, double gamma
 ) except? -1 nogil:
     """Return log Z at ``gamma``.
 
@@ -232,7 +233,8 @@ cdef double log_final_sum(
 
 
 cdef int weigh_transitions(
-    Space space, ExactRecursion& recursion, double gamma, double log_unit, vector[double]& weights
+    SampleSpace space, ExactRecursion& recursion, double gamma, double log_unit,
+    vector[double]& weights,
 ) except -1 nogil:
     """Set ``weights[c * n_states + s]`` to the weight of adding any path of class c in state s."""
     cdef vector[double] by_gain
@@ -254,7 +256,7 @@ cdef int weigh_transitions(
 
 
 cdef double sum_sequences(
-    Space space, ExactRecursion& recursion, double gamma, double log_unit
+    SampleSpace space, ExactRecursion& recursion, double gamma, double log_unit
 ) except? -1 nogil:
     """Return log Z for SIS, by a forward recursion that is rescaled after each path."""
     cdef size_t n_states = recursion.overlap.size()
@@ -295,7 +297,7 @@ cdef double sum_sequences(
 
 
 cdef int weigh_multisets(
-    Space space, PathClass* path_class, double gamma, double log_unit, vector[double]& weights
+    SampleSpace space, PathClass* path_class, double gamma, double log_unit, vector[double]& weights
 ) except -1 nogil:
     """Set the total weight of the multisets of each size from one class, by Newton's identities."""
     cdef vector[double] power_sums = vector[double](space.max_paths + 1)
@@ -350,7 +352,7 @@ cdef void add_class(
 
 
 cdef double sum_multisets(
-    Space space, ExactRecursion& recursion, double gamma, double log_unit
+    SampleSpace space, ExactRecursion& recursion, double gamma, double log_unit
 ) except? -1 nogil:
     """Return log Z for SIM, by a forward recursion over the classes."""
     cdef int width = space.max_paths + 1

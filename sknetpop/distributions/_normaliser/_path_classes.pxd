@@ -1,7 +1,7 @@
 from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 cdef enum:
     # The automaton and the recursion store each overlap in one byte of a state.
@@ -19,6 +19,6 @@ cdef struct PathClass:
 
 
 cdef int classify_paths(
-    Space space, Paths& groups, double deadline, vector[PathClass]& classes
+    SampleSpace space, Paths& groups, double deadline, vector[PathClass]& classes
 ) except -1 nogil
-cdef double log_class_weight(Space space, PathClass* path_class, double gamma) noexcept nogil
+cdef double log_class_weight(SampleSpace space, PathClass* path_class, double gamma) noexcept nogil

@@ -155,7 +155,7 @@ cdef double fewest_lcs_states(Path path) noexcept nogil:
 
 
 cdef bint is_hopeless(
-    Space space, Paths& groups, double work_per_state, double deadline
+    SampleSpace space, Paths& groups, double work_per_state, double deadline
 ) noexcept nogil:
     """Tell whether one path of the mode already makes the automaton too large."""
     cdef int group
@@ -202,7 +202,7 @@ cdef int record_shares(
 
 
 cdef int classify_paths(
-    Space space, Paths& groups, double deadline, vector[PathClass]& classes
+    SampleSpace space, Paths& groups, double deadline, vector[PathClass]& classes
 ) except -1 nogil:
     """Fill ``classes`` and return True, or return False if the meter passes ``deadline`` first."""
     cdef OverlapAutomaton automaton
@@ -249,7 +249,7 @@ cdef int classify_paths(
     return True
 
 
-cdef double log_class_weight(Space space, PathClass* path_class, double gamma) noexcept nogil:
+cdef double log_class_weight(SampleSpace space, PathClass* path_class, double gamma) noexcept nogil:
     """Return the log of the sum of exp(-gamma * (length - max_overlap)) over a class's paths.
 
     The sum is a polynomial in V * exp(-gamma). Horner's rule runs towards the length with the

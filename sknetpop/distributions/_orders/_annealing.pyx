@@ -13,7 +13,7 @@ from libcpp.vector cimport vector
 from sknetpop._core.flat cimport Paths, from_coded, n_paths
 from sknetpop._core.runtime cimport Stream, below, cumulate, pick, shuffle, spend
 from sknetpop.distances._api cimport OverlapTable, PathBank, overlap_t, row_of
-from sknetpop.distributions._space cimport Space
+from sknetpop.distributions._space cimport SampleSpace
 
 # A run takes this many steps, times the number of paths, times the most pairs in an alignment.
 cdef double STEPS_PER_PATH_AND_PAIR = 60
@@ -39,7 +39,7 @@ cdef class OrderAnnealer:
     cdef vector[int] overlap_by_place
     cdef vector[double] weights
 
-    def __init__(self, Space space not None, mode, observation, Stream stream not None):
+    def __init__(self, SampleSpace space not None, mode, observation, Stream stream not None):
         cdef Paths mode_paths = space.member(mode)
         cdef Paths paths = from_coded(observation)
         cdef int i, j

@@ -25,7 +25,7 @@ _N_SAMPLES = 8
 _MAX_GUIDES = 3
 
 
-class Guide(NamedTuple):
+class OrderGuide(NamedTuple):
     """One SIS law of the mixture. ``log_scale`` is log(its weight in the mixture / its Z)."""
 
     mode: Coded
@@ -34,7 +34,7 @@ class Guide(NamedTuple):
 
 
 def likely_orders(
-    family: SphericalFamily, guides: Sequence[Guide], observation: Observation
+    family: SphericalFamily, guides: Sequence[OrderGuide], observation: Observation
 ) -> OrderSamples:
     """Draw importance samples of the orders of an observation's paths.
 
@@ -70,8 +70,8 @@ def likely_orders(
 
 
 def _best_guides(
-    unordered: SphericalFamily, guides: Sequence[Guide], observation: Observation
-) -> list[Guide]:
+    unordered: SphericalFamily, guides: Sequence[OrderGuide], observation: Observation
+) -> list[OrderGuide]:
     """Return the guides that give the most probability to their own best order of the paths."""
     modes = Encoded.from_coded([guide.mode for guide in guides])
     encoded = Encoded.from_coded([unordered.vocabulary.code(observation)])
@@ -84,7 +84,7 @@ def _best_guides(
 
 
 def _fill_with_likeliest(
-    unordered: SphericalFamily, guide: Guide, observation: Observation
+    unordered: SphericalFamily, guide: OrderGuide, observation: Observation
 ) -> Coded:
     """Fill the gaps, since a missing entry can be what links its path to one of the mode's."""
     vocabulary = unordered.vocabulary

@@ -30,7 +30,7 @@ from sknetpop.mcmc._api import (
     effective_sample_size,
     new_chains,
     run_chains,
-    warn_of,
+    warn_of_problems,
 )
 
 _WARMUP = 20
@@ -377,7 +377,7 @@ def conditional_test(
     share, ess = (1 + extreme.sum()) / (1 + n_draws), effective_sample_size([draws])
     n_effective = effective_sample_size([extreme]) if np.ptp(1 * extreme) else ess
     if ess < _MIN_EFFICIENCY * n_draws:
-        warn_of([f"The draws are worth only {ess:.0f} independent ones. Raise thin."])
+        warn_of_problems([f"The draws are worth only {ess:.0f} independent ones. Raise thin."])
     stderr = n_sides * np.sqrt(share * (1 - share) / n_effective)
     if np.abs(draws - observed).max() <= margin:
         ess = np.nan

@@ -34,10 +34,10 @@ from sknetpop.mcmc._api import (
     Chain,
     ChainEstimator,
     add_problem,
-    judge,
+    diagnose_draws,
     pool,
     stack,
-    warn_of,
+    warn_of_problems,
 )
 
 # By default a draw takes as many sweeps as visit about this many edges.
@@ -221,7 +221,7 @@ class PAPER(ClusterMixin, ChainEstimator):
         self._graph, self.nodes_, self.alpha_ = graph, nodes, alpha
         self.n_features_in_ = len(nodes)
         self._set_results(chains, n_sweeps * chains[0].state.effort, n_roots)
-        warn_of(self.diagnostics_.problems)
+        warn_of_problems(self.diagnostics_.problems)
         return self
 
     def _make_sampler(self, graph: Any) -> tuple[Any, float | None, int | None, int]:
@@ -278,7 +278,7 @@ class PAPER(ClusterMixin, ChainEstimator):
         }
         self._set_communities(chains, n_roots)
 
-        self.diagnostics_ = found = judge(self._traces)
+        self.diagnostics_ = found = diagnose_draws(self._traces)
         by_chain /= by_chain.sum(axis=1, keepdims=True)
         distances = [np.abs(a - b).sum() / 2 for a in by_chain for b in by_chain]
         found.root_agreement = float(1 - max(distances))

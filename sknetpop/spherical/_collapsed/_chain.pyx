@@ -20,7 +20,7 @@ from sknetpop._core.runtime cimport (
     Stream, below, cumulate, log_uniform, pick, probability_at, spend, uniform,
 )
 from sknetpop.distances._api cimport CLEARLY_FURTHER
-from sknetpop.distributions._api cimport Curve, error_at, is_resolved
+from sknetpop.distributions._api cimport PartitionCurve, error_at, is_resolved
 from sknetpop.spherical._collapsed._latent_gaps cimport JumpEnd
 from sknetpop.spherical._collapsed._posterior cimport Candidate, ModePosterior
 from sknetpop.spherical._collapsed._quadrature cimport GammaNode
@@ -428,7 +428,7 @@ cdef class ModeChain:
         self, Candidate* candidate, double total_distance, int n_draws, vector[GammaNode]& out
     ) except -1 nogil:
         """Draw from the conditional posterior of gamma, by inverting its distribution function."""
-        cdef Curve* curve = &candidate.shared.curve
+        cdef PartitionCurve* curve = &candidate.shared.curve
         cdef vector[double] levels
         cdef int k
         for _ in range(n_draws):
@@ -459,7 +459,7 @@ cdef class ModeChain:
         cdef double worst_error, error
         cdef size_t k
         self.posterior.score_precisely(candidate)
-        cdef Curve* curve = &candidate.shared.curve
+        cdef PartitionCurve* curve = &candidate.shared.curve
         while not curve.is_exact and self.posterior.allowance > 0:
             self.posterior.integrator.set_mode(curve, candidate.total_distance)
             self.posterior.integrator.integrate(&candidate.peak, CHECK_QUADRATURE_TOLERANCE)

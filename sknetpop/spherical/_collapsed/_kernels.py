@@ -19,7 +19,7 @@ from sknetpop.spherical._collapsed._posterior import ModePosterior
 from sknetpop.spherical._collapsed._search import ModeSearch
 from sknetpop.spherical._collapsed._tuning import MOVE_NAMES, CollapsedState
 from sknetpop.spherical._shared._gaps import GapState
-from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._problem import SphericalProblem
 from sknetpop.spherical._shared._proposals import TOTAL_SMOOTHING, InformedInsertions, ModeProposer
 
 # The user's partition_effort multiplies these four budgets.
@@ -52,7 +52,7 @@ class ChainKernels:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: SphericalProblem,
         corpus: Corpus,
         generator: np.random.Generator,
         monitor: Monitor,

@@ -3,8 +3,8 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Paths, vertex_t
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport PathBank, Replacer
-from sknetpop.distributions._api cimport Space
+from sknetpop.distances._api cimport PathBank, PathReplacer
+from sknetpop.distributions._api cimport SampleSpace
 
 
 cdef struct SeededGap:
@@ -54,7 +54,7 @@ cdef enum GapSweep:
 
 @cython.final
 cdef class LatentGaps:
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     cdef vector[GappedObservation] observations
     # The observations as they were before ``propose_seeds``.
@@ -63,7 +63,7 @@ cdef class LatentGaps:
     # The share of all entries of the data that are missing.
     cdef readonly double share
     cdef PathBank bank
-    cdef Replacer replacer
+    cdef PathReplacer replacer
 
     # The mode and the gamma with which seeds are turned into labels, and how often they were set.
     cdef Paths mode

@@ -86,14 +86,14 @@ cdef class LatentGaps:
     observations that have gaps.
     """
 
-    def __init__(self, Space space not None, Stream stream not None, Corpus data not None):
+    def __init__(self, SampleSpace space not None, Stream stream not None, Corpus data not None):
         cdef GappedObservation observation
         cdef int row
         cdef double n_all_entries = 0
         self.space = space
         self.stream = stream
         self.bank = PathBank(space.path_distance, space.meter)
-        self.replacer = Replacer(self.bank, Matcher(space.ordered, space.meter))
+        self.replacer = PathReplacer(self.bank, Matcher(space.ordered, space.meter))
         for row in range(len(data)):
             observation.row = row
             observation.paths = data.observations[row]

@@ -5,8 +5,8 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Corpus, Paths
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distances._api cimport Population, Question, Screen
-from sknetpop.distributions._api cimport Curve, Partition, Space
+from sknetpop.distances._api cimport SampleDistances, ScreenThreshold, Screen
+from sknetpop.distributions._api cimport PartitionCurve, CurveRefiner, SampleSpace
 from sknetpop.spherical._collapsed._latent_gaps cimport LatentGaps
 from sknetpop.spherical._collapsed._quadrature cimport GammaIntegrator, GammaPeak
 
@@ -17,7 +17,7 @@ cdef enum:
 
 cdef struct SharedCurve:
     # Log Z as a function of gamma, for all modes that differ only by a renaming of the vertices.
-    Curve curve
+    PartitionCurve curve
     # A mark that ``trim_caches`` sets on the curves that it must keep.
     bint in_use
 
@@ -59,7 +59,7 @@ cdef struct Candidate:
 
 @cython.final
 cdef class ModePosterior:
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     cdef Corpus data
     cdef vector[double] weights
@@ -73,10 +73,10 @@ cdef class ModePosterior:
     # A constant that is added to every score of this epoch. See ``redraw_gaps``.
     cdef double score_shift
 
-    cdef Population population
+    cdef SampleDistances population
     # None if there are too few observations for a subsample to save time.
     cdef Screen screen
-    cdef Partition partition
+    cdef CurveRefiner partition
     cdef GammaIntegrator integrator
     # The work that may still go into refining normalising constants, in the meter's units.
     cdef public double allowance
@@ -90,7 +90,7 @@ cdef class ModePosterior:
     cdef bint keeps_distances
 
     # A curve with no estimates of log Z, for which the partition gives the envelope's total.
-    cdef Curve envelope_curve
+    cdef PartitionCurve envelope_curve
     # Scratch space for the key of a mode.
     cdef Paths sorted_mode
     cdef vector[int] order
@@ -104,7 +104,9 @@ cdef class ModePosterior:
         self, Candidate* new, Candidate* old, double gamma, double margin
     ) except -2 nogil
     cdef int screen_distances(self, Candidate* new, Candidate* old) except -2 nogil
-    cdef int _ask_screen(self, Candidate* new, Candidate* old, Question question) except -2 nogil
+    cdef int _ask_screen(
+        self, Candidate* new, Candidate* old, ScreenThreshold question
+    ) except -2 nogil
     cdef double _log_envelope(self, Candidate* candidate, double gamma) except? -1 nogil
 
     cdef bint has_rough_score(self, Candidate* candidate) noexcept nogil

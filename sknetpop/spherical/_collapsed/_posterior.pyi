@@ -1,7 +1,7 @@
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
 from sknetpop._core.typing import FloatArray
-from sknetpop.distributions._api import Space
+from sknetpop.distributions._api import SampleSpace
 from sknetpop.spherical._collapsed._latent_gaps import LatentGaps
 from sknetpop.spherical._shared._prior_density import GammaPrior
 
@@ -11,7 +11,7 @@ class ModePosterior:
     seed_gamma: float
     def __init__(
         self,
-        space: Space,
+        space: SampleSpace,
         stream: Stream,
         data: Corpus,
         weights: FloatArray,

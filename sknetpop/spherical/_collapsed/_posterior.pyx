@@ -84,7 +84,7 @@ cdef class ModePosterior:
 
     def __init__(
         self,
-        Space space not None,
+        SampleSpace space not None,
         Stream stream not None,
         Corpus data not None,
         weights,
@@ -103,10 +103,10 @@ cdef class ModePosterior:
         self.gaps = gaps
         self.seed_gamma = FIRST_SEED_GAMMA_SHARE * (1 + space.log_vertices)
         self.epoch = 1  # A new candidate has the epoch 0, and so counts as not scored.
-        self.population = Population(data, space.ordered, space.path_distance, space.meter)
+        self.population = SampleDistances(data, space.ordered, space.path_distance, space.meter)
         self.screen = make_screen(data, weights, space.ordered, space.path_distance, space.meter)
         cdef int n_nodes = 1 if prior.is_fixed else NODES_PER_INTEGRAL
-        self.partition = Partition(Envelope(space, stream), n_nodes, PARTITION_PATIENCE)
+        self.partition = CurveRefiner(Envelope(space, stream), n_nodes, PARTITION_PATIENCE)
         self.integrator = GammaIntegrator(self.partition, prior, self.n_observations)
 
     def reweight(self, weights):
@@ -192,7 +192,7 @@ cdef class ModePosterior:
 
         The result is the screen's verdict, where CLEARLY_FURTHER means that ``new`` is worse.
         """
-        cdef Question question
+        cdef ScreenThreshold question
         if self.screen is None or new == old:
             return UNCLEAR
         # The screen compares mean distances, so each term of the score is divided by gamma * n.
@@ -206,9 +206,11 @@ cdef class ModePosterior:
         """Tell from subsamples whether ``new`` is clearly further from the data, or nearer."""
         if self.screen is None or new == old:
             return UNCLEAR
-        return self._ask_screen(new, old, Question(0, 0, 0))
+        return self._ask_screen(new, old, ScreenThreshold(0, 0, 0))
 
-    cdef int _ask_screen(self, Candidate* new, Candidate* old, Question question) except -2 nogil:
+    cdef int _ask_screen(
+        self, Candidate* new, Candidate* old, ScreenThreshold question
+    ) except -2 nogil:
         if self.gaps is not None:
             # The screen sees provisional labels, which can mislead it by about their share.
             question.leeway += self.gaps.share
@@ -274,7 +276,7 @@ cdef class ModePosterior:
         if candidate.shared == NULL:
             candidate.shared = self._look_up_curve(candidate.mode)
             candidate.curve_version = STALE
-        cdef Curve* curve = &candidate.shared.curve
+        cdef PartitionCurve* curve = &candidate.shared.curve
         cdef double gamma = self.integrator.gamma_at(candidate.peak.index)
         if curve.version == 0:  # The curve has no estimate yet.
             self.refine(candidate, gamma)
@@ -299,7 +301,7 @@ cdef class ModePosterior:
     cdef int refine(self, Candidate* candidate, double gamma) except -1 nogil:
         """Improve log Z near ``gamma`` for a candidate with a curve, and charge the allowance."""
         cdef double started = self.space.meter.spent
-        cdef Curve* curve = &candidate.shared.curve
+        cdef PartitionCurve* curve = &candidate.shared.curve
         self.partition.refine(curve, gamma, REFINEMENT_GROWTH)
         self.allowance -= self.space.meter.spent - started
         if curve.is_exact:  # It then holds the table of the exact recursion.

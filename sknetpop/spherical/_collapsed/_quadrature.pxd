@@ -2,7 +2,7 @@ cimport cython
 from libcpp.map cimport map
 from libcpp.vector cimport vector
 
-from sknetpop.distributions._api cimport Curve, Partition
+from sknetpop.distributions._api cimport PartitionCurve, CurveRefiner
 from sknetpop.spherical._shared._prior_density cimport GammaPrior
 
 
@@ -21,14 +21,14 @@ cdef struct GammaPeak:
 
 @cython.final
 cdef class GammaIntegrator:
-    cdef Partition partition
+    cdef CurveRefiner partition
     cdef GammaPrior prior
     cdef double n_observations
     # The distance in log gamma between neighbouring points of the lattice.
     cdef double spacing
 
     # The mode at hand: its log Z as a function of gamma, and the total distance of the data to it.
-    cdef Curve* curve
+    cdef PartitionCurve* curve
     cdef double total_distance
     # The nodes that have been evaluated for it, by lattice index, and the highest among them.
     cdef map[int, GammaNode] nodes
@@ -40,7 +40,7 @@ cdef class GammaIntegrator:
 
     cdef GammaPeak first_guess(self) noexcept nogil
     cdef double gamma_at(self, double index) noexcept nogil
-    cdef void set_mode(self, Curve* curve, double total_distance) noexcept nogil
+    cdef void set_mode(self, PartitionCurve* curve, double total_distance) noexcept nogil
     cdef double approximate(self, GammaPeak* peak) except? -1 nogil
     cdef double integrate(self, GammaPeak* peak, double tolerance) except? -1 nogil
     cdef int quantiles(self, vector[double]& levels, vector[GammaNode]& out) except -1 nogil

@@ -78,7 +78,7 @@ cdef class GammaIntegrator:
     The methods that take a ``peak`` start their search there, and update it.
     """
 
-    def __init__(self, Partition partition not None, GammaPrior prior not None, n_observations):
+    def __init__(self, CurveRefiner partition not None, GammaPrior prior not None, n_observations):
         self.partition = partition
         self.prior = prior
         self.n_observations = n_observations
@@ -98,7 +98,7 @@ cdef class GammaIntegrator:
             return self.prior.typical
         return exp(self.prior.log_gammas[0] + index * self.spacing)
 
-    cdef void set_mode(self, Curve* curve, double total_distance) noexcept nogil:
+    cdef void set_mode(self, PartitionCurve* curve, double total_distance) noexcept nogil:
         self.curve = curve
         self.total_distance = total_distance
         self.nodes.clear()

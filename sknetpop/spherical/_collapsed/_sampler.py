@@ -26,7 +26,7 @@ from sknetpop.spherical._collapsed._tuning import (
 )
 from sknetpop.spherical._shared._draws import STORED_BLOCK, SphericalBlock
 from sknetpop.spherical._shared._gaps import GapState
-from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._problem import SphericalProblem
 
 #: The warm-up runs one search for every so many of its iterations.
 WARMUP_PER_SEARCH = 200
@@ -57,7 +57,7 @@ class CollapsedSampler:
     state_layout = record(CollapsedState)
     block_layout = STORED_BLOCK
 
-    def __init__(self, problem: Problem, effort: float = 1.0) -> None:
+    def __init__(self, problem: SphericalProblem, effort: float = 1.0) -> None:
         self._problem = problem
         self._effort = effort
         self._corpus = problem.make_corpus()

@@ -19,8 +19,8 @@ from sknetpop._core.flat cimport (
     Paths, append, end_path, n_paths, path_at, splice, to_coded, vertex_t, view,
 )
 from sknetpop._core.runtime cimport Stream, below, pick
-from sknetpop.distances._api cimport CLEARLY_FURTHER, EditVotes, Edit, apply_edits
-from sknetpop.distributions._api cimport Space
+from sknetpop.distances._api cimport CLEARLY_FURTHER, EditVotes, ModeEdit, apply_edits
+from sknetpop.distributions._api cimport SampleSpace
 from sknetpop.spherical._collapsed._posterior cimport CLEAR_ERRORS, Candidate, ModePosterior
 from sknetpop.spherical._shared._proposals cimport JUMP, ModeProposer
 
@@ -81,11 +81,11 @@ cdef enum Resizing:
     REMOVE_PATH
 
 
-cdef inline bint removes_path(Edit* edit) noexcept nogil:
+cdef inline bint removes_path(ModeEdit* edit) noexcept nogil:
     return edit.entries.empty()
 
 
-cdef inline bint resizes(Edit* edit, Resizing direction) noexcept nogil:
+cdef inline bint resizes(ModeEdit* edit, Resizing direction) noexcept nogil:
     if direction == ADD_PATH:
         return edit.slot % 2 == 0  # The even slots are the spaces between the paths.
     return removes_path(edit)
@@ -101,14 +101,14 @@ cdef class ModeSearch:
 
     cdef ModePosterior posterior
     cdef ModeProposer proposer
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     # The running sums of the weights of the observations.
     cdef vector[double] cumulative_weights
 
     cdef EditVotes votes
     # For each slot of the mode that was voted on, the edit that has been accepted there, or NULL.
-    cdef vector[Edit*] accepted_edits
+    cdef vector[ModeEdit*] accepted_edits
     # Scratch space for an edited mode.
     cdef Paths trial
 
@@ -325,7 +325,7 @@ cdef class ModeSearch:
         self.accepted_edits.assign(2 * n_paths(mode) + 1, NULL)
         return 0
 
-    cdef Candidate* _with_edit(self, Edit* edit) except? NULL nogil:
+    cdef Candidate* _with_edit(self, ModeEdit* edit) except? NULL nogil:
         """Apply ``edit`` on top of the accepted ones. Return NULL if that leaves the bounds."""
         self.accepted_edits[edit.slot] = edit
         apply_edits(self.votes.mode, self.accepted_edits, self.trial)
@@ -341,7 +341,7 @@ cdef class ModeSearch:
         cdef int n_tried = 0
         cdef size_t k
         cdef bint is_popular
-        cdef Edit* edit
+        cdef ModeEdit* edit
         cdef Candidate* new
         self._hold_vote(current.mode)
         for k in range(self.votes.edits.size()):

@@ -3,7 +3,7 @@ from typing import cast
 
 from sknetpop._core.flat import Corpus
 from sknetpop._core.typing import Coded, FloatArray
-from sknetpop.distributions._api import DistanceToMode, Moves, Walker
+from sknetpop.distributions._api import DistanceToMode, Moves, ObservationChain
 from sknetpop.spherical._shared._prior_density import GammaPrior
 
 class ExchangeUpdate(IntEnum):
@@ -24,7 +24,7 @@ class ExchangeChain:
     def __init__(
         self,
         moves: Moves,
-        walker: Walker,
+        walker: ObservationChain,
         to_mode: DistanceToMode,
         data: Corpus,
         weights: FloatArray,

@@ -17,7 +17,7 @@ from sknetpop._core.flat cimport (
     vertex_t,
 )
 from sknetpop._core.runtime cimport Stream, below, log_uniform, uniform
-from sknetpop.distributions._api cimport DistanceToMode, Moves, Space, Walker
+from sknetpop.distributions._api cimport DistanceToMode, Moves, SampleSpace, ObservationChain
 from sknetpop.spherical._shared._prior_density cimport GammaPrior
 
 
@@ -37,10 +37,10 @@ cdef class ExchangeChain:
     prior's mode.
     """
 
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     cdef Moves moves
-    cdef Walker walker
+    cdef ObservationChain walker
     cdef DistanceToMode to_mode
     cdef Corpus data
     cdef vector[double] weights
@@ -74,7 +74,7 @@ cdef class ExchangeChain:
     def __init__(
         self,
         Moves moves not None,
-        Walker walker not None,
+        ObservationChain walker not None,
         DistanceToMode to_mode not None,
         Corpus data not None,
         weights,

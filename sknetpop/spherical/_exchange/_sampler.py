@@ -10,12 +10,18 @@ from sknetpop._core.parallel import Monitor
 from sknetpop._core.runtime import Meter, Stream
 from sknetpop._core.storage import checks, record, stored
 from sknetpop._core.typing import Coded
-from sknetpop.distributions._api import STORED_GAMMA, Insertions, Moves, Space, Walker
+from sknetpop.distributions._api import (
+    STORED_GAMMA,
+    Insertions,
+    Moves,
+    ObservationChain,
+    SampleSpace,
+)
 from sknetpop.spherical._exchange._chain import ExchangeChain, ExchangeUpdate
 from sknetpop.spherical._exchange._params import ExchangeSettings
 from sknetpop.spherical._shared._draws import STORED_BLOCK, SphericalBlock
 from sknetpop.spherical._shared._gaps import STORED_GAPS, GapState
-from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._problem import SphericalProblem
 from sknetpop.spherical._shared._proposals import TOTAL_SMOOTHING, InformedInsertions
 
 _UPDATE_NAMES = tuple(name.lower() for name in ExchangeUpdate.__members__)
@@ -57,7 +63,7 @@ class ExchangeSampler:
     state_layout = record(ExchangeState)
     block_layout = STORED_BLOCK
 
-    def __init__(self, problem: Problem, settings: ExchangeSettings) -> None:
+    def __init__(self, problem: SphericalProblem, settings: ExchangeSettings) -> None:
         if settings.gamma_init is not None and not problem.gamma_prior.admits(settings.gamma_init):
             raise ValueError(
                 f"exchange_params['gamma_init'] is {settings.gamma_init}, which gamma_prior rules "
@@ -153,7 +159,7 @@ class ExchangeSampler:
         chain.auxiliary_burn_in = self._auxiliary_burn_in()
         return chain
 
-    def _make_mode_moves(self, space: Space, stream: Stream) -> Moves:
+    def _make_mode_moves(self, space: SampleSpace, stream: Stream) -> Moves:
         settings = self._settings
         smoothing = settings.smoothing or TOTAL_SMOOTHING / space.n_vertices
         insertions = InformedInsertions(space, stream, self._corpus, smoothing, seen_path_share=0)
@@ -163,11 +169,13 @@ class ExchangeSampler:
         moves.max_path_edits = settings.max_path_edits
         return moves
 
-    def _make_auxiliary_chain(self, space: Space, stream: Stream) -> Walker:
+    def _make_auxiliary_chain(self, space: SampleSpace, stream: Stream) -> ObservationChain:
         settings = self._settings
         insertions = Insertions(space, stream)
         insertions.set_mean_length(settings.aux_mean_path_length or space.min_length + 1)
-        walker = Walker(Moves(insertions), self._problem.family.make_distance_to_mode(space))
+        walker = ObservationChain(
+            Moves(insertions), self._problem.family.make_distance_to_mode(space)
+        )
         walker.moves.max_entry_edits = settings.aux_max_entry_edits
         walker.moves.max_path_edits = settings.aux_max_path_edits
         walker.entry_move_probability = settings.aux_entry_move_probability

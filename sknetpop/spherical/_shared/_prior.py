@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from sknetpop._core.laws import as_frozen
 from sknetpop._core.parameters import InputTypeError, check_real
+from sknetpop._core.tabulated_priors import as_frozen
 from sknetpop._core.typing import FloatArray
 from sknetpop.distributions._api import MAX_GAMMA
 from sknetpop.spherical._shared._prior_density import GammaPrior

@@ -17,6 +17,7 @@ from sknetpop._core.encoding import GAP, Encoded
 from sknetpop._core.flat import Corpus
 from sknetpop._core.storage import checks, sizes_of
 from sknetpop._core.typing import Coded, FloatArray, IntArray
+from sknetpop._core.weights import count_observations
 from sknetpop.distributions._api import SphericalFamily
 from sknetpop.spherical._shared._gaps import GapState, has_gap, with_labels
 from sknetpop.spherical._shared._prior_density import GammaPrior
@@ -27,7 +28,7 @@ _MAX_COPIES = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SphericalProblem:
     """The observations with their weights, and the priors."""
 
     family: SphericalFamily
@@ -52,7 +53,7 @@ class Problem:
     def n_observations(self) -> int:
         return count_observations(self.weights)
 
-    def take(self, rows: IntArray) -> "Problem":
+    def take(self, rows: IntArray) -> "SphericalProblem":
         """Return the problem of some of the observations."""
         recorded = None
         if self.recorded is not None and any(has_gap(self.recorded[row]) for row in rows):
@@ -62,7 +63,7 @@ class Problem:
             self, observations=observations, weights=self.weights[rows], recorded=recorded
         )
 
-    def merged(self) -> "Problem":
+    def merged(self) -> "SphericalProblem":
         """List each complete observation once, and each copy of one with gaps on its own."""
         row_of_complete: dict[Coded, int] = {}
         observations: list[Coded] = []
@@ -113,8 +114,3 @@ class Problem:
     def sizes(self, n_modes: int) -> checks.Sizes:
         """Return the sizes against which a stored state with so many modes is checked."""
         return sizes_of(self.family) | {"gaps": self.n_gaps, "seed gammas": n_modes}
-
-
-def count_observations(weights: FloatArray) -> int:
-    """Return the number of observations that these weights stand for."""
-    return max(round(weights.sum()), 1)

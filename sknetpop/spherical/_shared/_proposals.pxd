@@ -5,7 +5,7 @@ from libcpp.vector cimport vector
 
 from sknetpop._core.flat cimport Corpus, Paths, vertex_t
 from sknetpop._core.runtime cimport Stream
-from sknetpop.distributions._api cimport Insertions, Moves, Space
+from sknetpop.distributions._api cimport Insertions, Moves, SampleSpace
 
 
 # The moves of the default sampler. Their names in lower case are the keys of the acceptance rates.
@@ -43,7 +43,7 @@ cdef class InformedInsertions(Insertions):
 
 @cython.final
 cdef class ModeProposer:
-    cdef Space space
+    cdef SampleSpace space
     cdef Stream stream
     cdef Moves moves
     # The result of the last move.

@@ -3,7 +3,7 @@ from typing import cast
 
 from sknetpop._core.flat import Corpus
 from sknetpop._core.runtime import Stream
-from sknetpop.distributions._api import Insertions, Moves, Space
+from sknetpop.distributions._api import Insertions, Moves, SampleSpace
 
 class ModeMove(IntEnum):
     EDIT_ENTRIES = cast(int, ...)
@@ -16,7 +16,12 @@ class ModeMove(IntEnum):
 
 class InformedInsertions(Insertions):
     def __init__(
-        self, space: Space, stream: Stream, data: Corpus, smoothing: float, seen_path_share: float
+        self,
+        space: SampleSpace,
+        stream: Stream,
+        data: Corpus,
+        smoothing: float,
+        seen_path_share: float,
     ) -> None: ...
 
 class ModeProposer:

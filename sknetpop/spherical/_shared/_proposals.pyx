@@ -105,7 +105,7 @@ cdef class InformedInsertions(Insertions):
 
     def __init__(
         self,
-        Space space not None,
+        SampleSpace space not None,
         Stream stream not None,
         Corpus data not None,
         double smoothing,

@@ -1,4 +1,4 @@
-"""Turn data and an estimator's parameters into a ``Problem``, with defaults for what is not set.
+"""Turn data and an estimator's parameters into a ``SphericalProblem``, and fill in the defaults.
 
 A ``model`` here is any estimator with the parameters of ``SISEstimator`` for the sample space, the
 path distance and the priors. The mixture of spherical models is one too.
@@ -20,7 +20,7 @@ from sknetpop.distances._api import Metric, make_distance, sample_frechet_mean
 from sknetpop.distributions._api import MAX_GAMMA, Bounds, SphericalFamily
 from sknetpop.spherical._shared._gaps import provisional_labels, with_labels
 from sknetpop.spherical._shared._prior import default_gamma_prior, tabulate_prior
-from sknetpop.spherical._shared._problem import Problem
+from sknetpop.spherical._shared._problem import SphericalProblem
 
 # If this many different items have the largest size, the data look cut off there.
 _N_ITEMS_AT_CUT_OFF = 5
@@ -35,7 +35,7 @@ def read_problem(
     ordered: bool,
     metric: Metric | None = None,
     weights: FloatArray | None = None,
-) -> tuple[Problem, Problem]:
+) -> tuple[SphericalProblem, SphericalProblem]:
     """Check ``X`` and a model's sample space and priors.
 
     Return the posterior twice: with equal observations merged, and with a row for each of ``X``.
@@ -64,7 +64,7 @@ def read_problem(
         filled = with_labels(recorded, labels).to_coded()
 
     # The two centres are left empty at first, since they cost least to find on the merged data.
-    by_row = Problem(
+    by_row = SphericalProblem(
         family=family,
         observations=filled,
         weights=weights,
@@ -146,7 +146,7 @@ def _upper_bound(distinct_items: Collection[Sized], limit: int) -> int:
     return min(largest + headroom, limit)
 
 
-def _frechet_mean(problem: Problem, n_jobs: int | None) -> Coded:
+def _frechet_mean(problem: SphericalProblem, n_jobs: int | None) -> Coded:
     index = sample_frechet_mean(
         problem.as_filled(None), problem.family.distance, weights=problem.weights, n_jobs=n_jobs
     )

@@ -11,7 +11,7 @@ from sknetpop._core.typing import Coded, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
-class Deck:
+class DistinctObservations:
     """The distinct observations in sorted order, so that the order of the rows has no effect.
 
     A *copy* is the unit that a fold holds out. Whole weights stand for repeats, so an observation
@@ -24,7 +24,7 @@ class Deck:
     n_copies: IntArray
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Coded], weights: FloatArray) -> "Deck":
+    def from_rows(cls, rows: Sequence[Coded], weights: FloatArray) -> "DistinctObservations":
         """Merge the rows that hold equal observations. ``weights`` must be positive."""
         weights_of: dict[Coded, list[float]] = defaultdict(list)
         for row, weight in zip(rows, weights.tolist(), strict=True):
