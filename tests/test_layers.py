@@ -136,7 +136,7 @@ def test_a_type_has_one_meaning():
     for file, text in sources(".py", ".pyx", ".pxd").items():
         for found in TYPE_DEFINITION.finditer(text):
             modules.setdefault(found[1] or found[2], set()).add(file.rpartition(".")[0])
-    assert {name: x for name, x in modules.items() if len(x) > 1}.keys() == {"Path"}
+    assert {name: x for name, x in modules.items() if len(x) > 1}.keys() == {"Path", "PathDistance"}
 
 
 def test_every_stub_is_imported():

@@ -15,7 +15,7 @@ from sknetpop._core.parameters import check_flag, check_integer, check_option
 from sknetpop._core.storage import checks, setting, stored
 from sknetpop._core.typing import FloatArray
 from sknetpop.epidemic._extra import double_precision, load
-from sknetpop.epidemic._totals import Noise, Totals
+from sknetpop.epidemic._totals import ObservationNoise, Totals
 
 _RATES = ("R", "unadjusted R", "R predictor")
 
@@ -172,10 +172,12 @@ class RenewalPosterior:
         is_seen = X[series.column].notna() if series.column in X else np.zeros(len(X), bool)
         return pd.concat([reports, rows[np.asarray(is_seen)] if is_seen.any() else rows])
 
-    def _noise(self, series: Any, found: Any, generator: np.random.Generator) -> Noise:
+    def _noise(self, series: Any, found: Any, generator: np.random.Generator) -> ObservationNoise:
         family = load("sknetpop.epidemic._families").FAMILIES[series.family]
         dispersion = found.parameters.get(f"{series.column}:dispersion", np.ones(1))[:, None, None]
-        return Noise(lambda means: family.draw(generator, means, dispersion), family.is_count)
+        return ObservationNoise(
+            lambda means: family.draw(generator, means, dispersion), family.is_count
+        )
 
 
 def _have_equal_predictors(first: Any, second: Any) -> bool:

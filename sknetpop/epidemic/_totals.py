@@ -14,7 +14,7 @@ from sknetpop.epidemic._calendar import Calendar
 from sknetpop.epidemic._terms import Observed
 
 
-class Noise(NamedTuple):
+class ObservationNoise(NamedTuple):
     #: Draws an observed value around each mean.
     draw: Callable[[FloatArray], FloatArray]
     is_count: bool
@@ -36,7 +36,7 @@ class Totals:
         self._firsts = calendar.first_days(ends, reports, series)
         self.is_reported[self._ends] = True
 
-    def by_period(self, means: FloatArray, noise: Noise | None) -> FloatArray:
+    def by_period(self, means: FloatArray, noise: ObservationNoise | None) -> FloatArray:
         """Return the total of the period that ends on each reported day, and 0 on the others."""
         sums = means
         if not self._is_daily:
@@ -47,7 +47,7 @@ class Totals:
             return sums
         return noise.draw(np.where(self.is_reported, sums, 1)) * self.is_reported
 
-    def running(self, means: FloatArray, noise: Noise | None) -> FloatArray:
+    def running(self, means: FloatArray, noise: ObservationNoise | None) -> FloatArray:
         """Return the total of all days up to each day."""
         if noise is None:
             return means.cumsum(axis=2)
