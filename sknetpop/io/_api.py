@@ -1,17 +1,17 @@
 """The internal interface for other subpackages. It is not part of the public API."""
 
-from sknetpop.io._assembly import PERIODS
-from sknetpop.io._columnar import as_pandas
+from sknetpop.io._formats._columnar import as_pandas
+from sknetpop.io._formats._jsonl import is_json_lines
+from sknetpop.io._formats._schema import FULL_FIT, Schema, TableLayout, name_key, trimmed
+from sknetpop.io._formats._table import read_table
 from sknetpop.io._frames import require_columns, require_filled
-from sknetpop.io._jsonl import is_json_lines
 from sknetpop.io._labels import label_text, read_labels
-from sknetpop.io._layout import FULL_FIT, Schema, TableLayout, name_key, trimmed
+from sknetpop.io._logs._assembly import PERIODS
 from sknetpop.io._ordering import rank_labels, stable_order
 from sknetpop.io._sequences import LAYOUTS
 from sknetpop.io._series import nest, observation_series, run_starts
-from sknetpop.io._table import read_table
-from sknetpop.io._times import read_times
-from sknetpop.io._zones import check_timezone, wall_clock
+from sknetpop.io._times._parsing import read_times
+from sknetpop.io._times._zones import check_timezone, wall_clock
 
 __all__ = [
     "FULL_FIT",

@@ -8,12 +8,12 @@ import pandas as pd
 
 from sknetpop._core.parameters import InputTypeError, check_flag, check_option
 from sknetpop._core.validation import as_sequence, describe
-from sknetpop.io._assembly import PERIODS, Cleaning, assemble, without_repeated_headers
-from sknetpop.io._columns import LogSchema, Roles
-from sknetpop.io._moments import MomentReader, describe_zone
-from sknetpop.io._spoilers import check_na_values
-from sknetpop.io._table import read_table
-from sknetpop.io._zones import check_timezone, localize
+from sknetpop.io._cleaning import check_na_values
+from sknetpop.io._formats._table import read_table
+from sknetpop.io._logs._assembly import PERIODS, Cleaning, assemble, without_repeated_headers
+from sknetpop.io._plan._log_columns import LogSchema, Roles
+from sknetpop.io._times._timestamps import MomentReader, describe_zone
+from sknetpop.io._times._zones import check_timezone, localize
 
 
 def read_checkins(

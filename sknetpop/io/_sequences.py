@@ -8,17 +8,17 @@ import pandas as pd
 
 from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_option
-from sknetpop.io import _spoilers
-from sknetpop.io._assembly import without_repeated_headers
+from sknetpop.io import _cleaning
 from sknetpop.io._checkins import name_list, optional_flag
-from sknetpop.io._jsonl import read_observations
+from sknetpop.io._formats._jsonl import read_observations
+from sknetpop.io._formats._schema import HEAD_ROWS
+from sknetpop.io._formats._table import read_table
 from sknetpop.io._labels import read_labels
-from sknetpop.io._layout import HEAD_ROWS
-from sknetpop.io._path_rows import PathRows
-from sknetpop.io._path_texts import check_entry_count, encode_paths, read_lines, split_path
-from sknetpop.io._sequence_tables import CellSchema, WideSchema, guess_separator
-from sknetpop.io._table import read_table
-from sknetpop.io._times import read_times
+from sknetpop.io._logs._assembly import without_repeated_headers
+from sknetpop.io._paths._rows import PathRows
+from sknetpop.io._paths._texts import check_entry_count, encode_paths, read_lines, split_path
+from sknetpop.io._plan._sequence_columns import CellSchema, WideSchema, guess_separator
+from sknetpop.io._times._parsing import read_times
 
 LAYOUTS = ("wide", "lines", "cell", "jsonl")
 #: The arguments that do not apply to each layout.
@@ -105,7 +105,7 @@ def read_sequences(
     check_option(layout, "layout", LAYOUTS)
     kept = name_list([keep] if isinstance(keep, str) else keep, "keep")
     na_values, merge = (
-        _spoilers.check_na_values(na_values),
+        _cleaning.check_na_values(na_values),
         optional_flag(merge_labels, "merge_labels"),
     )
     options = {
@@ -141,11 +141,11 @@ def read_sequences(
     if layout == "wide":
         rows = rows.without_padding(na_values)
     else:
-        rows.entries = _spoilers.without_markers(rows.entries, "The file", na_values)
-    rows.entries = _spoilers.merge_lookalikes(rows.entries, "The file", merge)
+        rows.entries = _cleaning.without_markers(rows.entries, "The file", na_values)
+    rows.entries = _cleaning.merge_lookalikes(rows.entries, "The file", merge)
     if rows.users is not None:
-        users = _spoilers.without_markers(rows.users, "The column of users", na_values)
-        rows.users = _spoilers.merge_lookalikes(users, "The column of users", merge)
+        users = _cleaning.without_markers(rows.users, "The column of users", na_values)
+        rows.users = _cleaning.merge_lookalikes(users, "The column of users", merge)
     return rows.gathered()
 
 

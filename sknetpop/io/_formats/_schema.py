@@ -19,6 +19,17 @@ FULL_FIT = 3
 TextRows = Sequence[Sequence[str]]
 
 
+class FileFormat(NamedTuple):
+    """What a reader found out about a file. ``read_table`` leaves it in ``attrs["file"]``."""
+
+    #: Such as "delimited text", "XES", "Parquet", "FASTA" or "a table in memory".
+    name: str
+    sep: str | None = None
+    encoding: str | None = None
+    #: The number of the row that holds the column names, from 1, if a text file has one.
+    header_row: int | None = None
+
+
 class TableLayout(NamedTuple):
     names: list[Hashable]
     #: How many rows stand above the data: titles, comments and the header.

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sknetpop._core.notices import listing, warn
-from sknetpop.io import _names
-from sknetpop.io._contents import HOURS, ColumnSamples, as_times, finer_than, holds_clocks
-from sknetpop.io._layout import Schema, TableLayout, TextRows, sample_of, trimmed
-from sknetpop.io._lifecycle import TRANSITIONS
-from sknetpop.io._names import USUAL_NAMES, matching, named
-from sknetpop.io._published import published_layout, published_vertex
-from sknetpop.io._spellings import TIME_BYTES
+from sknetpop.io._formats._schema import Schema, TableLayout, TextRows, sample_of, trimmed
+from sknetpop.io._logs._lifecycle import TRANSITIONS
+from sknetpop.io._plan import _names
+from sknetpop.io._plan._contents import HOURS, ColumnSamples, as_times, finer_than, holds_clocks
+from sknetpop.io._plan._names import USUAL_NAMES, matching, named
+from sknetpop.io._plan._published import published_layout, published_vertex
+from sknetpop.io._times._spellings import TIME_BYTES
 
 _REQUIRED = ("user", "time", "vertex")
 

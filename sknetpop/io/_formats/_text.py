@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from sknetpop._core.notices import check_row_count
-from sknetpop.io._source import BLOCK_SIZE, Source
+from sknetpop.io._formats._source import BLOCK_SIZE, Source
 
 # The UTF-32 marks come first, since one of them begins with a UTF-16 mark.
 _MARKS = {

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from sknetpop._core.notices import counted, warn
 from sknetpop._core.typing import IntArray
-from sknetpop.io import _spoilers
-from sknetpop.io._columns import Roles
+from sknetpop.io import _cleaning
 from sknetpop.io._labels import CodedColumn, join_labels, label_text, read_labels
-from sknetpop.io._lifecycle import join_transitions
+from sknetpop.io._logs._lifecycle import join_transitions
 from sknetpop.io._ordering import stable_order
-from sknetpop.io._times import Times, as_floats
+from sknetpop.io._plan._log_columns import Roles
+from sknetpop.io._times._parsing import Times, as_floats
 
 #: For each value of ``one_per``, the NumPy unit that names the period.
 PERIODS = {"day": "D", "week": "D", "month": "M", "log": ""}
@@ -32,8 +32,8 @@ class Cleaning:
 
     def labels(self, column: pd.Series) -> CodedColumn:
         place = f"Column {column.name!r}"
-        found = _spoilers.without_markers(read_labels(column), place, self.na_values)
-        return _spoilers.merge_lookalikes(found, place, self.merge_labels)
+        found = _cleaning.without_markers(read_labels(column), place, self.na_values)
+        return _cleaning.merge_lookalikes(found, place, self.merge_labels)
 
 
 def without_repeated_headers(table: pd.DataFrame) -> pd.DataFrame:
@@ -84,10 +84,10 @@ def assemble(
         keys.append(steps[rows])
     rows = rows[stable_order(*keys)]
     if cleaning.newest_first is None and steps is None:
-        _spoilers.warn_if_newest_first(rows, users.codes, moments, vertices.codes, table.index)
+        _cleaning.warn_if_newest_first(rows, users.codes, moments, vertices.codes, table.index)
     transitions = None if roles.lifecycle is None else read_labels(table[roles.lifecycle])
     compared += [] if transitions is None else [transitions.codes]
-    rows = _spoilers.drop_repeats(
+    rows = _cleaning.drop_repeats(
         rows, users.codes, moments, compared, table.index, cleaning.drop_duplicates
     )
     n_distinct, durations = len(rows), None if durations is None else durations[rows]

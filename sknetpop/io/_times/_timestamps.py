@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._core.notices import first_cell, warn
-from sknetpop.io import _times
-from sknetpop.io._columns import Roles
-from sknetpop.io._names import DATES, STEPS, matching, words_of
-from sknetpop.io._times import TIME, Times
+from sknetpop.io._plan._log_columns import Roles
+from sknetpop.io._plan._names import DATES, STEPS, matching, words_of
+from sknetpop.io._times import _parsing
+from sknetpop.io._times._parsing import TIME, Times
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86_400}
 _UNIT_WORDS = {
@@ -55,7 +55,7 @@ class MomentReader:
             is_zoned = starts.utc is not None and ends.utc is not None
             durations = ends.utc - starts.utc if is_zoned else ends.written - starts.written  # type: ignore[operator]
             zero = np.zeros((), durations.dtype)
-            if self.uses_date and _times.holds_times_of_day(column):
+            if self.uses_date and _parsing.holds_times_of_day(column):
                 durations[durations < zero] += np.timedelta64(1, "D")  # It ends after midnight.
             if (durations < zero).any():
                 raise ValueError(
@@ -71,12 +71,14 @@ class MomentReader:
     def _read_ends(self, column: pd.Series, starts: Times) -> Times:
         """Read the ends with the starts, so that both get one unit and one order of days."""
         days = pd.Series(starts.written, column.index)
-        if _times.holds_times_of_day(column) and starts.written.dtype.kind == "M":
+        if _parsing.holds_times_of_day(column) and starts.written.dtype.kind == "M":
             self.uses_date = True
-            return _times.read_split_times(days.dt.floor("D"), column, None, None)
-        if self.uses_date and not _times.holds_numbers(column):
-            return _times.read_times(column, self._dayfirst, None)
-        both = pd.concat([_times.as_text(self._table[self._roles.time]), _times.as_text(column)])
+            return _parsing.read_split_times(days.dt.floor("D"), column, None, None)
+        if self.uses_date and not _parsing.holds_numbers(column):
+            return _parsing.read_times(column, self._dayfirst, None)
+        both = pd.concat(
+            [_parsing.as_text(self._table[self._roles.time]), _parsing.as_text(column)]
+        )
         twice = pd.concat([self._table] * 2) if self.uses_date else self._table
         reader = MomentReader(twice, self._roles, self._is_split, self._dayfirst, self._format)
         reader._excel = self._excel
@@ -86,19 +88,19 @@ class MomentReader:
     def _read(self, column: pd.Series, is_quiet: bool = False) -> Times:
         time_format = self._excel if self._format == "excel" else self._format
         if time_format == "steps":
-            return self._counts(_times.as_floats(column))
+            return self._counts(_parsing.as_floats(column))
         if isinstance(time_format, str) and time_format.startswith("elapsed"):
             return self._elapsed(column, time_format.removeprefix("elapsed").strip())
-        if "%" not in str(time_format) and _times.holds_numbers(column):
+        if "%" not in str(time_format) and _parsing.holds_numbers(column):
             return self._numbers(column, time_format, is_quiet)
-        if not self._is_split and not _times.holds_times_of_day(column):
-            return _times.read_times(column, self._dayfirst, time_format)
+        if not self._is_split and not _parsing.holds_times_of_day(column):
+            return _parsing.read_times(column, self._dayfirst, time_format)
         if self._roles.date is not None:
             self.uses_date = True
             dates = self._table[self._roles.date] if time_format else self._days()
-            return _times.read_split_times(dates, column, self._dayfirst, time_format)
+            return _parsing.read_split_times(dates, column, self._dayfirst, time_format)
         if time_format is not None:
-            return _times.read_times(column, self._dayfirst, time_format)
+            return _parsing.read_times(column, self._dayfirst, time_format)
         if column.dtype.kind == "m" or "elapsed" in words_of(column.name):
             return self._elapsed(column, "")
         raise ValueError(
@@ -109,19 +111,21 @@ class MomentReader:
     def _days(self) -> pd.Series:
         """Return the column of dates. Days that are only numbered count from 1970."""
         dates = self._table[self._roles.date]
-        if not _times.holds_numbers(dates):
+        if not _parsing.holds_numbers(dates):
             return dates
-        numbers = _times.as_floats(dates)
-        if np.nanmax(numbers) < _times.NUMBER_RANGES["excel"][0]:
+        numbers = _parsing.as_floats(dates)
+        if np.nanmax(numbers) < _parsing.NUMBER_RANGES["excel"][0]:
             return pd.Series(np.datetime64(0, "us") + _duration(numbers, "day"), dates.index)
-        unit = self._excel if np.nanmax(numbers) < _times.NUMBER_RANGES["excel"][1] else None
-        return pd.Series(_times.read_times(dates, None, unit).written, dates.index, name=dates.name)
+        unit = self._excel if np.nanmax(numbers) < _parsing.NUMBER_RANGES["excel"][1] else None
+        return pd.Series(
+            _parsing.read_times(dates, None, unit).written, dates.index, name=dates.name
+        )
 
     def _numbers(self, column: pd.Series, time_format: Any, is_quiet: bool) -> Times:
-        numbers, name = _times.as_floats(column), column.name
+        numbers, name = _parsing.as_floats(column), column.name
         unit = next((_UNIT_WORDS[x] for x in words_of(name) if x in _UNIT_WORDS), None)
-        largest, (low, high) = np.nanmax(numbers), _times.NUMBER_RANGES["excel"]
-        is_small = largest < _times.NUMBER_RANGES.get(unit or "s", _times.NUMBER_RANGES["s"])[0]
+        largest, (low, high) = np.nanmax(numbers), _parsing.NUMBER_RANGES["excel"]
+        is_small = largest < _parsing.NUMBER_RANGES.get(unit or "s", _parsing.NUMBER_RANGES["s"])[0]
         is_days = bool(np.nanmin(numbers) >= low and largest <= high and unit is None)
         if self._roles.date is not None and is_small and not str(time_format).startswith("excel"):
             if not (is_days and time_format is None and self._spell_the_dates(column)):
@@ -135,11 +139,11 @@ class MomentReader:
         ):
             return self._counts(numbers)
         time_format = time_format or (self._excel if is_days else None)
-        times = _times.read_times(column, self._dayfirst, time_format)
+        times = _parsing.read_times(column, self._dayfirst, time_format)
         self.understood = "a spreadsheet's day numbers" if times.utc is None else "Unix times"
         if times.utc is not None:
             found = time_format or next(
-                k for k, x in _times.NUMBER_RANGES.items() if largest <= x[1]
+                k for k, x in _parsing.NUMBER_RANGES.items() if largest <= x[1]
             )
             self.understood += f" in {found}"
         return times
@@ -169,8 +173,8 @@ class MomentReader:
     def _spell_the_dates(self, column: pd.Series) -> bool:
         """Tell whether day numbers only repeat the column of dates, with the time of day."""
         with suppress(ValueError):
-            days = _times.read_times(self._days(), self._dayfirst, None).written
-            own = _times.read_times(column, None, self._excel).written
+            days = _parsing.read_times(self._days(), self._dayfirst, None).written
+            own = _parsing.read_times(column, None, self._excel).written
             return not (np.abs(own - days) > np.timedelta64(2, "D")).any()
         return True
 
@@ -190,10 +194,10 @@ class MomentReader:
         if unit == "day":
             since = _duration(np.round(numbers * _SECONDS["day"]), "s")
         for name in self._roles.below_hour:
-            part = _times.as_floats(self._table[name])
+            part = _parsing.as_floats(self._table[name])
             since = since + _duration(part, _UNIT_WORDS[words_of(name)[0]])
         self.uses_date, self.understood = True, f"dates, and times of day in the unit {unit!r}"
-        days = _times.read_times(self._days(), self._dayfirst, None).written
+        days = _parsing.read_times(self._days(), self._dayfirst, None).written
         return Times((days + since).astype(TIME))
 
     def _counts(self, numbers: Any) -> Times:
@@ -203,18 +207,18 @@ class MomentReader:
     def _elapsed(self, column: pd.Series, unit: str) -> Times:
         self.understood = f"times since a start{unit and f', in {unit}'}"
         if unit in _SECONDS:
-            return Times(_duration(_times.as_floats(column), unit))
-        if unit or _times.holds_numbers(column):
+            return Times(_duration(_parsing.as_floats(column), unit))
+        if unit or _parsing.holds_numbers(column):
             raise ValueError(
                 "Elapsed times need a unit, as in time_format='elapsed ms': one of "
                 f"{', '.join(_SECONDS)}."
             )
         if column.dtype.kind != "m":
-            texts = _times.as_text(column).str.strip()
+            texts = _parsing.as_text(column).str.strip()
             column = pd.to_timedelta(
                 texts.where(texts.str.count(":") != 1, texts + ":00"), errors="coerce"
             )
-            if (unread := column.isna() & ~_times.is_blank(texts)).any():
+            if (unread := column.isna() & ~_parsing.is_blank(texts)).any():
                 raise ValueError(
                     f"{first_cell(texts, unread)}, but a time such as 0:01:30 is needed."
                 )

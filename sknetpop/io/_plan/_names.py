@@ -7,7 +7,7 @@ later groups, so that they cannot change how a file is read that has the older o
 import re
 from collections.abc import Hashable, Sequence
 
-from sknetpop.io._layout import name_key
+from sknetpop.io._formats._schema import name_key
 
 _WHEN = "(time|timestamp|datetime|ts)"
 _UNIT = "(in)?(ms|msec|millis|milliseconds|s|secs?|seconds|mins?|minutes|hours|us|ns)"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from sknetpop.io._layout import FULL_FIT, TableLayout, name_key
+from sknetpop.io._formats._schema import FULL_FIT, TableLayout, name_key
 
 
 class _Format(NamedTuple):

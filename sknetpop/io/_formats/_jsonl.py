@@ -21,10 +21,10 @@ from sknetpop._core.validation import (
     describe,
     observation_names,
 )
+from sknetpop.io._formats._source import open_source
+from sknetpop.io._formats._text import open_text, survey_text
 from sknetpop.io._labels import label_text
 from sknetpop.io._series import observation_series, user_ids
-from sknetpop.io._source import open_source
-from sknetpop.io._text import open_text, survey_text
 
 _EXAMPLE = '{"user": 1, "paths": [["Home", "Work"]]}'
 

@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from sknetpop._core.notices import check_row_count
-from sknetpop.io._columnar import (
+from sknetpop.io._formats._columnar import (
     is_foreign_frame,
     read_foreign_frame,
     read_parquet,
     read_parquet_folder,
 )
-from sknetpop.io._delimited import read_delimited
-from sknetpop.io._layout import Schema, rows_of
-from sknetpop.io._source import open_source
-from sknetpop.io._workbook import read_workbook
-from sknetpop.io._xes import read_xes
+from sknetpop.io._formats._delimited import read_delimited
+from sknetpop.io._formats._schema import FileFormat, Schema, rows_of
+from sknetpop.io._formats._source import open_source
+from sknetpop.io._formats._workbook import read_workbook
+from sknetpop.io._formats._xes import read_xes
 
 
 def read_table(
@@ -28,8 +28,25 @@ def read_table(
     encoding: str | None = None,
     member: str | None = None,
     sheet: str | None = None,
+    n_rows: int | None = None,
 ) -> pd.DataFrame:
-    """Return the columns that ``schema`` selects, indexed by the row numbers for messages."""
+    """Return the columns that ``schema`` selects, indexed by the row numbers for messages.
+
+    With ``n_rows``, only about so many first rows are read. ``attrs["file"]`` is a ``FileFormat``.
+    """
+    table = _read_table(source, schema, sep, encoding, member, sheet)[:n_rows]
+    table.attrs.setdefault("file", FileFormat("a table"))
+    return table
+
+
+def _read_table(
+    source: Any,
+    schema: Schema,
+    sep: str | None,
+    encoding: str | None,
+    member: str | None,
+    sheet: str | None,
+) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         check_row_count(len(source), "The DataFrame")
         return _select(source, schema)

@@ -11,7 +11,7 @@ import pandas as pd
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
 from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.typing import IntArray
-from sknetpop.io import _spoilers
+from sknetpop.io import _cleaning
 from sknetpop.io._labels import CodedColumn, read_labels
 from sknetpop.io._ordering import stable_order
 from sknetpop.io._series import nest, run_starts
@@ -36,7 +36,7 @@ class PathRows:
     def without_padding(self, na_values: list[str] | None) -> "PathRows":
         markers = _WIDE_MARKERS if na_values is None else na_values
         labels = self.entries.renamed([None if x in markers else x for x in self.entries.texts])
-        labels = _spoilers.without_markers(labels, "The table", None if na_values is None else [])
+        labels = _cleaning.without_markers(labels, "The table", None if na_values is None else [])
         codes = labels.codes.reshape(len(self.lengths), -1)
         is_void = codes == (labels.texts.index(_VOID) if _VOID in labels.texts else -2)
         is_state = (codes >= 0) & ~is_void

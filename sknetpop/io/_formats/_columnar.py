@@ -7,8 +7,8 @@ import narwhals.stable.v1 as nw
 import pandas as pd
 
 from sknetpop._core.notices import check_row_count, import_optional
-from sknetpop.io._layout import HEAD_ROWS, Schema, rows_of
-from sknetpop.io._source import Source
+from sknetpop.io._formats._schema import HEAD_ROWS, Schema, rows_of
+from sknetpop.io._formats._source import Source
 
 
 def is_foreign_frame(value: Any) -> bool:

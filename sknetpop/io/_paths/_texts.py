@@ -15,12 +15,12 @@ from sknetpop._core.limits import MAX_PATH_LENGTH
 from sknetpop._core.notices import check_row_count, listing, warn
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence
+from sknetpop.io._formats._schema import HEAD_ROWS
+from sknetpop.io._formats._source import BLOCK_SIZE, open_source
+from sknetpop.io._formats._text import open_text, survey_text
 from sknetpop.io._labels import CodedColumn, read_labels
-from sknetpop.io._layout import HEAD_ROWS
-from sknetpop.io._path_rows import PathRows, check_length
-from sknetpop.io._sequence_tables import guess_separator
-from sknetpop.io._source import BLOCK_SIZE, open_source
-from sknetpop.io._text import open_text, survey_text
+from sknetpop.io._paths._rows import PathRows, check_length
+from sknetpop.io._plan._sequence_columns import guess_separator
 
 _ENTRIES_AT_ONCE = 1 << 20
 _EACH_ENTRY = "The file, with a row for each entry,"

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._core.notices import warn
-from sknetpop.io._layout import HEAD_ROWS, Schema, TableLayout
-from sknetpop.io._source import Source
-from sknetpop.io._spellings import narrow_bytes
-from sknetpop.io._text import open_text, survey_text
+from sknetpop.io._formats._schema import HEAD_ROWS, Schema, TableLayout
+from sknetpop.io._formats._source import Source
+from sknetpop.io._formats._text import open_text, survey_text
+from sknetpop.io._times._spellings import narrow_bytes
 
 _SEPARATORS = ",\t;|"
 _JSON_LINE = re.compile(r'\s*(\[?\s*\{\s*"|\[\s*\[)')

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._core.notices import check_row_count, counted, listing, warn
-from sknetpop.io._layout import HEAD_ROWS, Schema
-from sknetpop.io._source import BLOCK_SIZE, Source
-from sknetpop.io._spellings import TIME_BYTES, narrow_bytes
+from sknetpop.io._formats._schema import HEAD_ROWS, Schema
+from sknetpop.io._formats._source import BLOCK_SIZE, Source
+from sknetpop.io._times._spellings import TIME_BYTES, narrow_bytes
 
 _CASE, _ORDER = "case:concept:name", "position"
 # The attributes that can be chosen are those of the standard and of this many events.

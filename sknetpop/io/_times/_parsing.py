@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sknetpop._core.notices import first_cell
 from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
-from sknetpop.io._months import translate_months
-from sknetpop.io._spellings import (
+from sknetpop.io._times._months import translate_months
+from sknetpop.io._times._spellings import (
     ANY_ORDER,
     BLANKS,
     CERTAIN,

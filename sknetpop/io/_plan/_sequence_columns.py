@@ -8,11 +8,11 @@ from itertools import groupby
 from typing import Any
 
 from sknetpop._core.notices import check_row_count, listing, warn
-from sknetpop.io._columns import only
-from sknetpop.io._contents import ColumnSamples, as_times
-from sknetpop.io._layout import FULL_FIT, Schema, TableLayout, TextRows, sample_of, trimmed
-from sknetpop.io._names import USUAL_NAMES, matching, named
-from sknetpop.io._spellings import MONTHS
+from sknetpop.io._formats._schema import FULL_FIT, Schema, TableLayout, TextRows, sample_of, trimmed
+from sknetpop.io._plan._contents import ColumnSamples, as_times
+from sknetpop.io._plan._log_columns import only
+from sknetpop.io._plan._names import USUAL_NAMES, matching, named
+from sknetpop.io._times._spellings import MONTHS
 
 #: What can stand between the entries of a path, the more telling first.
 PATH_SEPARATORS = ("->", "→", ">", ";", "|", ",", "\t", "-", " ")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sknetpop._core.notices import listing, warn
-from sknetpop.io._layout import name_key
-from sknetpop.io._names import NOT_THE_START, matching
-from sknetpop.io._times import CLOCK, holds_numbers, read_times
+from sknetpop.io._formats._schema import name_key
+from sknetpop.io._plan._names import NOT_THE_START, matching
+from sknetpop.io._times._parsing import CLOCK, holds_numbers, read_times
 
 #: The filled cells among each column's first.
 ColumnSamples = Mapping[Hashable, list[str]]

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from sknetpop._core.notices import import_optional, listing
-from sknetpop.io._layout import FULL_FIT, HEAD_ROWS, Schema
-from sknetpop.io._source import Source
+from sknetpop.io._formats._schema import FULL_FIT, HEAD_ROWS, Schema
+from sknetpop.io._formats._source import Source
 
 
 def read_workbook(source: Source, schema: Schema, sheet: str | None) -> pd.DataFrame:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from sknetpop._core.notices import first_cell, warn
 from sknetpop._core.zones import find_zone
+from sknetpop.io._formats._schema import name_key
 from sknetpop.io._labels import read_labels
-from sknetpop.io._layout import name_key
-from sknetpop.io._times import TIME, Times
+from sknetpop.io._times._parsing import TIME, Times
 
 _HOURS_AND_MINUTES = re.compile(r"(?:UTC|GMT)?([-+]?)(\d\d?):(\d\d)|([-+])(0\d|1[0-4])([034][05])")
 _MINUTES = re.compile(r"[-+]?\d{1,4}(\.0)?")

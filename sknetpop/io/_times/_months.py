@@ -8,7 +8,7 @@ from functools import cache
 import pandas as pd
 
 from sknetpop._core.notices import first_cell
-from sknetpop.io._spellings import MONTHS
+from sknetpop.io._times._spellings import MONTHS
 
 _LANGUAGES = "de de_AT fr es it pt nl sv da nb fi pl cs sk hu ro hr sl ca el tr ru uk bg".split()  # noqa: SIM905
 # Words such as "of", "at" and "o'clock", which say nothing about the time.

@@ -1,0 +1,1 @@
+"""Read times in their many spellings. Read ``_timestamps.py`` first."""
