@@ -16,7 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sknetpop._core import notices
-from sknetpop.io import DataWarning, _delimited, _text, read_checkins
+from sknetpop.io import DataWarning, read_checkins
+from sknetpop.io._formats import _delimited, _text
 
 
 # The labels NA and None, and repeated rows, must come through as they are. Their warnings are
