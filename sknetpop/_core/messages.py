@@ -86,9 +86,9 @@ class Refusal(ValueError):
         self.problem = problem
         self.remedies = list(remedies)
         message = Message(problem)
-        if self.remedies:
-            options = join_messages(", or ", (setting(**remedy) for remedy in self.remedies))
-            message = message + " For example, pass " + options + "."
+        for k, remedy in enumerate(self.remedies):
+            opening = " Or pass " if k > 0 else " For example, pass "
+            message = message + opening + setting(**remedy) + "."
         super().__init__(message)
 
     def __reduce__(self) -> tuple[Any, ...]:

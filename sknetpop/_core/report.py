@@ -3,7 +3,9 @@
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 # Control characters, line separators, marks that change the direction of text, surrogates, and the
 # two code points that XML forbids.
@@ -51,3 +53,21 @@ def printable(text: object, keep: str = "") -> str:
 def format_path(path: Sequence[Hashable]) -> str:
     """Return a text such as "home -> work"."""
     return " -> ".join(map(printable, path))
+
+
+#: What follows the model's flags in a command that a summary suggests.
+_DATA_FLAGS = ContextVar("data_flags", default="LOG")
+
+
+@contextmanager
+def suggesting_commands_for(data_flags: str) -> Iterator[None]:
+    """Let the summaries made here suggest commands that name this file and read it this way."""
+    token = _DATA_FLAGS.set(data_flags)
+    try:
+        yield
+    finally:
+        _DATA_FLAGS.reset(token)
+
+
+def suggested_command(arguments: str) -> str:
+    return f"sknetpop {arguments} {_DATA_FLAGS.get()}"

@@ -13,6 +13,7 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sknetpop._core.encoding import GAP, Vocabulary
 from sknetpop._core.folds import DistinctObservations
 from sknetpop._core.hiding import rows_needed
+from sknetpop._core.messages import setting
 from sknetpop._core.missing import count_known
 from sknetpop._core.notices import DataWarning, counted
 from sknetpop._core.parameters import check_integer
@@ -85,7 +86,8 @@ def _dealt_folds(deck: DistinctObservations, vocabulary: Vocabulary, n_folds: in
     if (n_copies := int(deck.n_copies.sum())) < n_folds:
         raise ValueError(
             f"X has {counted(n_copies, 'observation')} with known entries, too few for "
-            f"cv={n_folds}. Calibration needs one for each fold, and at least two folds."
+            + setting(cv=n_folds)
+            + ". Calibration needs one for each fold, and at least two folds."
         )
     labels = [*vocabulary.labels, None]  # The code of a gap is -1.
     distinct = [[tuple(labels[code] for code in path) for path in x] for x in deck.observations]

@@ -10,18 +10,18 @@ from sklearn.pipeline import make_pipeline
 from sknetpop._core.base import model_tags
 from sknetpop._core.notices import warn
 from sknetpop._core.parameters import check_real
-from sknetpop._core.report import paragraph
+from sknetpop._core.report import paragraph, suggesting_commands_for
 from sknetpop._registry import ON_PATHS, find_name
 from sknetpop.calibration import CalibratedPredictor
 from sknetpop.cli._figures import draw_fit, has_figure
 from sknetpop.cli._files import check_targets, keep_stdout_for_table, write_figure, write_table
-from sknetpop.cli._logs import load_observations
+from sknetpop.cli._flags import as_flag
+from sknetpop.cli._logs import data_flags, load_observations
 from sknetpop.cli._options import (
     BOUND_OPTIONS,
     add_filter_options,
     add_log_options,
     add_run_options,
-    as_flag,
     given_options,
 )
 from sknetpop.cli._tables import has_table, results_table
@@ -147,7 +147,7 @@ def run(args: argparse.Namespace) -> None:
             f"{args.model} has no mode to write. Leave out --output. To fill gaps, pass --save and "
             "then run predict."
         )
-    with keep_stdout_for_table(args.output):
+    with keep_stdout_for_table(args.output), suggesting_commands_for(data_flags(args)):
         model, observations = _fit_and_describe(model, args)
     if args.output is not None:
         write_table(results_table(model, observations), args.output)

@@ -1,6 +1,7 @@
 """From a file to observations: read the log, cut it into paths, filter it, and say what is left."""
 
 import argparse
+import shlex
 import shutil
 import sys
 import tempfile
@@ -9,20 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.messages import Mention
 from sknetpop._core.notices import warn
 from sknetpop._core.report import paragraph
 from sknetpop._core.weights import weights_by_user
+from sknetpop.cli._flags import as_flag, spell_as_flags
 from sknetpop.cli._options import (
     CUTTING_OPTIONS,
     EVENT_OPTIONS,
     READING_OPTIONS,
     SEQUENCE_OPTIONS,
-    as_flag,
     given_options,
 )
 from sknetpop.datasets import make_checkins
-from sknetpop.io import observations_to_frame, read_checkins, read_sequences
-from sknetpop.io._api import is_json_lines
+from sknetpop.io import ReadingPlan, observations_to_frame
+from sknetpop.io._api import holds_whole_paths, read_log, read_paths, read_with_plan
 from sknetpop.preprocessing import CategoryMapper, CheckinSequencer, NeighborhoodSelector
 from sknetpop.preprocessing._api import FILTERS, cut_rows, period_of, without_filters
 
@@ -39,31 +41,51 @@ class LoadedLog(NamedTuple):
     weights: pd.Series | None
 
 
-def open_log(args: argparse.Namespace) -> Any:
-    """Return the source to read, and set ``args.layout`` if its content shows that."""
+def data_flags(args: argparse.Namespace) -> str:
+    """Return the file and all flags that choose the data, so that another command can repeat them.
+
+    Call it before the file is read, which changes ``args``.
+    """
+    if args.log is None:
+        return "LOG"
+    names = ("layout", *READING_OPTIONS, *EVENT_OPTIONS, *SEQUENCE_OPTIONS, *CUTTING_OPTIONS)
+    given = given_options(args, (*names, *FILTERS, "neighborhood", "weight", "categories"))
+    if args.categories is not None:
+        given["level"] = args.level
+    return f"{shlex.quote(args.log)} {spell_as_flags(Mention(given), vars(args))}".strip()
+
+
+class OpenedFile(NamedTuple):
+    source: Any
+    #: Whether each row holds a whole path, and not one event.
+    has_whole_paths: bool
+
+
+def open_file(args: argparse.Namespace) -> OpenedFile:
+    """Return the source to read, and which of the two readers it needs."""
     source = args.log
     if args.log == "-":
         # The readers look at the head of a file before they read it, which a pipe does not allow.
         source = tempfile.TemporaryFile()  # noqa: SIM115
         shutil.copyfileobj(sys.stdin.buffer, source)
         source.seek(0)
-    if args.layout is None and is_json_lines(source, args.member):
-        args.layout = "jsonl"
-    return source
+    given = given_options(args, ("layout", *READING_OPTIONS, *EVENT_OPTIONS, *SEQUENCE_OPTIONS))
+    return OpenedFile(source, holds_whole_paths(source, given))
 
 
-def read_log(
-    source: Any, args: argparse.Namespace, weight_column: str | None = None, **overrides: Any
-) -> pd.DataFrame:
+def read_as_log(
+    file: OpenedFile, args: argparse.Namespace, weight_column: str | None = None, **overrides: Any
+) -> tuple[pd.DataFrame, ReadingPlan]:
     """Read either kind of file as a log. ``overrides`` are arguments of ``read_checkins``."""
     weight_columns = [] if weight_column is None else [weight_column]
-    if args.layout is not None:
-        return _read_whole_paths(source, args, weight_columns)
+    if file.has_whole_paths:
+        return _read_whole_paths(file.source, args, weight_columns)
     if flags := _given_flags(args, SEQUENCE_OPTIONS):
-        raise ValueError(f"{flags} can only be used with --layout.")
+        others = _given_flags(args, EVENT_OPTIONS)
+        raise ValueError(f"{flags} is for a whole path in each row, but {others} for an event.")
     path_columns = [] if args.path_id in (None, "user") else [args.path_id]
     options = given_options(args, READING_OPTIONS + EVENT_OPTIONS) | overrides
-    return read_checkins(source, keep=path_columns + weight_columns, **options)
+    return read_with_plan(read_log, file.source, options | {"keep": path_columns + weight_columns})
 
 
 def _given_flags(args: argparse.Namespace, names: tuple[str, ...]) -> str:
@@ -72,14 +94,16 @@ def _given_flags(args: argparse.Namespace, names: tuple[str, ...]) -> str:
 
 def _read_whole_paths(
     source: Any, args: argparse.Namespace, weight_columns: list[str]
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, ReadingPlan]:
     """Read a table of sequences as a log, and set ``args`` to cut it into the same paths again."""
     if flags := _given_flags(args, (*EVENT_OPTIONS, "period", "gap", "path_id")):
         warn(f"The file gives whole paths, so {flags} can have no effect.")
     options = given_options(args, READING_OPTIONS + SEQUENCE_OPTIONS)
-    if args.layout == "wide" and args.columns is not None and ":" not in args.columns:
-        options["columns"] = args.columns.split(",")
-    sequences = read_sequences(source, args.layout, keep=weight_columns, **options)
+    if args.columns is not None and ":" not in args.columns:
+        is_list = args.layout == "wide" or (args.layout is None and "," in args.columns)
+        options["columns"] = args.columns.split(",") if is_list else args.columns
+    options |= {"layout": args.layout, "keep": weight_columns}
+    sequences, plan = read_with_plan(read_paths, source, options)
     observations = sequences["observation"] if weight_columns else sequences
     if not observations.index.is_unique:
         observations = observations.reset_index(drop=True)
@@ -92,7 +116,7 @@ def _read_whole_paths(
     args.period = None
     args.gap = None
     args.path_id = "path"
-    return log
+    return log, plan
 
 
 def make_mappers(args: argparse.Namespace) -> list[CategoryMapper]:
@@ -102,15 +126,18 @@ def make_mappers(args: argparse.Namespace) -> list[CategoryMapper]:
 
 def load_observations(args: argparse.Namespace, neighborhood_metric: str) -> LoadedLog:
     """Read, cut and filter the log, and print what is left after each step."""
-    source = make_checkins(random_state=args.seed) if args.log is None else open_log(args)
-    log = read_log(source, args, weight_column=args.weight)
+    if args.log is None:
+        file = OpenedFile(make_checkins(random_state=args.seed), has_whole_paths=False)
+    else:
+        file = open_file(args)
+    log, plan = read_as_log(file, args, weight_column=args.weight)
     mappers = make_mappers(args)
     for mapper in mappers:
         log = mapper.fit_transform(log)
     sequencer = CheckinSequencer(**given_options(args, CUTTING_OPTIONS + FILTERS))
     observations = sequencer.fit_transform(log)
     if args.log is not None:
-        for line in _describe_reading(log, sequencer, args.layout):
+        for line in _describe_reading(plan, log, sequencer):
             print(*paragraph(line), sep="\n")
     _print_counts(sequencer, is_simulated=args.log is None)
     if args.neighborhood is not None:
@@ -154,20 +181,13 @@ def _print_counts(sequencer: CheckinSequencer, is_simulated: bool) -> None:
 
 
 def _describe_reading(
-    log: pd.DataFrame, sequencer: CheckinSequencer, layout: str | None
+    plan: ReadingPlan, log: pd.DataFrame, sequencer: CheckinSequencer
 ) -> list[str]:
-    """Say which columns were chosen, what the times are, and how the paths were cut."""
-    reading = log.attrs
-    lines = []
-    if columns := reading.get("columns"):
-        roles = ", ".join(f"{role} {name!r}" for role, name in columns.items())
-        lines.append(f"Columns: {roles}")
-    if layout is not None:
-        split = "" if reading.get("path_sep") is None else f", split at {reading['path_sep']!r}"
-        lines.append(f"Paths: as the file gives them ({layout}){split}")
+    """Give the plan, and for a log say how the paths were cut and which rows were merged."""
+    lines = str(plan).splitlines()
+    if plan.layout != "events":
         return lines
-
-    lines.append(f"Times: {reading['times']}")
+    reading = log.attrs
     lines.append(f"Paths: {_describe_cuts(log, sequencer)}")
     if n_joined := reading["n_joined"]:
         lines.append(f"Rows joined to the start of their activity or dropped: {n_joined:,}")

@@ -4,15 +4,16 @@ import argparse
 import importlib
 import io
 import os
-import re
-import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+from sknetpop._core.messages import Message, message_of
 from sknetpop._core.report import printable
 from sknetpop._core.version import __version__
+from sknetpop.cli._flags import spell_as_flags
 
 _COMMANDS = {
     "fit": "find the typical observation of a log, and how much the others vary",
@@ -23,13 +24,6 @@ _COMMANDS = {
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
-# A string as ``repr`` quotes it.
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-# Either quoted data, or a word that may name an argument, perhaps with ``=value`` after it.
-_ARGUMENT = re.compile(
-    rf"""(?<!\w)(?:{_QUOTED})|(?<![\w'"/.-])(?P<name>[a-z_]+)(?![\w'"/]|\.\w)"""
-    rf"(?P<value>=(?:{_QUOTED}|\[[^]]*\]|[\w-]*))?"
-)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -74,8 +68,9 @@ def _run(args: argparse.Namespace) -> int:
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
-    def report(kind: str, message: object) -> None:
-        text = printable(_with_flags(str(message), args), keep="\n")
+    def report(kind: str, problem: BaseException | str) -> None:
+        message = Message(problem) if isinstance(problem, str) else message_of(problem)
+        text = printable(message.spelled(partial(spell_as_flags, flags=vars(args))), keep="\n")
         print(f"sknetpop: {kind}: {text}", file=sys.stderr)
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
@@ -98,22 +93,3 @@ def _run(args: argparse.Namespace) -> int:
         report("error", f"Out of memory. Filter the log, or use a larger machine. {error}".strip())
         return _BAD_INPUT
     return 0
-
-
-def _with_flags(message: str, args: argparse.Namespace) -> str:
-    """Respell the Python arguments that a message names as flags. Quoted data stay as they are."""
-
-    def respell(match: re.Match[str]) -> str:
-        name, value = match["name"], match["value"]
-        if name is None or not hasattr(args, name) or (value is None and "_" not in name):
-            return match[0]
-        flag, text = name.replace("_", "-"), (value or "")[1:]
-        if text.startswith("["):
-            text = shlex.quote(",".join(re.findall("'([^']*)'", text)).replace("\\\\", "\\"))
-        switches = {"True": f"--{flag}", "False": f"--no-{flag}", "None": f"--{flag} none"}
-        return switches.get(text, f"--{flag} {text}".strip())
-
-    text = _ARGUMENT.sub(respell, message).replace("use read_sequences, with", "pass")
-    return re.sub(
-        r"(?<=For example, pass )--.*?\.(?= |$)", lambda x: x[0].replace(", --", " --"), text
-    )

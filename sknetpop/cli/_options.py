@@ -53,15 +53,10 @@ def given_options(args: argparse.Namespace, names: Iterable[str]) -> dict[str, A
     return options
 
 
-def as_flag(name: str) -> str:
-    """Spell the name of a Python argument as a flag."""
-    return f"--{name.replace('_', '-')}"
-
-
 def add_log_options(parser: argparse.ArgumentParser, required: bool = False) -> None:
     """Add the log, and the options to read it and cut it into paths."""
     description = (
-        "a log or a table of sequences (CSV, TSV, XES, xlsx, Parquet or JSON Lines, also "
+        "a log or a table of sequences (such as CSV, XES, xlsx, Parquet, JSON or FASTA, also "
         "compressed), or - for standard input"
     )
     if not required:
@@ -129,7 +124,7 @@ def _add_sequence_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--layout",
         choices=LAYOUTS,
-        help="a column for each position, or a path in each line or cell",
+        help="how the file holds its paths, where its content leaves doubt",
     )
     add("--columns", help="the columns that hold the path: one, a list A,B,C or a range A:C")
     add("--path-sep", metavar="TEXT", help="the separator between the entries of a line or a cell")

@@ -15,7 +15,7 @@ from sknetpop._core.missing import likeliest
 from sknetpop._core.notices import listing, warn
 from sknetpop._core.typing import FloatArray, Observation
 from sknetpop.cli._files import check_targets, write_table
-from sknetpop.cli._logs import make_mappers, open_log, read_log
+from sknetpop.cli._logs import OpenedFile, make_mappers, open_file, read_as_log
 from sknetpop.cli._options import CUTTING_OPTIONS, add_log_options, given_options
 from sknetpop.io import observations_from_frame
 from sknetpop.io._api import label_text
@@ -51,11 +51,11 @@ def run(args: argparse.Namespace) -> None:
     *steps, model = [step for _, step in saved.steps] if isinstance(saved, Pipeline) else [saved]
     if not model_tags(model).fills_gaps:
         raise ValueError(f"{args.model_file} holds a {type(model).__name__}, which fills no gaps.")
-    source = open_log(args)
-    if args.layout is None:
-        gaps, proba = _predict_events(source, args, steps, model)
+    file = open_file(args)
+    if file.has_whole_paths:
+        gaps, proba = _predict_whole_paths(file, args, steps, model)
     else:
-        gaps, proba = _predict_whole_paths(source, args, steps, model)
+        gaps, proba = _predict_events(file, args, steps, model)
     if gaps.empty:
         print("sknetpop: No vertex is missing, so there is nothing to fill.", file=sys.stderr)
     best = likeliest(proba)
@@ -64,10 +64,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _predict_whole_paths(
-    source: Any, args: argparse.Namespace, steps: list[Any], model: PathEstimator
+    file: OpenedFile, args: argparse.Namespace, steps: list[Any], model: PathEstimator
 ) -> tuple[pd.DataFrame, FloatArray]:
     """Return the place of each gap in a table of sequences, and its row of probabilities."""
-    log = _map_categories(read_log(source, args), args, steps)
+    log = _map_categories(read_as_log(file, args)[0], args, steps)
     observations = observations_from_frame(log)
     gaps = log.loc[log["vertex"].isna(), ["user", "path", "position"]]
     return gaps, _gap_proba(model, list(observations))
@@ -84,7 +84,7 @@ def _map_categories(log: pd.DataFrame, args: argparse.Namespace, steps: list[Any
 
 
 def _predict_events(
-    source: Any, args: argparse.Namespace, steps: list[Any], model: Any
+    file: OpenedFile, args: argparse.Namespace, steps: list[Any], model: Any
 ) -> tuple[pd.DataFrame, FloatArray]:
     """Return the user and the time of each gap in a log, and its row of probabilities."""
     sequencers = [step for step in steps if isinstance(step, CheckinSequencer)]
@@ -105,7 +105,7 @@ def _predict_events(
     # The reader converts the times to that zone, so this sequencer gets none.
     sequencer = CheckinSequencer(**cutting)
 
-    log = read_log(source, args, on_missing="keep").reset_index(drop=True)
+    log = read_as_log(file, args, on_missing="keep")[0].reset_index(drop=True)
     if log.attrs["n_dropped"] and args.on_missing == "raise":
         raise ValueError("The log has rows with no user or no time. Fill them in.")
     log = _map_categories(log, args, steps)

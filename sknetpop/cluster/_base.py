@@ -15,6 +15,7 @@ from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import Estimator, model_tags
+from sknetpop._core.messages import argument, setting
 from sknetpop._core.notices import counted, warn
 from sknetpop._core.parameters import check_integer
 from sknetpop._core.random import make_generator
@@ -32,7 +33,13 @@ MAX_COMPONENTS = 1000
 _CLEAR_MEMBERSHIP = 0.9
 # Two chains disagree if their memberships overlap by less than this, on average.
 _MIN_AGREEMENT = 0.85
-_FEWER_GROUPS = "Lower n_components if the data hold fewer groups, or else raise n_warmup."
+_FEWER_GROUPS = (
+    "Lower "
+    + argument("n_components")
+    + " if the data hold fewer groups, or else raise "
+    + argument("n_warmup")
+    + "."
+)
 
 
 def check_n_components(value: Any, n_items: int, items: str, name: str = "n_components") -> int:
@@ -40,7 +47,8 @@ def check_n_components(value: Any, n_items: int, items: str, name: str = "n_comp
     n_components = check_integer(value, name, high=MAX_COMPONENTS)
     if n_components > n_items:
         raise ValueError(
-            f"{name}={n_components} is more than the number of {items}, {n_items}. Lower it."
+            setting(**{name: n_components})
+            + f" is more than the number of {items}, {n_items}. Lower it."
         )
     return n_components
 
@@ -305,7 +313,7 @@ class ChainMixture(BaseMixture, ChainEstimator):
         if agreement < _MIN_AGREEMENT:
             add_problem(
                 self.diagnostics_,
-                f"The chains disagree on the groups (agreement {agreement:.2f}). {remedy}",
+                f"The chains disagree on the groups (agreement {agreement:.2f}). " + remedy,
             )
 
     @staticmethod

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from sknetpop._core.encoding import Encoded
+from sknetpop._core.messages import argument
 from sknetpop._core.typing import Coded, FloatArray, IntArray
 from sknetpop.distances._api import (
     Geometry,
@@ -53,8 +54,10 @@ def diagnose(rates: dict[str, FloatArray], distances: FloatArray, support: Float
     if n_disputed and distances.shape[1] >= MIN_DRAWS:
         add_problem(
             found,
-            f"The chains disagree on {n_disputed} of the {support.shape[1]} entries of the mode, "
-            "so several modes fit and mode_support_ is only a rough guide. Predictions average "
-            "over all chains. Raise n_warmup, and compare the chains in mode_draws_.",
+            f"The chains disagree on {n_disputed} of the {support.shape[1]} entries of "
+            "the mode, so several modes fit and mode_support_ is only a rough guide. "
+            "Predictions average over all chains. Raise "
+            + argument("n_warmup")
+            + ", and compare the chains in mode_draws_.",
         )
     return found

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sknetpop._core.messages import setting
 from sknetpop._core.parameters import check_option
 from sknetpop._core.storage import checks, record, stored
 from sknetpop.distances._optimal_matching import OptimalMatching
@@ -33,9 +34,10 @@ class PathDistance(IntEnum):
         """Read the argument ``path_metric`` of a model that allows no substitutions."""
         if path_metric == "levenshtein" or isinstance(path_metric, OptimalMatching):
             raise ValueError(
-                f"path_metric={path_metric!r} allows substitutions, for which the normalising "
-                "constant of SIS and SIM is not known. ConsensusEstimator learns substitutions, "
-                "and FrechetMean takes this distance. SIS and SIM also take a function, such as "
+                setting(path_metric=path_metric)
+                + " allows substitutions, for which the normalising constant of SIS and SIM "
+                "is not known. ConsensusEstimator learns substitutions, and FrechetMean "
+                "takes this distance. SIS and SIM also take a function, such as "
                 "sknetpop.distances.levenshtein_distance, by the slow exchange algorithm."
             )
         return cls[check_option(path_metric, "path_metric", PATH_METRICS).upper()]

@@ -8,6 +8,7 @@ from typing import Any
 
 from sknetpop._core.encoding import Encoded, Vocabulary
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.messages import argument, setting
 from sknetpop._core.parameters import check_integer
 from sknetpop._core.runtime import Meter
 from sknetpop._core.storage import checks, record, stored
@@ -62,8 +63,10 @@ class Bounds:
         longest = check_integer(max_path_length, "max_path_length", high=MAX_PATH_LENGTH)
         if longest < shortest:
             raise ValueError(
-                f"max_path_length={longest} is below min_path_length={shortest}, which leaves no "
-                "paths."
+                setting(max_path_length=longest)
+                + " is below "
+                + setting(min_path_length=shortest)
+                + ", which leaves no paths."
             )
         max_paths = check_integer(max_paths, "max_paths", high=MAX_PATHS)
         return cls(min_path_length=shortest, max_path_length=longest, max_paths=max_paths)
@@ -75,20 +78,28 @@ class Bounds:
         """
         if len(observation) > self.max_paths:
             return (
-                f" has {len(observation)} paths, more than max_paths={self.max_paths}. "
-                "Raise max_paths."
+                f" has {len(observation)} paths, more than "
+                + setting(max_paths=self.max_paths)
+                + ". Raise "
+                + argument("max_paths")
+                + "."
             )
         for j, path in enumerate(observation):
             if len(path) > self.max_path_length:
                 return (
                     f", path {j} has {len(path)} entries, more than "
-                    f"max_path_length={self.max_path_length}. Raise max_path_length."
+                    + setting(max_path_length=self.max_path_length)
+                    + ". Raise "
+                    + argument("max_path_length")
+                    + "."
                 )
             if len(path) < self.min_path_length:
                 return (
                     f", path {j} has length {len(path)}, less than "
-                    f"min_path_length={self.min_path_length}. Lower min_path_length, or filter "
-                    "out the short paths."
+                    + setting(min_path_length=self.min_path_length)
+                    + ". Lower "
+                    + argument("min_path_length")
+                    + ", or filter out the short paths."
                 )
         return None
 

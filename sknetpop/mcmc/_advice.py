@@ -14,7 +14,7 @@ from sklearn.utils import Bunch
 
 from sknetpop._core.encoding import GAP, Encoded
 from sknetpop._core.random import make_generator
-from sknetpop._core.report import paragraph
+from sknetpop._core.report import paragraph, suggested_command
 from sknetpop.mcmc._check_statistics import FREQUENCIES
 from sknetpop.mcmc._predictive_check import PredictiveCheck, discrepancies, run_check
 
@@ -161,5 +161,5 @@ def _format_calls(suggestion: Suggestion) -> list[str]:
     lines = []
     for call, command in suggestion.calls.items():
         lines.append(f"    sknetpop.{call}")
-        lines.append(f"      or the command: sknetpop {command} LOG")
+        lines.append(f"      or the command: {suggested_command(command)}")
     return lines

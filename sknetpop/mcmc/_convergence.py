@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, special, stats
 from sklearn.utils import Bunch
 
+from sknetpop._core.messages import argument
 from sknetpop._core.parameters import check_option
 from sknetpop._core.typing import FloatArray
 
@@ -133,18 +134,25 @@ def add_problem(diagnostics: Bunch, problem: str) -> None:
 def mixing_problems(r_hats: dict[str, float], sizes: dict[str, float], n_draws: int) -> list[str]:
     """Describe the few quantities that have mixed worst. ``sizes`` holds the ESS of each."""
     if n_draws < MIN_DRAWS:
-        return [f"Convergence cannot be judged from {n_draws} draws in each chain. Raise n_draws."]
+        return [
+            f"Convergence cannot be judged from {n_draws} draws in each chain. Raise "
+            + argument("n_draws")
+            + "."
+        ]
     problems = []
     for name in sorted(r_hats, key=lambda name: r_hats[name], reverse=True):
         if r_hats[name] > _MAX_R_HAT:
             problems.append(
-                f"R-hat of {name} is {r_hats[name]:.2f}, above {_MAX_R_HAT}. Raise n_warmup and "
-                "n_draws."
+                f"R-hat of {name} is {r_hats[name]:.2f}, above {_MAX_R_HAT}. Raise "
+                + argument("n_warmup")
+                + " and "
+                + argument("n_draws")
+                + "."
             )
         elif sizes[name] < _MIN_ESS:
             problems.append(
-                f"The effective sample size of {name} is {sizes[name]:.0f}, below {_MIN_ESS}. "
-                "Raise n_draws."
+                f"The effective sample size of {name} is {sizes[name]:.0f}, below "
+                f"{_MIN_ESS}. Raise " + argument("n_draws") + "."
             )
     return problems[:_MAX_PROBLEMS]
 

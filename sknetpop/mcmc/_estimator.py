@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from sklearn.exceptions import ConvergenceWarning
 
 from sknetpop._core.base import Estimator
+from sknetpop._core.messages import argument, join_messages, setting
 from sknetpop._core.notices import warn
 from sknetpop._core.parameters import InputTypeError, check_flag, check_integer, check_n_jobs
 from sknetpop._core.storage import NamesFileMixin, read_archive, record, write_archive
@@ -148,7 +149,10 @@ class ChainEstimator(NamesFileMixin, Estimator):
         if max(lengths) > self.n_draws:
             raise ValueError(
                 f"{source} has {max(lengths):,} draws in each chain, more than "
-                f"n_draws={self.n_draws}. {remedy}, or raise n_draws."
+                + setting(n_draws=self.n_draws)
+                + f". {remedy}, or raise "
+                + argument("n_draws")
+                + "."
             )
         if is_warm and min(lengths) == self.n_draws:
             warn(
@@ -180,4 +184,4 @@ def _check_run(run: Any) -> None:
 def warn_of_problems(problems: list[str]) -> None:
     """Issue one ``ConvergenceWarning`` for any problems. It points at the caller of ``fit``."""
     if problems:
-        warn(" ".join(problems), ConvergenceWarning)
+        warn(join_messages(" ", problems), ConvergenceWarning)

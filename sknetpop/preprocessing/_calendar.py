@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sknetpop._core.messages import setting
 from sknetpop._core.typing import IntArray
 
 _PERIOD = re.compile(r"([1-9]\d{0,5})?(min|h|D|W|W-(?:MON|TUE|WED|THU|FRI|SAT|SUN)|M|Q|Y)")
@@ -41,8 +42,10 @@ def check_gap(gap: Any, times: np.dtype[Any]) -> Any:
         if isinstance(gap, Real) and float(gap) >= 0:
             return gap
         raise ValueError(
-            f"The times are plain numbers, so gap must be a number too, got {gap!r}. To give them "
-            "a unit, read the log with one, as in time_format='elapsed s'."
+            f"The times are plain numbers, so gap must be a number too, got {gap!r}. To "
+            "give them a unit, read the log with one, as in "
+            + setting(time_format="elapsed s")
+            + "."
         )
     with_unit = isinstance(gap, str) and re.search("[A-Za-z:]", gap)
     try:

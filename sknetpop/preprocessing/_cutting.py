@@ -1,6 +1,6 @@
 """A log as flat arrays, and the paths cut from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -62,12 +62,19 @@ class LogRows:
     groups: list[IntArray]
     #: When each row's stay is over, if that is known.
     ends: NDArray[Any] | None = None
+    #: Whether the clock could start again in each group, as it can if it counts steps or seconds.
+    may_restart: bool = False
 
     def take(self, chosen: Any) -> "LogRows":
         groups = [group[chosen] for group in self.groups]
         ends = None if self.ends is None else self.ends[chosen]
-        return LogRows(
-            self.users[chosen], self.vertices[chosen], self.moments[chosen], groups, ends
+        return replace(
+            self,
+            users=self.users[chosen],
+            vertices=self.vertices[chosen],
+            moments=self.moments[chosen],
+            groups=groups,
+            ends=ends,
         )
 
     def cut(self, gap: Any) -> CutPaths:
@@ -84,4 +91,14 @@ class LogRows:
         starts = run_starts(*keys)
         stops = np.append(starts, len(order))[1:]
         paths = CutPaths(rows.vertices, starts, stops, rows.users[starts])
-        return paths.take(stable_order(paths.owners, rows.moments[starts], order[starts]))
+        by_time = stable_order(paths.owners, rows.moments[starts], order[starts])
+        if self.may_restart and _mostly_overlap(paths.take(by_time), rows.moments):
+            return paths  # The times of different groups cannot be compared, so the groups decide.
+        return paths.take(by_time)
+
+
+def _mostly_overlap(paths: CutPaths, moments: NDArray[Any]) -> bool:
+    """Tell whether most paths start before the end of their owner's path before."""
+    has_same_owner = paths.owners[1:] == paths.owners[:-1]
+    overlaps = moments[paths.starts[1:]] < moments[paths.stops[:-1] - 1]
+    return bool(2 * np.count_nonzero(overlaps & has_same_owner) > np.count_nonzero(has_same_owner))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.limits import MAX_PATH_LENGTH, MAX_PATHS
+from sknetpop._core.messages import argument, setting
 from sknetpop._core.notices import check_row_count, listing, warn
 from sknetpop._core.parameters import check_flag, check_integer, check_option, check_real
 from sknetpop._core.storage import checks, optional, stored
@@ -226,10 +227,15 @@ class CheckinSequencer(RaggedTransformer):
         self, log: pd.DataFrame, codes: Any, local: Any, moments: NDArray[Any]
     ) -> tuple[CutPaths, pd.Index, dict[str, tuple[int, int, int]]]:
         owners, users = rank_labels(log["user"])
-        rows, totals = (
-            LogRows(owners, codes, moments, self._groups(log, local), self._ends(log, moments)),
-            {},
+        rows = LogRows(
+            users=owners,
+            vertices=codes,
+            moments=moments,
+            groups=self._groups(log, local),
+            ends=self._ends(log, moments),
+            may_restart=self.path_id is not None and local is None,
         )
+        totals = {}
         for step, paths in self._stages(rows, local):
             totals[step] = paths.totals()
             if len(paths.starts) == 0:
@@ -245,7 +251,9 @@ class CheckinSequencer(RaggedTransformer):
         check_flag(self.collapse_repeats, "collapse_repeats")
         check_option(self.user_order, "user_order", ("auto", "sorted", "log"))
         if check_real(self.day_start, "day_start", low=0) >= 24:
-            raise ValueError(f"day_start must be an hour below 24, got {self.day_start}.")
+            raise ValueError(
+                argument("day_start") + f" must be an hour below 24, got {self.day_start}."
+            )
         for name in ("path_length", "paths"):
             low = check_integer(getattr(self, f"min_{name}"), f"min_{name}")
             if (high := getattr(self, f"max_{name}")) is not None:
@@ -253,7 +261,7 @@ class CheckinSequencer(RaggedTransformer):
         if self.start is None or self.end is None:
             return
         if check_date(self.start, "start") > check_date(self.end, "end"):
-            raise ValueError(f"start={self.start!r} is after end={self.end!r}.")
+            raise ValueError(setting(start=self.start) + " is after " + setting(end=self.end) + ".")
 
     def _check_log(self, log: pd.DataFrame, allow_gaps: bool) -> None:
         require_columns(log, ["user", "vertex"], "X", f"{_READ_IT}.")
@@ -286,8 +294,9 @@ class CheckinSequencer(RaggedTransformer):
         if (zone := check_timezone(self.timezone)) is not None:
             if utc is None:
                 raise ValueError(
-                    f"timezone={self.timezone!r} was given, but the log's times have no zone to "
-                    "convert from. Leave it out if they are local, or pass it to read_checkins."
+                    setting(timezone=self.timezone)
+                    + " was given, but the log's times have no zone to convert from. Leave it "
+                    "out if they are local, or pass it to read_checkins."
                 )
             local = wall_clock(utc, zone)
         shift = np.timedelta64(round(float(self.day_start) * 3600), "s")
@@ -296,7 +305,9 @@ class CheckinSequencer(RaggedTransformer):
     def _groups(self, log: pd.DataFrame, local: Any) -> list[NDArray[Any]]:
         groups = []
         if self.path_id is not None:
-            groups.append(pd.factorize(log[self.path_id])[0])
+            # Numbered paths are coded by their number, and others by their place in the log.
+            ids = log[self.path_id]
+            groups.append(pd.factorize(ids, sort=ids.dtype.kind in "iuf")[0])
         if (period := period_of(self, log)) is not None:
             groups.append(period_numbers(local, *check_period(period)))
         return groups
@@ -339,7 +350,8 @@ class CheckinSequencer(RaggedTransformer):
             first, last = np.datetime_as_string([local.min(), local.max()], unit="D")
             hint = f"The log runs from {first} to {last}."
         table = _report(totals)[["rows", "paths", "users"]].to_string()
-        return f"{step}={getattr(self, step)!r} leaves no observations. {hint}\n{table}"
+        culprit = setting(**{step: getattr(self, step)})
+        return culprit + f" leaves no observations. {hint}\n{table}"
 
 
 def holds_cases(log: Any) -> bool:
@@ -363,8 +375,16 @@ def _warn_of_lone_entries(observations: pd.Series) -> None:
     lengths = np.fromiter(map(len, chain.from_iterable(observations)), dtype=int)
     if len(lengths) >= _FEW_PATHS and (share := np.mean(lengths == 1)) > 0.5:
         warn(
-            f"{share:.0%} of the paths have one entry, and so hold no order. Cut longer paths with "
-            "period='W', period=None or path_id=, or drop these with min_path_length=2."
+            f"{share:.0%} of the paths have one entry, and so hold no order. Cut longer "
+            "paths with "
+            + setting(period="W")
+            + ", "
+            + setting(period=None)
+            + " or "
+            + argument("path_id")
+            + ", or drop these with "
+            + setting(min_path_length=2)
+            + "."
         )
 
 

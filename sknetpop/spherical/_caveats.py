@@ -14,6 +14,7 @@ from scipy import stats
 from scipy.special import softmax
 
 from sknetpop._core.encoding import Encoded
+from sknetpop._core.messages import argument, setting
 from sknetpop._core.typing import FloatArray, Observation
 from sknetpop.distributions._api import SphericalFamily
 from sknetpop.spherical._shared._prior import check_gamma_law, default_gamma_prior
@@ -51,8 +52,10 @@ def gamma_caveats(
     prior = check_gamma_law(model.gamma_prior or default_gamma_prior(n_vertices))
     if len(data) == 1:
         return [
-            "The observations are all equal, so they only show that gamma is large, and the prior "
-            "alone sets its value. Choose gamma_prior with care, or add data."
+            "The observations are all equal, so they only show that gamma is large, "
+            "and the prior alone sets its value. Choose "
+            + argument("gamma_prior")
+            + " with care, or add data."
         ]
     n_per_component = counts.sum() / len(components)
     messages = []
@@ -69,12 +72,14 @@ def _prior_caveats(prior: Any, gammas: FloatArray) -> list[str]:
     prior_spread = prior.ppf(0.75) - prior.ppf(0.25)
     if stats.iqr(gammas) > _MAX_SHARE_OF_PRIOR_SPREAD * prior_spread:
         return [
-            "The posterior of gamma is nearly as wide as its prior, so the prior sets its value "
-            "more than the data do. Choose gamma_prior with care, or add data."
+            "The posterior of gamma is nearly as wide as its prior, so the prior sets "
+            "its value more than the data do. Choose "
+            + argument("gamma_prior")
+            + " with care, or add data."
         ]
     return [
-        f"The draws of gamma pile up at {edge:g}, where its prior ends, so the prior sets its "
-        "value. Widen gamma_prior."
+        f"The draws of gamma pile up at {edge:g}, where its prior ends, so the "
+        "prior sets its value. Widen " + argument("gamma_prior") + "."
         for edge in prior.support()
         if edge > 0 and abs(edge - gammas.mean()) < _MIN_DEVIATIONS_FROM_EDGE * gammas.std()
     ]
@@ -128,9 +133,11 @@ def _bound_caveats(
         shift = lost_distance * n_observations * gammas.var()
         if is_inferred and shift > max(gammas.std(), _MIN_SHIFT):
             messages.append(
-                f"The fitted model often reaches {name}={getattr(family.bounds, name)}, which was "
-                f"only inferred from the data, so gamma depends on that guess. Set {name} to the "
-                "true limit."
+                "The fitted model often reaches "
+                + setting(**{name: getattr(family.bounds, name)})
+                + ", which was only inferred from the data, so gamma depends on that guess. Set "
+                + argument(name)
+                + " to the true limit."
             )
     return messages
 

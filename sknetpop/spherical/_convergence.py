@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from sknetpop._core.encoding import Encoded
+from sknetpop._core.messages import argument, setting
 from sknetpop.distances._api import Distance, distance_matrix
 from sknetpop.mcmc._api import MIN_DRAWS, effective_sample_size, mixing_problems, r_hat
 from sknetpop.spherical._shared._draws import SphericalTrace
@@ -25,12 +26,14 @@ def diagnose_collapsed(
     """
     diagnostics = _convergence_figures(trace, distance)
     n_chains, n_draws = trace.gammas.shape
-    problems = _mixing_problems(diagnostics, n_draws, remedy="Raise n_warmup")
+    problems = _mixing_problems(diagnostics, n_draws, remedy=("Raise " + argument("n_warmup")))
     problems += _partition_problems(diagnostics, n_observations)
     if n_chains > 1 and n_borrowed == n_chains - 1:
         problems.append(
-            f"Only one of the {n_chains} searches came near this mode, and the others ended in "
-            "a local optimum, so there may be a better one. Raise n_warmup."
+            f"Only one of the {n_chains} searches came near this mode, and the others "
+            "ended in a local optimum, so there may be a better one. Raise "
+            + argument("n_warmup")
+            + "."
         )
     diagnostics.update(problems=problems, converged=not problems)
     return diagnostics
@@ -40,15 +43,16 @@ def diagnose_exchange(trace: SphericalTrace, distance: Distance) -> Bunch:
     """Return ``diagnostics_`` for the exchange algorithm."""
     diagnostics = _convergence_figures(trace, distance)
     n_chains, n_draws = trace.gammas.shape
-    remedy = "Use algorithm='auto' if you can, or raise n_warmup"
+    remedy = "Use " + setting(algorithm="auto") + " if you can, or raise " + argument("n_warmup")
     problems = _mixing_problems(diagnostics, n_draws, remedy)
     n_stalled = np.count_nonzero(np.ptp(trace.mode_indices, axis=1) == 0)
     if n_stalled:
         problems.append(
-            f"The mode never moved in {n_stalled} of {n_chains} chains after the warm-up. The "
-            "posterior may sit on one mode, but the exchange algorithm also stalls like this when "
-            "the model fits imperfectly. Check with algorithm='auto', or try other starts through "
-            "exchange_params['init']."
+            f"The mode never moved in {n_stalled} of {n_chains} chains after the "
+            "warm-up. The posterior may sit on one mode, but the exchange algorithm "
+            "also stalls like this when the model fits imperfectly. Check with "
+            + setting(algorithm="auto")
+            + ", or try other starts through exchange_params['init']."
         )
     diagnostics.update(problems=problems, converged=not problems)
     return diagnostics
@@ -86,7 +90,7 @@ def _mixing_problems(figures: Bunch, n_draws: int, remedy: str) -> list[str]:
     if n_draws >= MIN_DRAWS and figures.mode_agreement < _MIN_AGREEMENT:
         return [
             f"The chains disagree on the mode (agreement {figures.mode_agreement:.2f}), so some "
-            f"may be in a local optimum. {remedy}, and compare the chains in mode_draws_."
+            "may be in a local optimum. " + remedy + ", and compare the chains in mode_draws_."
         ]
     return mixing_problems(figures.r_hat, figures.ess, n_draws)
 
@@ -109,6 +113,6 @@ def gamma_shift_problems(error: float, n_observations: int) -> list[str]:
 
 def _describe_imprecision(error: float, effect: str) -> str:
     return (
-        f"The normalising constants have a standard error of {error:.2g}, which can move "
-        f"{effect}. Raise partition_effort."
+        f"The normalising constants have a standard error of {error:.2g}, which can "
+        f"move {effect}. Raise " + argument("partition_effort") + "."
     )

@@ -168,3 +168,13 @@ def test_bad_settings(chosen, message):
 def test_bad_logs(log, message):
     with pytest.raises(ValueError, match=message):
         CheckinSequencer().fit(log)
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"), [([50, 200, 10, 300, 5, 300], "abcdef"), ([5, 6, 3, 4, 1, 2], "efcdab")]
+)
+def test_paths_follow_their_ids_only_if_the_clock_restarts(times, expected):
+    log = pd.DataFrame({"user": "u", "trial": [1, 1, 2, 2, 3, 3], "time": times})
+    log = log.assign(vertex=list("abcdef")).sort_values("time")
+    [paths] = CheckinSequencer(path_id="trial").fit_transform(log)
+    assert "".join(map("".join, paths)) == expected

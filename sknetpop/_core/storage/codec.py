@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sknetpop._core.messages import Message
 from sknetpop._core.storage.checks import look_up, require
 from sknetpop._core.storage.records import Record, to_record
 from sknetpop._core.storage.values import RECIPES
@@ -33,6 +34,8 @@ class Encoder:
 
     def encode(self, value: Any, place: str) -> Any:
         """Return the tree of ``value``. ``place`` names it in an error."""
+        if isinstance(value, Message):
+            return str(value)
         kind = type(value)
         if value is None or kind in (bool, int, str):
             return value

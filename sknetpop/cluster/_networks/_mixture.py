@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sknetpop._core.base import GraphPanel
 from sknetpop._core.graphs.space import GraphSpace
+from sknetpop._core.messages import argument
 from sknetpop._core.notices import counted
 from sknetpop._core.parameters import check_flag, check_pair, check_real
 from sknetpop._core.report import paragraph
@@ -328,14 +329,17 @@ class NetworkMixture(ChainMixture):
             self._judge_agreement(relabelling)
             return
         # Spare components do no harm under this prior, so fewer would not help.
-        self._judge_agreement(relabelling, remedy="Raise n_warmup, for a longer search.")
+        self._judge_agreement(
+            relabelling, remedy=("Raise " + argument("n_warmup") + ", for a longer search.")
+        )
         share_full = self.n_clusters_proba_[-1]
         if settings.n_components < len(self.membership_) and share_full > _MAX_SHARE_FULL:
             add_problem(
                 self.diagnostics_,
-                f"All {settings.n_components} components have members in {share_full:.0%} of the "
-                "draws, so the data may hold more clusters. Raise n_components until some stay "
-                "empty.",
+                f"All {settings.n_components} components have members in {share_full:.0%} "
+                "of the draws, so the data may hold more clusters. Raise "
+                + argument("n_components")
+                + " until some stay empty.",
             )
 
     @property

@@ -19,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 from sknetpop._core.base import PathClusterer, PathPanel, SupportedMode
 from sknetpop._core.encoding import VOCABULARY_STATE, Encoded, Vocabulary
 from sknetpop._core.flat import Corpus
+from sknetpop._core.messages import argument
 from sknetpop._core.notices import counted
 from sknetpop._core.parameters import check_flag, check_integer
 from sknetpop._core.random import make_generator
@@ -259,9 +260,9 @@ class PathTopicModel(
         mean_support = self.weights_ @ self.prototype_support_
         if not self.diagnostics_.converged and mean_support < _MIN_SUPPORT:
             self.diagnostics_.problems = [
-                "The chains found different sets of routines, so prototypes_ is one of several "
-                "that fit. Predictions average over them. Trust only the routines with a high "
-                "prototype_support_, or lower n_components."
+                "The chains found different sets of routines, so prototypes_ is one of "
+                "several that fit. Predictions average over them. Trust only the routines "
+                "with a high prototype_support_, or lower " + argument("n_components") + "."
             ]
 
     def transform(self, X: Observations) -> FloatArray:
