@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.messages import setting
 from sknetpop._core.notices import first_cell, listing
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import Observations
@@ -137,6 +138,6 @@ def _positions(frame: pd.DataFrame, keys: list[Hashable]) -> Any:
     if (repeated := frame.duplicated(keys)).any():
         raise ValueError(
             f"{first_cell(column, repeated)}, a position that its path has already. Renumber the "
-            "entries, or pass position=None to keep the order of the rows."
+            "entries, or pass " + setting(position=None) + " to keep the order of the rows."
         )
     return pd.factorize(column, sort=True)[0]

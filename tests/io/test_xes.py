@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sknetpop._core import notices
-from sknetpop.io import DataWarning, _xes, read_checkins
+from sknetpop.io import DataWarning, read_checkins
+from sknetpop.io._formats import _xes
 from sknetpop.preprocessing import CheckinSequencer
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -1,6 +1,5 @@
 """Read delimited text: find the separator and the header, then let pandas parse the rest."""
 
-import csv
 import re
 import warnings
 from collections.abc import Iterator
@@ -10,38 +9,49 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.messages import argument
 from sknetpop._core.notices import warn
-from sknetpop.io._formats._schema import HEAD_ROWS, Schema, TableLayout
+from sknetpop.io._formats._quoting import Rows, find_stray_quote, split_lines, split_rows
+from sknetpop.io._formats._schema import (
+    FULL_FIT,
+    HEAD_ROWS,
+    FileFormat,
+    Schema,
+    TableLayout,
+    header_row,
+)
 from sknetpop.io._formats._source import Source
 from sknetpop.io._formats._text import open_text, survey_text
 from sknetpop.io._times._spellings import narrow_bytes
 
 _SEPARATORS = ",\t;|"
-_JSON_LINE = re.compile(r'\s*(\[?\s*\{\s*"|\[\s*\[)')
+# Quoted line breaks can spread the rows of the head over this many lines.
+_HEAD_LINES = 10 * HEAD_ROWS
 _CELLS_AT_ONCE = 1 << 18
 
 
 def read_delimited(
-    source: Source, schema: Schema, sep: str | None, encoding: str | None
+    source: Source, schema: Schema, sep: str | None, encoding: str | None, n_rows: int | None
 ) -> pd.DataFrame:
     """Return the selected columns as text or UTF-8 bytes, indexed by row number from 1."""
     if sep is not None and (not isinstance(sep, str) or len(sep.encode()) != 1 or sep in '"\r\n'):
-        raise ValueError(f"sep must be a single character, such as ';' or '\\t', got {sep!r}.")
-    survey = survey_text(source, encoding)
+        raise ValueError(
+            argument("sep") + f" must be a single character, such as ';' or '\\t', got {sep!r}."
+        )
+    survey = survey_text(source, encoding, None if n_rows is None else _HEAD_LINES + n_rows)
     with open_text(source, survey.encoding) as text:
         lines = list(islice(text, HEAD_ROWS))
-    if not any(line.strip() for line in lines):
-        raise ValueError(f"{source.name} is empty.")
-    if _JSON_LINE.match(lines[0]):
-        raise ValueError(
-            f"{source.name} is JSON. Read observations in JSON Lines with read_sequences, and a "
-            "log of events with pandas.read_json first."
-        )
-    layouts = {s: schema.locate(_split_lines(lines, s)) for s in sep or _SEPARATORS}
-    sep = max(layouts, key=lambda s: (layouts[s].fit, len(layouts[s].names)))
-    layout = layouts[sep]
-    positions = schema.select(layout.names, _split_lines(lines[layout.n_above :], sep))
-    schema.check_size(survey.n_lines - layout.n_above, source.name)
+        if not any(line.strip() for line in lines):
+            raise ValueError(f"{source.name} is empty.")
+        if any('"' in line for line in lines):
+            lines += islice(text, _HEAD_LINES - HEAD_ROWS)
+    found = {s: _locate(lines, s, schema) for s in sep or _SEPARATORS}
+    sep = max(found, key=lambda s: (found[s][0].fit, len(found[s][0].names)))
+    layout, head = found[sep]
+    n_lines_above = sum(head.n_lines[: layout.n_above])
+    positions = schema.select(layout.names, head.cells[layout.n_above :])
+    if n_rows is None:
+        schema.check_size(survey.n_lines - n_lines_above, source.name)
     if survey.doubt and not layout.latin:
         warn(survey.doubt)
 
@@ -50,13 +60,37 @@ def read_delimited(
     for k in positions:
         dtypes[k] = schema.text_dtype(layout.names[k])
     with open_text(source, survey.encoding) as text:
-        table = _gather(_chunks(text, sep, layout, dtypes, source.name), positions)
+        _skip(text, n_lines_above)
+        table = _gather(_chunks(text, sep, layout, dtypes, source.name, n_rows), positions)
     table.index += layout.n_above + 1
-    if layout.n_above + len(table) < survey.n_lines:
+    # There are fewer rows than lines only if some cell spans lines.
+    if n_lines_above + len(table) < survey.n_lines:
         with open_text(source, survey.encoding) as text:
-            for chunk in _chunks(text, sep, layout, [object] * len(dtypes), source.name):
-                _refuse_swallowed_rows(chunk, sep, source.name)
-    return table.set_axis([layout.names[k] for k in positions], axis="columns")
+            _skip(text, n_lines_above)
+            stray = find_stray_quote(text, sep, len(layout.names), len(table))
+        if stray is not None:
+            raise _open_quote(source.name, table.index[stray])
+    table = table.set_axis([layout.names[k] for k in positions], axis="columns")
+    header = header_row(layout, head.cells)
+    table.attrs["file"] = FileFormat("delimited text", sep, survey.encoding, header)
+    return table
+
+
+def _locate(lines: list[str], sep: str, schema: Schema) -> tuple[TableLayout, Rows]:
+    """Find the table. Quoted cells may span lines, unless that hides the header."""
+    head = split_rows(lines, sep)
+    layout = schema.locate(head.cells)
+    if layout.fit < FULL_FIT and max(head.n_lines) > 1:
+        single = split_lines(lines, sep)
+        other = schema.locate(single.cells)
+        if other.fit >= FULL_FIT:
+            return other, single
+    return layout, head
+
+
+def _skip(text: IO[str], n_lines: int) -> None:
+    for _ in range(n_lines):
+        text.readline()
 
 
 def _gather(chunks: Iterator[pd.DataFrame], positions: list[int]) -> pd.DataFrame:
@@ -71,20 +105,10 @@ def _gather(chunks: Iterator[pd.DataFrame], positions: list[int]) -> pd.DataFram
     return pd.DataFrame(columns, copy=False)[positions]
 
 
-def _split_lines(lines: list[str], sep: str) -> list[list[str]]:
-    """Split each line on its own, so that a stray quote in a title cannot hide the header."""
-    limit = csv.field_size_limit()
-    return [
-        next(csv.reader([line[:limit]], delimiter=sep, skipinitialspace=True)) for line in lines
-    ]
-
-
 def _chunks(
-    text: IO[str], sep: str, layout: TableLayout, dtypes: list[Any], name: str
+    text: IO[str], sep: str, layout: TableLayout, dtypes: list[Any], name: str, n_rows: int | None
 ) -> Iterator[pd.DataFrame]:
     """Yield all columns, since pandas only checks the width of rows when it reads them all."""
-    for _ in range(layout.n_above):
-        text.readline()
     width = len(layout.names)
     try:
         with pd.read_csv(
@@ -99,6 +123,7 @@ def _chunks(
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
+            nrows=None if n_rows is None else max(n_rows, 1),
             chunksize=max(1, _CELLS_AT_ONCE // width),
         ) as reader:
             while (chunk := _next_chunk(reader)) is not None:
@@ -124,18 +149,6 @@ def _next_chunk(reader: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
         return next(reader, None)
-
-
-def _refuse_swallowed_rows(chunk: pd.DataFrame, sep: str, name: str) -> None:
-    """Raise if a cell that spans lines holds as many separators as a whole row."""
-    for position in chunk:
-        cells = chunk[position]
-        cells = cells[cells.str.contains("\n", regex=False)]
-        swallowed = cells.str.count(re.escape(sep)) >= chunk.shape[1] - 1
-        # Swallowed rows bring their ids and times with them, which sets them apart from prose.
-        swallowed &= cells.str.contains(rf"\d\"?{re.escape(sep)}")
-        if swallowed.any():
-            raise _open_quote(name, swallowed.idxmax())
 
 
 def _too_wide(name: str, row: object, width: int, sep: str) -> ValueError:

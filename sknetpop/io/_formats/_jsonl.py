@@ -3,7 +3,6 @@
 import gzip
 import json
 import os
-import re
 from collections.abc import Hashable
 from contextlib import nullcontext
 from typing import Any
@@ -21,8 +20,9 @@ from sknetpop._core.validation import (
     describe,
     observation_names,
 )
+from sknetpop.io._formats._json import holds_observations
 from sknetpop.io._formats._source import open_source
-from sknetpop.io._formats._text import open_text, survey_text
+from sknetpop.io._formats._text import ascii_head, open_text, survey_text
 from sknetpop.io._labels import label_text
 from sknetpop.io._series import observation_series, user_ids
 
@@ -119,10 +119,10 @@ def is_json_lines(source: Any, member: str | None = None) -> bool:
         return False
     start = source.tell() if hasattr(source, "seek") else None
     with open_source(source, member) as opened:
-        head = opened.head(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+        head = ascii_head(opened)
     if start is not None:
         source.seek(start)
-    return bool(re.match(rb'\{\s*"|\[\s*\[', head))
+    return holds_observations(head)
 
 
 def _warn_of_lookalikes(observations: list[Observation], name: str) -> None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -26,7 +26,7 @@ class FileFormat(NamedTuple):
     name: str
     sep: str | None = None
     encoding: str | None = None
-    #: The number of the row that holds the column names, from 1, if a text file has one.
+    #: The number of the row that holds the column names, from 1, in a text file or a sheet.
     header_row: int | None = None
 
 
@@ -50,6 +50,13 @@ class Schema(ABC):
     @abstractmethod
     def select(self, names: Sequence[Hashable], rows: TextRows) -> list[int]:
         """Return the positions of the wanted columns, given their first rows, or raise."""
+
+    def declare(self, roles: Mapping[str, Any]) -> None:  # noqa: B027
+        """Take note of the roles that the format itself gives to columns, before ``select``.
+
+        The keys are among "user", "time", "vertex", "step", "lifecycle" and "instance". Each value
+        is the name of a column, a list of names for "vertex", or False if no column has the role.
+        """
 
     def text_dtype(self, name: Hashable) -> Any:
         """Return the dtype in which to hold a selected column of a text file."""
@@ -75,6 +82,18 @@ def trimmed(row: Sequence[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def header_row(layout: TableLayout, rows: TextRows) -> int | None:
+    """Return the number of the row that gave the columns their names, if one did."""
+    if layout.n_above and [cell.strip() for cell in rows[layout.n_above - 1]] == layout.names:
+        return layout.n_above
+    return None
+
+
+def with_head(n_rows: int) -> int:
+    """Return how many rows to read, so that ``select`` sees the rows that a full read shows it."""
+    return max(n_rows, HEAD_ROWS)
 
 
 def rows_of(frame: pd.DataFrame) -> TextRows:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
 import re
@@ -15,12 +16,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
+from sknetpop._core.messages import Refusal, argument, setting
 from sknetpop._core.notices import listing
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.validation import describe
 
-FileKind = Literal["text", "xlsx", "parquet", "xml"]
+FileKind = Literal["text", "xlsx", "parquet", "xml", "stata", "spss"]
 BLOCK_SIZE = 1 << 18
+#: How many members of an archive, or sheets of a workbook, a refusal proposes.
+MAX_CHOICES = 10
 _MAX_LAYERS = 4
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -34,10 +38,18 @@ _UNSUPPORTED = [
     (0, b"7z\xbc\xaf", "a 7-Zip archive"),
     (0, b"%PDF-", "a PDF document"),
     (0, b"SQLite format 3", "an SQLite database"),
+    (0, b"ARROW1\0\0", "an Arrow (Feather) file"),
     (30, b"mimetypeapplication/vnd.oasis", "an OpenDocument file"),
     (257, b"ustar\x00", "a tar archive"),
     (257, b"ustar  \x00", "a tar archive"),
 ]
+_SIGNATURES: dict[FileKind, bytes] = {
+    "parquet": rb"PAR1",
+    # Before Stata 13, a file began with its version, its byte order and the number 1.
+    "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00",
+    "spss": rb"\$FL[23]@\(#\)",
+}
+_R_DATA = re.compile(rb"RD[ABX][23]\n[ABX]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n\d{6}\n")
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -95,8 +107,14 @@ def _open_seekable(source: Any, stack: ExitStack) -> tuple[IO[bytes], str, str |
     if not hasattr(source, "read"):
         raise InputTypeError(f"The source must be a path or a file, got {describe(source)}.")
     label = getattr(source, "name", None)
+    name = label if isinstance(label, str) and label else "The file"
+    is_plain = type(source) in (io.BytesIO, io.BufferedReader, io.BufferedRandom)
+    if is_plain and source.seekable() and source.tell() == 0:
+        # Leave the file at its end, as copying it would.
+        stack.callback(source.seek, 0, os.SEEK_END)
+        return source, name, None
     copy, encoding = _spool(source, stack)
-    return copy, label if isinstance(label, str) and label else "The file", encoding
+    return copy, name, encoding
 
 
 def _spool(file: IO[Any], stack: ExitStack) -> tuple[IO[bytes], str | None]:
@@ -116,12 +134,12 @@ def _unpack(
     kind: FileKind
     for _ in range(_MAX_LAYERS):
         head = _head(stream, 512)
-        _refuse_unsupported(head, name)
+        _refuse_unsupported(stream, head, name)
         if opener := next((f for sign, f in _DECOMPRESSORS.items() if head.startswith(sign)), None):
             stream = stack.enter_context(opener(stream))
             continue
         if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            kind = "parquet" if head.startswith(b"PAR1") else "xml" if _is_xml(head) else "text"
+            kind = _kind_of(head)
             break
         archive = stack.enter_context(zipfile.ZipFile(stream))
         if "xl/workbook.xml" in archive.namelist():
@@ -136,8 +154,15 @@ def _unpack(
     else:
         raise ValueError(f"{name} is packed {_MAX_LAYERS} times or more. Unpack it first.")
     if member is not None:
-        raise ValueError(f"member={member!r} was given, but {name} is not a zip archive.")
+        raise ValueError(setting(member=member) + f" was given, but {name} is not a zip archive.")
     return Source(stream, name, kind, encoding)
+
+
+def _kind_of(head: bytes) -> FileKind:
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, head):
+            return kind
+    return "xml" if _is_xml(head) else "text"
 
 
 def _is_xml(head: bytes) -> bool:
@@ -150,7 +175,22 @@ def _is_xml(head: bytes) -> bool:
     )
 
 
-def _refuse_unsupported(head: bytes, name: str) -> None:
+def ocel_error(name: str, form: str) -> ValueError:
+    return ValueError(
+        f"{name} is an object-centric event log (OCEL, in {form}), whose events belong to no "
+        "single case. Choose the type of object to follow, flatten the log with "
+        "pm4py.ocel_flattening(ocel, object_type), and save the result as CSV or XES."
+    )
+
+
+def _refuse_unsupported(stream: IO[bytes], head: bytes, name: str) -> None:
+    if _R_DATA.match(head):
+        raise ValueError(
+            f"{name} is an R data file (RData or RDS), which is not supported. Open it in R with "
+            'load or readRDS, and export the table with write.csv(x, "x.csv", row.names = FALSE).'
+        )
+    if head.startswith(b"SQLite format 3") and b"event_map_type" in _head(stream, BLOCK_SIZE):
+        raise ocel_error(name, "SQLite")
     for position, signature, what in _UNSUPPORTED:
         if head.startswith(signature, position):
             raise ValueError(
@@ -171,9 +211,12 @@ def _choose_member(archive: zipfile.ZipFile, member: str | None, name: str) -> s
         found = [member]
     else:
         found = [f for f in files if fnmatchcase(PurePosixPath(f).name, member)]
+    if not files:
+        raise ValueError(f"{name} holds no files.")
     if len(found) != 1:
         problem = "" if member is None else f", of which {len(found)} match {member!r}"
-        raise ValueError(
-            f"{name} holds {listing(files) or 'no files'}{problem}. Choose one file with member=."
+        raise Refusal(
+            f"{name} holds {listing(files)}{problem}. Choose one with " + argument("member") + ".",
+            [{"member": file} for file in (found or files)[:MAX_CHOICES]],
         )
     return found[0]

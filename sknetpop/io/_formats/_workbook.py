@@ -7,17 +7,20 @@ from typing import Any
 
 import pandas as pd
 
+from sknetpop._core.messages import Refusal, argument
 from sknetpop._core.notices import import_optional, listing
-from sknetpop.io._formats._schema import FULL_FIT, HEAD_ROWS, Schema
-from sknetpop.io._formats._source import Source
+from sknetpop.io._formats._schema import FULL_FIT, HEAD_ROWS, FileFormat, Schema, header_row
+from sknetpop.io._formats._source import MAX_CHOICES, Source
 
 
-def read_workbook(source: Source, schema: Schema, sheet: str | None) -> pd.DataFrame:
+def read_workbook(
+    source: Source, schema: Schema, sheet: str | None, n_rows: int | None
+) -> pd.DataFrame:
     """Return the selected columns as text, indexed by row number from 1."""
     openpyxl = import_optional("openpyxl", "Reading an Excel workbook")
     try:
         with closing(openpyxl.load_workbook(source.stream, read_only=True, data_only=True)) as book:
-            table = _read_sheet(_choose_sheet(book, sheet, schema, source.name), schema)
+            table = _read_sheet(_choose_sheet(book, sheet, schema, source.name), schema, n_rows)
             # openpyxl applies this to cells that are formatted as dates, but not to bare numbers.
             table.attrs["counts_from_1904"] = book.epoch.year == 1904
             return table
@@ -27,17 +30,18 @@ def read_workbook(source: Source, schema: Schema, sheet: str | None) -> pd.DataF
         ) from error
 
 
-def _read_sheet(sheet: Any, schema: Schema) -> pd.DataFrame:
+def _read_sheet(sheet: Any, schema: Schema, n_rows: int | None) -> pd.DataFrame:
     rows = _rows(sheet)
     head = list(islice(rows, HEAD_ROWS))
     layout = schema.locate(head)
     positions = schema.select(layout.names, head[layout.n_above :])
     cells = [
         [row[k] if k < len(row) else "" for k in positions]
-        for row in chain(head[layout.n_above :], rows)
+        for row in islice(chain(head[layout.n_above :], rows), n_rows)
     ]
     table = pd.DataFrame(cells, columns=[layout.names[k] for k in positions], dtype=object)
     table.index += layout.n_above + 1
+    table.attrs["file"] = FileFormat("Excel workbook", header_row=header_row(layout, head))
     return table
 
 
@@ -45,13 +49,15 @@ def _choose_sheet(book: Any, sheet: str | None, schema: Schema, name: str) -> An
     filled = {s.title: s for s in book.worksheets if any(map(any, islice(_rows(s), HEAD_ROWS)))}
     if not filled:
         raise ValueError(f"{name} is empty.")
-    if sheet is None:
-        fitting = [s for s in filled.values() if _fits(s, schema)] or list(filled.values())
-        if len(fitting) == 1:
-            return fitting[0]
     if sheet not in filled:
-        raise ValueError(
-            f"{name} has data on the sheets {listing(filled)}. Choose one with sheet=."
+        fitting = [title for title, x in filled.items() if _fits(x, schema)] or list(filled)
+        if sheet is None and len(fitting) == 1:
+            return filled[fitting[0]]
+        raise Refusal(
+            f"{name} has data on the sheets {listing(filled)}. Choose one with "
+            + argument("sheet")
+            + ".",
+            [{"sheet": title} for title in fitting[:MAX_CHOICES]],
         )
     return filled[sheet]
 
