@@ -291,6 +291,7 @@ def test_spss_value_labels(tmp_path):
         ('{"user": 1, "paths": [["a"]]}', "JSON.*read_sequences"),
         ('[{"a": 1},\n{"a": 2}', "line 2 cannot be read as JSON"),
         ('[{"a": 1},\n\n{"a": two}]', "line 3 cannot be read as JSON"),
+        ('// An export\n[{"a": 1}]', "line 1 cannot be read as JSON"),
         ("[]", "empty"),
         (">one, human\nACGT\n>two\nAC\n", "FASTA, which holds sequences"),
         ("@one\r\nACGT\r\n+\r\nII,I\r\n", "FASTQ, which holds sequences"),

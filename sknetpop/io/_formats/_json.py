@@ -15,7 +15,11 @@ from sknetpop.io._formats._schema import HEAD_ROWS, FileFormat, Schema, with_hea
 from sknetpop.io._formats._source import BLOCK_SIZE, Source, ocel_error
 from sknetpop.io._formats._text import ascii_head, encoding_error, open_text, stated_encoding
 
-_START = re.compile(rb'(\[\s*)?\{\s*("|\}\s*[,\]{])|\[\s*\[|\[\s*\]\s*\Z')
+# JSON allows no comment or Markdown fence above it, but the error should then still name JSON.
+_START = re.compile(
+    rb"((//|/\*|```)[^\r\n]*[\r\n]\s*)*"
+    rb'((\[\s*)?\{\s*("|\}\s*[,\]{])|\[\s*\[|\[\s*\]\s*\Z)'
+)
 _OBSERVATIONS = re.compile(rb'\[\s*\[|\{\s*(?=")[^\r\n]*"paths"\s*:')
 _OCEL = re.compile(rb'"ocel:(global-\w+|events|objects)"\s*:|"(object|event)Types"\s*:\s*\[')
 _NOT_SPACE = re.compile(r"[^ \t\r\n]")

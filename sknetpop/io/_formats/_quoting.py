@@ -54,14 +54,15 @@ def find_stray_quote(text: Iterable[str], sep: str, width: int, n_rows: int) -> 
     with _long_cells():
         reader = csv.reader(remembered(), delimiter=sep, skipinitialspace=True)
         for position, cells in enumerate(islice(reader, n_rows)):
-            if len(lines) > 1 and _has_swallowed(cells, lines, sep, width):
+            # A swallowed row brings its separators into a cell. Most rows fail this quick test.
+            is_suspect = len(lines) > 1 and "".join(cells).count(sep) >= width - 1
+            if is_suspect and _has_swallowed(cells, lines, sep, width):
                 return position
             lines.clear()
     return None
 
 
 def _has_swallowed(cells: list[str], lines: list[str], sep: str, width: int) -> bool:
-    # A swallowed row brings its separators with it.
     if not any("\n" in cell and cell.count(sep) >= width - 1 for cell in cells):
         return False
     if _valid_row(lines, sep) is None:

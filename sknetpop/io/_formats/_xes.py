@@ -253,6 +253,8 @@ class _XesParser:
     def _close(self, tag: str) -> None:
         depth = self._depth
         self._depth = depth - 1
+        if depth > _IN_TRACE:
+            return
         if depth == _IN_TRACE and self._event is not None:
             self.n_events += 1
             self._take_event(self._event)
