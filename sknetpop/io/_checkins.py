@@ -6,21 +6,35 @@ from typing import Any
 
 import pandas as pd
 
+from sknetpop._core.messages import argument
 from sknetpop._core.parameters import InputTypeError, check_flag, check_option
 from sknetpop._core.validation import as_sequence, describe
 from sknetpop.io._cleaning import check_na_values
 from sknetpop.io._formats._table import read_table
 from sknetpop.io._logs._assembly import PERIODS, Cleaning, assemble, without_repeated_headers
-from sknetpop.io._plan._log_columns import LogSchema, Roles
-from sknetpop.io._times._timestamps import MomentReader, describe_zone
+from sknetpop.io._plan._log_columns import LogSchema
+from sknetpop.io._plan._log_roles import Roles
+from sknetpop.io._plan._log_times import describe_order, describe_times, has_calendar, plan_times
+from sknetpop.io._plan._reading_plan import ReadingPlan
+from sknetpop.io._plan._remedies import read_or_advise
+from sknetpop.io._times._timestamps import (
+    TimeColumns,
+    TimePlan,
+    describe_zone,
+    read_durations,
+    read_timestamps,
+)
 from sknetpop.io._times._zones import check_timezone, localize
+
+#: The arguments that name the column of a role.
+_ROLES = ("user", "time", "vertex", "date", "offset", "end_time", "lifecycle")
 
 
 def read_checkins(
     source: Any,
     *,
     user: Hashable | None = None,
-    time: Hashable | None = None,
+    time: Hashable | list[Hashable] | None = None,
     vertex: Hashable | list[Hashable] | None = None,
     date: Hashable | None = None,
     offset: Hashable | None = None,
@@ -56,7 +70,8 @@ def read_checkins(
         table of pandas, polars or PyArrow.
     user, time, vertex : str, optional
         The columns of the user or case, the time or step, and the place or activity. ``vertex`` may
-        be a list of columns to join. ``time=False`` takes the order of the rows.
+        be a list of columns to join, and ``time`` a list to order by in turn, such as
+        ``["trial", "onset"]``. ``time=False`` takes the order of the rows.
     date, offset, end_time, lifecycle : str or False, optional
         The columns of dates for times of day, of offsets from UTC, of each stay's end, and of
         "start" and "complete". False leaves out such a column.
@@ -103,86 +118,147 @@ def read_checkins(
     0  007 2024-04-30 08:00:00   Home
     1  007 2024-04-30 12:30:00   Food
     """
-    cleaning = Cleaning(
-        check_option(on_missing, "on_missing", ("warn", "raise", "drop", "keep")),
-        check_na_values(na_values),
-        optional_flag(merge_labels, "merge_labels"),
-        optional_flag(drop_duplicates, "drop_duplicates"),
-        optional_flag(newest_first, "newest_first"),
-    )
-    zone, utc = check_timezone(timezone), optional_flag(utc, "utc")
-    if zone is not None and offset not in (None, False):
-        raise ValueError("timezone and offset both say what local time is. Pass only one of them.")
+    arguments = dict(locals())
+    del arguments["source"]
+    return read_or_advise(read_log, source, arguments)
+
+
+def read_log(
+    source: Any, arguments: dict[str, Any], n_rows: int | None = None
+) -> tuple[pd.DataFrame, ReadingPlan]:
+    """Read a log, or its first ``n_rows``, with any keyword arguments of ``read_checkins``."""
+    if unknown := arguments.keys() - (read_checkins.__kwdefaults__ or {}).keys():
+        raise InputTypeError(argument(min(unknown)) + " does not apply to a log of events.")
+    options = (read_checkins.__kwdefaults__ or {}) | arguments
+    cleaning = _make_cleaning(options)
+    zone = check_timezone(options["timezone"])
+    utc = optional_flag(options["utc"], "utc")
+    dayfirst = optional_flag(options["dayfirst"], "dayfirst")
+    if zone is not None and options["offset"] not in (None, False):
+        raise ValueError(
+            argument("timezone")
+            + " and "
+            + argument("offset")
+            + " both say what local time is. Pass only one of them."
+        )
+    one_per = options["one_per"]
     if one_per is not None:
         check_option(one_per, "one_per", tuple(PERIODS))
-    given = {"user": user, "time": time, "vertex": vertex, "date": date, "offset": offset}
-    given |= {"end_time": end_time, "lifecycle": lifecycle}
-    schema = _make_schema(given, keep, names, time_format is None, one_per is None)
-    table = read_table(source, schema, sep=sep, encoding=encoding, member=member, sheet=sheet)
-    table, roles = without_repeated_headers(table), schema.roles
 
-    is_split = date is not None and date is not False
-    reader = MomentReader(table, roles, is_split, optional_flag(dayfirst, "dayfirst"), time_format)
-    times, durations = reader.read(), None
+    schema = _make_schema(options)
+    file_options = {name: options[name] for name in ("sep", "encoding", "member", "sheet")}
+    table = read_table(source, schema, **file_options, n_rows=n_rows)
+    file = table.attrs["file"]
+    table = without_repeated_headers(table)
+    roles = schema.roles
+    columns = TimeColumns(table)
+    is_split = options["date"] is not None and options["date"] is not False
+    timing = plan_times(columns, roles, is_split, dayfirst, options["time_format"])
+
+    times = read_timestamps(timing, columns)
+    durations = None
     if roles.end_time is not None and roles.time is not None:
-        durations = reader.durations(times, is_required=end_time is not None)
+        is_required = options["end_time"] is not None
+        durations = read_durations(timing, columns, roles.end_time, times, is_required)
     if times.written.dtype.kind == "M" and not pd.isna(times.written).all():
         offsets = None if roles.offset is None else table[roles.offset]
         times = localize(times, roles.time, utc, zone, offsets, not roles.are_cases)
-    log = assemble(table, roles, times, durations, one_per, "utc" in schema.keep, cleaning)
-    log.attrs.update(_understood(roles, reader, log))
-    log.attrs["times"] = reader.understood + describe_zone(times, zone, roles.offset)
-    return log
+    wants_utc = "utc" in schema.keep
+    log = assemble(
+        table, roles, times, durations, one_per, wants_utc, cleaning, has_calendar(timing)
+    )
+
+    used = _used_columns(roles, timing, log)
+    log.attrs["columns"] = dict(used)
+    log.attrs["paths"] = _cut_by(roles, log)
+    log.attrs["session"] = _plain(roles.session)
+    log.attrs["times"] = describe_times(timing) + describe_zone(times, zone, roles.offset)
+    if roles.offset is not None and zone is None and times.utc is not None:
+        used["offset"] = _plain(roles.offset)
+    if roles.instance is not None and "lifecycle" in used:
+        used["instance"] = _plain(roles.instance)
+    order = describe_order(timing, roles.step, cleaning.newest_first)
+    return log, ReadingPlan(file, "events", used, times=log.attrs["times"], order=order)
 
 
 def optional_flag(value: Any, name: str) -> bool | None:
     return None if value is None else check_flag(value, name)
 
 
-def _make_schema(
-    given: dict[str, Any], keep: Any, names: Any, short_times: bool, needs_user: bool
-) -> LogSchema:
-    for role, name in given.items():
-        if role == "vertex" and isinstance(name, list) and name:
-            name_list(name, role)
-        elif not pd.api.types.is_hashable(name) or (name is False and role in ("user", "vertex")):
-            hints = {
-                "time": " For separate columns, pass date= and time=.",
-                "user": " For a log with no user, pass one_per=.",
-            }
-            raise InputTypeError(
-                f"{role} must be the name of a column, got {describe(name)}.{hints.get(role, '')}"
-            )
-    kept = name_list([keep] if isinstance(keep, str) else keep, "keep")
-    for name in kept:
-        if name in ("user", "time", "vertex"):
-            raise ValueError(f"keep cannot hold {name!r}: the result has a column of that name.")
-    return LogSchema(
-        given, kept, None if names is None else name_list(names, "names"), short_times, needs_user
-    )
-
-
-def name_list(value: Any, argument: str) -> list[Hashable]:
+def name_list(value: Any, name: str) -> list[Hashable]:
     items = as_sequence(value)
     if items is None or not all(map(pd.api.types.is_hashable, items)):
-        raise InputTypeError(f"{argument} must be a list of column names, got {describe(value)}.")
+        raise InputTypeError(
+            argument(name) + f" must be a list of column names, got {describe(value)}."
+        )
     return list(items)
 
 
-def _understood(roles: Roles, reader: MomentReader, log: pd.DataFrame) -> dict[str, Any]:
-    vertex = roles.vertex[0] if len(roles.vertex) == 1 else roles.vertex
-    columns = {"user": roles.user, "time": roles.time, "vertex": vertex, "step": roles.step}
-    columns["date"] = roles.date if reader.uses_date else None
-    columns["end_time"] = roles.end_time if "end_time" in log else None
-    columns["lifecycle"] = roles.lifecycle if log.attrs["n_joined"] else None
-    is_daily = log["time"].dtype.kind == "M"
-    return {
-        "columns": {role: _plain(name) for role, name in columns.items() if name is not None},
-        "paths": "case" if roles.are_cases else "day" if is_daily else "user",
-        "session": _plain(roles.session),
+def _make_cleaning(options: dict[str, Any]) -> Cleaning:
+    policies = ("warn", "raise", "drop", "keep")
+    return Cleaning(
+        on_missing=check_option(options["on_missing"], "on_missing", policies),
+        na_values=check_na_values(options["na_values"]),
+        merge_labels=optional_flag(options["merge_labels"], "merge_labels"),
+        drop_duplicates=optional_flag(options["drop_duplicates"], "drop_duplicates"),
+        newest_first=optional_flag(options["newest_first"], "newest_first"),
+    )
+
+
+def _make_schema(options: dict[str, Any]) -> LogSchema:
+    given = {role: options[role] for role in _ROLES}
+    for role, name in given.items():
+        if role in ("time", "vertex") and isinstance(name, list) and name:
+            name_list(name, role)
+        elif not pd.api.types.is_hashable(name) or (name is False and role in ("user", "vertex")):
+            text = argument(role) + f" must be the name of a column, got {describe(name)}."
+            if role == "user":
+                text += " For a log with no user, pass the argument " + argument("one_per") + "."
+            raise InputTypeError(text)
+    keep, names = options["keep"], options["names"]
+    kept = name_list([keep] if isinstance(keep, str) else keep, "keep")
+    for name in kept:
+        if name in ("user", "time", "vertex"):
+            raise ValueError(
+                argument("keep") + f" cannot hold {name!r}: the result has a column of that name."
+            )
+    return LogSchema(
+        given=given,
+        keep=kept,
+        names=None if names is None else name_list(names, "names"),
+        time_format=options["time_format"],
+        needs_user=options["one_per"] is None,
+    )
+
+
+def _used_columns(roles: Roles, timing: TimePlan, log: pd.DataFrame) -> dict[str, Any]:
+    """Name the column of each role, or its columns if it has several."""
+    times = [*timing.above, roles.time]
+    dates = list(timing.dates)
+    if timing.kind == "dates":
+        times, dates = dates, []
+    columns = {
+        "user": [roles.user],
+        "time": times,
+        "vertex": roles.vertex,
+        "step": [roles.step],
+        "date": dates or [None],
+        "end_time": [roles.end_time if "end_time" in log else None],
+        "lifecycle": [roles.lifecycle if log.attrs["n_joined"] else None],
     }
+    return {
+        role: _plain(names[0]) if len(names) == 1 else list(map(_plain, names))
+        for role, names in columns.items()
+        if names != [None]
+    }
+
+
+def _cut_by(roles: Roles, log: pd.DataFrame) -> str:
+    if roles.are_cases:
+        return "case"
+    return "day" if log["time"].dtype.kind == "M" else "user"
 
 
 def _plain(name: Any) -> Any:
     """pandas writes ``attrs`` into Parquet files as JSON."""
-    return name if isinstance(name, str | int | list | None) else str(name)
+    return name if isinstance(name, str | int | None) else str(name)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.messages import argument, setting
 from sknetpop._core.notices import counted, listing, warn
 from sknetpop._core.parameters import InputTypeError
 from sknetpop._core.typing import IntArray
@@ -27,6 +28,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _BACKWARDS = 0.9
 # With fewer changes than this, other users' rows say nothing about the order of the file.
 _FEW_STEPS = 3
+# If nearly half of the rows are repeats, the file was probably joined to a copy of itself.
+_DOUBLED = 0.45
 
 
 def check_na_values(na_values: Any) -> list[str] | None:
@@ -35,7 +38,9 @@ def check_na_values(na_values: Any) -> list[str] | None:
     values = [na_values] if isinstance(na_values, str | int) else na_values
     values = sorted(values, key=str) if isinstance(values, set | frozenset) else as_sequence(values)
     if values is None:
-        raise InputTypeError(f"na_values must be text or a list, got {describe(na_values)}.")
+        raise InputTypeError(
+            argument("na_values") + f" must be text or a list, got {describe(na_values)}."
+        )
     return list(map(label_text, values))
 
 
@@ -46,8 +51,11 @@ def without_markers(labels: CodedColumn, place: str, na_values: list[str] | None
         n_cells = int(np.isin(labels.codes, list(map(labels.texts.index, found))).sum())
         warn(
             f"{place} has {listing(found)} in {counted(n_cells, 'cell')}, read as an ordinary "
-            f"label. Pass na_values={found!r} if that marks a missing value, or na_values=[] if "
-            "not."
+            "label. Pass "
+            + setting(na_values=found)
+            + " if that marks a missing value, or "
+            + setting(na_values=[])
+            + " if not."
         )
     return labels
 
@@ -68,9 +76,14 @@ def merge_lookalikes(labels: CodedColumn, place: str, merge: bool | None) -> Cod
     warn(
         f"{place} has {counted(len(alike), 'label')} in spellings that differ only in case, "
         f"spacing or width, and count as different: {'; '.join(listing(x, 5) for x in alike[:3])}. "
-        "Pass merge_labels=True to merge them, or merge_labels=False to confirm."
+        + _mend_or_confirm("merge_labels", "merge")
     )
     return labels
+
+
+def _mend_or_confirm(switch: str, verb: str) -> str:
+    mend, confirm = setting(**{switch: True}), setting(**{switch: False})
+    return "Pass " + mend + f" to {verb} them, or " + confirm + " to confirm."
 
 
 def _loosely(text: str) -> str:
@@ -96,13 +109,15 @@ def drop_repeats(
     repeats = tied[pd.DataFrame(columns).duplicated().to_numpy()]
     if drop:
         return np.delete(rows, repeats)
+    if len(repeats) == 0:
+        return rows
     # In a log of bare dates, two visits to one place on one day look the same.
-    is_coarse = len(repeats) and moments.dtype.kind == "M" and _are_dates(moments[rows])
-    if len(repeats) > is_coarse * len(rows) * 0.45:
+    is_coarse = moments.dtype.kind == "M" and _are_dates(moments[rows])
+    if not is_coarse or len(repeats) > _DOUBLED * len(rows):
         warn(
             f"The log has {counted(len(repeats), 'row')} with the user, time and vertex of an "
-            f"earlier one, first at row {index[rows[repeats].min()]}. Each counts again. Pass "
-            "drop_duplicates=True to drop them, or drop_duplicates=False to confirm."
+            f"earlier one, first at row {index[rows[repeats].min()]}. Each counts again. "
+            + _mend_or_confirm("drop_duplicates", "drop")
         )
     return rows
 
@@ -131,6 +146,5 @@ def warn_if_newest_first(
         first: Hashable = index[rows[matters.argmax()]]
         warn(
             f"The log runs from newest to oldest, and has rows of equal time, such as row {first}, "
-            "which keep the order of the file. Pass newest_first=True to reverse them, or "
-            "newest_first=False to confirm."
+            "which keep the order of the file. " + _mend_or_confirm("newest_first", "reverse")
         )

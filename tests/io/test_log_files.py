@@ -192,7 +192,7 @@ def test_a_zip_of_several_files_needs_a_member():
     [
         ("", "is empty"),
         (HEADER, "no complete rows"),
-        (TEXT.removeprefix(HEADER), "no header.*names="),
+        (TEXT.removeprefix(HEADER), "no header.*the argument names"),
         ("user,time,colour\n", "No column is clearly the vertex.*'colour'"),
         ("user,time,venue,category\n", "'venue', 'category'.*vertex="),
         ("user,time,vertex,vertex\n", "2 columns are named 'vertex'"),
@@ -221,7 +221,8 @@ def test_bad_files_name_the_cause(content, message):
     [
         ({"user": "who"}, "no column 'who'.*'user', 'time', 'vertex'"),
         ({"user": "vertex", "vertex": "vertex"}, "three different columns"),
-        ({"time": ["date", "time"]}, "date= and time="),
+        ({"time": ["date", "time"]}, "no column .*'date'"),
+        ({"time": {"date"}}, "time must be the name of a column"),
         ({"keep": "trip"}, "no column 'trip'"),
         ({"keep": "user"}, "keep cannot hold"),
         ({"keep": "utc"}, "state no zone"),

@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sknetpop.io import DataWarning, _spellings, read_checkins
+from sknetpop.io import DataWarning, read_checkins
+from sknetpop.io._times import _spellings
 from sknetpop.preprocessing import CheckinSequencer
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -131,7 +132,7 @@ def test_blank_times_are_missing(value, blank):
         (["2023-02-28 10:00 EST"], {}, "offset or UTC"),
         (["28 Foo 2023"], {}, "known spelling"),
         (["2023-02-28 10:00Z", "2023-02-28 10:00"], {}, "Row 3 .*no zone"),
-        (["10:00"], {}, "no date.*date="),
+        (["10:00"], {}, "no date.*the argument date"),
         (["10:00"], {"extra": {"date": MOMENT}}, "time of day of its own"),
         ([2012042318], {}, "Unix time, or a date and an hour"),
         ([90, 1335218700], {}, "unit of the times is unclear"),

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sknetpop._core.messages import Refusal, argument, setting
 from sknetpop._core.notices import counted, warn
 from sknetpop._core.typing import IntArray
 from sknetpop.io import _cleaning
 from sknetpop.io._labels import CodedColumn, join_labels, label_text, read_labels
 from sknetpop.io._logs._lifecycle import join_transitions
 from sknetpop.io._ordering import stable_order
-from sknetpop.io._plan._log_columns import Roles
+from sknetpop.io._plan._log_roles import Roles
+from sknetpop.io._plan._unused_columns import SortedRows, warn_of_other_orders
 from sknetpop.io._times._parsing import Times, as_floats
 
 #: For each value of ``one_per``, the NumPy unit that names the period.
@@ -57,6 +59,7 @@ def assemble(
     one_per: str | None,
     wants_utc: bool,
     cleaning: Cleaning,
+    has_calendar: bool,
 ) -> pd.DataFrame:
     users = None if roles.user is None else cleaning.labels(table[roles.user])
     if one_per is not None:
@@ -64,36 +67,46 @@ def assemble(
     assert users is not None
     vertices = join_labels([cleaning.labels(table[name]) for name in roles.vertex])
     kept = {name: read_labels(table[column]) for name, column in roles.kept.items()}
-    empty = {"user": users.codes < 0, "time": pd.isna(times.written), "vertex": vertices.codes < 0}
-    if cleaning.on_missing == "keep":
-        empty["vertex"] &= empty["user"] | empty["time"]
-    if roles.time is None:
-        empty["time"] = (
-            empty["user"] & empty["vertex"] if roles.user is not None else empty["vertex"]
-        )
-    if roles.user is None:
-        empty["user"] = empty["time"] & empty["vertex"]
+    empty = _empty_cells(roles, users, times, vertices, cleaning.on_missing)
     rows, n_dropped = _complete_rows(empty, table.index, cleaning.on_missing)
-    n_complete, moments = len(rows), times.written if times.utc is None else times.utc
+    n_complete = len(rows)
+    moments = times.moments
 
     compared = [vertices.codes, *(labels.codes for labels in kept.values())]
-    rows = rows[::-1] if cleaning.newest_first else rows
+    if cleaning.newest_first:
+        rows = rows[::-1]
     keys = [users.take(rows).ranks(), moments[rows]]
     if (steps := _steps(table, roles)) is not None:
         compared.append(steps)
         keys.append(steps[rows])
-    rows = rows[stable_order(*keys)]
+    order = stable_order(*keys)
+    rows = rows[order]
+    if roles.may_break_ties or (roles.may_restart and not has_calendar):
+        in_order = SortedRows(
+            rows,
+            keys[0][order],
+            moments[rows],
+            vertices.codes[rows],
+            None if steps is None else steps[rows],
+        )
+        warn_of_other_orders(table, roles, in_order, has_calendar)
     if cleaning.newest_first is None and steps is None:
         _cleaning.warn_if_newest_first(rows, users.codes, moments, vertices.codes, table.index)
     transitions = None if roles.lifecycle is None else read_labels(table[roles.lifecycle])
-    compared += [] if transitions is None else [transitions.codes]
+    if transitions is not None:
+        compared.append(transitions.codes)
+    if (instances := _instances(table, roles)) is not None:
+        compared.append(instances)
     rows = _cleaning.drop_repeats(
         rows, users.codes, moments, compared, table.index, cleaning.drop_duplicates
     )
-    n_distinct, durations = len(rows), None if durations is None else durations[rows]
+    n_distinct = len(rows)
+    if durations is not None:
+        durations = durations[rows]
     if transitions is not None:
         columns = transitions.take(rows), users.codes[rows], vertices.codes[rows], moments[rows]
-        firsts, ends = join_transitions(roles.lifecycle, *columns)
+        pairing: dict[str, Any] = {} if instances is None else {"instances": instances[rows]}
+        firsts, ends = join_transitions(roles.lifecycle, *columns, **pairing)
         if (ends >= 0).any():
             durations = moments[rows[np.where(ends < 0, firsts, ends)]] - moments[rows[firsts]]
         elif durations is not None:
@@ -110,7 +123,9 @@ def assemble(
         log["end_time"] = local + durations
     if wants_utc or _runs_backwards(users.codes, local):
         if times.utc is None:
-            raise ValueError(f"keep names 'utc', but the times in {roles.time!r} state no zone.")
+            raise ValueError(
+                argument("keep") + f" names 'utc', but the times in {roles.time!r} state no zone."
+            )
         log["utc"] = pd.DatetimeIndex(times.utc[rows], tz="UTC")
     log.attrs.update(
         n_dropped=n_dropped, n_duplicates=n_complete - n_distinct, n_joined=n_distinct - len(rows)
@@ -118,11 +133,44 @@ def assemble(
     return log
 
 
+def _empty_cells(
+    roles: Roles, users: CodedColumn, times: Times, vertices: CodedColumn, on_missing: str
+) -> dict[str, NDArray[np.bool_]]:
+    """Mark the rows that lack each role. A role with no column is lacking only in a blank row."""
+    empty = {"user": users.codes < 0, "time": pd.isna(times.written), "vertex": vertices.codes < 0}
+    if on_missing == "keep":
+        empty["vertex"] &= empty["user"] | empty["time"]
+    if roles.time is None and roles.user is None:
+        empty["time"] = empty["vertex"]
+    elif roles.time is None:
+        empty["time"] = empty["user"] & empty["vertex"]
+    if roles.user is None:
+        empty["user"] = empty["time"] & empty["vertex"]
+    return empty
+
+
+def _instances(table: pd.DataFrame, roles: Roles) -> IntArray | None:
+    """Return a code for each row's activity instance, with -1 where it is unknown."""
+    if roles.instance is None:
+        return None
+    labels = read_labels(table[roles.instance], check=False)
+    labels = labels.renamed([None if x.lower() in _cleaning.MARKERS else x for x in labels.texts])
+    if not roles.is_declared and len(labels.texts) == np.count_nonzero(labels.codes >= 0):
+        return None  # No id recurs, so the column numbers the rows and pairs none.
+    return labels.codes
+
+
 def _steps(table: pd.DataFrame, roles: Roles) -> Any:
     """Return the numbers that break ties, unless their column holds anything else."""
+    if roles.step is None:
+        return None
     try:
-        return None if roles.step is None else np.nan_to_num(as_floats(table[roles.step]))
+        return np.nan_to_num(as_floats(table[roles.step]))
     except ValueError:
+        warn(
+            f"Column {roles.step!r} holds more than numbers, so rows of equal time keep the order "
+            "of the file."
+        )
         return None
 
 
@@ -136,8 +184,8 @@ def _periods(users: CodedColumn | None, times: Any, one_per: str) -> CodedColumn
     if one_per == "log":
         return CodedColumn(np.zeros(len(times), dtype=np.int32), ["all"])
     if times.dtype.kind != "M":
-        raise ValueError(
-            f"one_per={one_per!r} needs dates, but the log has none. Pass one_per='log'."
+        raise Refusal(
+            setting(one_per=one_per) + " needs dates, but the log has none.", [{"one_per": "log"}]
         )
     starts = times.astype(f"datetime64[{PERIODS[one_per]}]")
     if one_per == "week":
@@ -169,8 +217,16 @@ def _complete_rows(
             f"{row_numbers[incomplete.argmax()]}"
         )
         if on_missing == "raise":
-            raise ValueError(f"The log has {found}. Fill them in, or pass on_missing='drop'.")
-        warn(f"Dropped {found}. Pass on_missing='drop' to confirm, or 'raise' to refuse them.")
+            raise Refusal(
+                f"The log has {found}. Fill them in or drop them.", [{"on_missing": "drop"}]
+            )
+        warn(
+            f"Dropped {found}. Pass "
+            + setting(on_missing="drop")
+            + " to confirm, or "
+            + setting(on_missing="raise")
+            + " to refuse them."
+        )
     return np.flatnonzero(~lacking), n_dropped
 
 

@@ -6,13 +6,18 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from sknetpop._core.messages import argument
 from sknetpop._core.notices import listing, warn
 from sknetpop.io._formats._schema import name_key
-from sknetpop.io._plan._names import NOT_THE_START, matching
+from sknetpop.io._plan._names import DATE_PARTS, NOT_THE_START, matching
 from sknetpop.io._times._parsing import CLOCK, holds_numbers, read_times
+from sknetpop.io._times._spellings import BLANKS
 
 #: The filled cells among each column's first.
 ColumnSamples = Mapping[Hashable, list[str]]
+
+# A column of timestamps belongs to a column of dates if this share of them lies near one.
+_MOSTLY = 0.9
 
 HOURS = [
     "(start|local|event)?(hour|hr|hh)(ofday)?",
@@ -37,11 +42,25 @@ def as_times(cells: list[str]) -> np.ndarray | None:
     return None
 
 
-def finer_than(date: Hashable, sample: ColumnSamples) -> Hashable | None:
-    """Return the column that gives the time of day to a column of bare dates."""
+def date_parts(sample: ColumnSamples) -> list[Hashable]:
+    """Return the columns of the year, the month and the day, if there is one of each."""
+    found = [matching([part], list(sample)) for part in DATE_PARTS]
+    if any(len(names) != 1 for names in found):
+        return []
+    [year], [month], [day] = found
+    # A day of the week or of the year is no part of such a date.
+    for name, pattern in [(year, r"[12]\d{3}"), (day, r"0?[1-9]|[12]\d|3[01]")]:
+        cells = [cell for cell in sample[name] if cell.lower() not in BLANKS]
+        if not cells or not all(re.fullmatch(rf"({pattern})(\.0)?", cell) for cell in cells):
+            return []
+    return [year, month, day]
+
+
+def finer_than(date: Hashable, sample: ColumnSamples) -> tuple[Hashable | None, list[Hashable]]:
+    """Return the column that gives bare dates their time of day, or warn and list its rivals."""
     days = as_times(sample[date])
     if (days is not None and _has_clock(days)) or not sample[date]:
-        return None
+        return None, []
     found = []
     for name, cells in sample.items():
         if name == date or NOT_THE_START.search(name_key(name)):
@@ -52,18 +71,22 @@ def finer_than(date: Hashable, sample: ColumnSamples) -> Hashable | None:
         elif days is not None and times is not None and _has_clock(times):
             # A time in UTC can fall on the day before or after.
             distances = np.abs(times[:, None] - days).min(axis=1)
-            found += [name] * bool(np.mean(distances < np.timedelta64(2, "D")) > 0.9)
+            if np.mean(distances < np.timedelta64(2, "D")) > _MOSTLY:
+                found.append(name)
     found = found or matching(HOURS, list(sample))
     found = matching([".*(start|begin|arriv|from|event|local).*", ".*"], found)
     rivals = matching(
         ["sec(ond)?s?|min(ute)?s?|ms|.*time"], [x for x in sample if _is_count(x, sample)]
     )
-    if len(found) > 1 or (rivals and not found):
+    if len(found) == 1:
+        return found[0], []
+    if found or rivals:
         warn(
             f"Column {date!r} holds only dates, and {listing(found or rivals)} could give the time "
-            "of day. The rows of a day keep the order of the file. Choose a column with time=."
+            "of day. The rows of a day keep the order of the file. Choose a column with the "
+            "argument " + argument("time") + "."
         )
-    return found[0] if len(found) == 1 else None
+    return None, found or rivals
 
 
 def _is_count(name: Hashable, sample: ColumnSamples) -> bool:

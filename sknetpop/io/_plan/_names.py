@@ -23,6 +23,36 @@ STEPS = (
     "(step|seq|sequence|event|trial|turn)(no|nr|num|number|index|idx|order)|step|seq|position|pos"
 )
 SESSIONS = "(ga|user)?session(id)?|(trip|visit|journey)id"
+#: What a clock or a count of steps can start again in, from the longest to the shortest.
+GROUP_WORDS = (
+    *("year", "season", "wave", "quarter", "month", "week", "date", "day", "visit", "session"),
+    *("game", "match", "trip", "journey", "episode", "recording", "phase", "run", "block"),
+    *("half", "period", "round", "trial", "hour"),
+)
+GROUPS = f"(ga|user)?({'|'.join(GROUP_WORDS)})(id|no|nr|num|number|index|idx|n)?"
+CALENDAR = "year|quarter|month|week|date|day|hour"
+#: The parts of a date that is spread over three columns.
+DATE_PARTS = [
+    f"(start|begin|event|visit|local|checkin)?({part})"
+    for part in ("year|yr|yyyy", "month|mon|mo|mm", "day|dd|dayofmonth|mday")
+]
+#: A start with a unit, such as "Start Time [s]", which outranks a coarse period.
+EXACT_STARTS = f"(start|begin|onset){_WHEN}?{_UNIT}"
+#: A name made of these words, and perhaps some of the next, is that of a time or a position.
+TIME_WORDS = {
+    *("time", "timestamp", "datetime", "ts", "clock", "onset", "start", "begin", "frame", "tick"),
+    *("day", "hour", "minute", "min", "second", "sec", "ms", "millisecond", "microsecond"),
+    *("hours", "minutes", "seconds", "milliseconds", "microseconds", "millis", "msec"),
+    *("order", "seq", "sequence", "step", "position", "rank"),
+}
+TIME_QUALIFIERS = {
+    *("event", "action", "hit", "game", "match", "local", "utc", "client", "server", "exact"),
+    *("s", "us", "ns", "in", "of", "at", "index", "idx", "within", "session"),
+}
+#: Numbers with these names are amounts, and so neither ids nor labels.
+MEASURES = re.compile(
+    "duration|spent|elapsed|length|dwell|count|amount|price|cost|weight|score|total|value|time"
+)
 #: Clock columns that do not say when a row happened.
 NOT_THE_START = re.compile(
     "duration|spent|elapsed|length|dwell|wait|^(end|stop|finish|complete|leave|depart|exit|close)"
@@ -75,6 +105,7 @@ USUAL_NAMES = {
         "lifecycle(id)?|transition|registrationtype",
         "status|eventtype|type",
     ],
+    "instance": ["conceptinstance", "activityinstance(id)?"],
 }
 
 

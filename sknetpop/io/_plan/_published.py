@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sknetpop.io._formats._schema import FULL_FIT, TableLayout, name_key
 
 
-class _Format(NamedTuple):
+class _PublishedFormat(NamedTuple):
     names: str
     row: str
     vertex: str
@@ -17,13 +17,13 @@ class _Format(NamedTuple):
 # Coordinates are not read, so any spelling of a number will do.
 _NUMBER = r"[-+−(]?\d[-+\d.,eE)]*"
 _FORMATS = [
-    _Format(  # Foursquare
+    _PublishedFormat(  # Foursquare
         "user_id venue_id category_id category_name latitude longitude utc_offset utc_time",
         rf"([^\t]*\t){{4}}{_NUMBER}\t{_NUMBER}\t{_NUMBER}\t\w{{3}} \w{{3}} .*\d{{4}}",
         vertex="category_name",
         latin=True,
     ),
-    _Format(  # Gowalla and Brightkite
+    _PublishedFormat(  # Gowalla and Brightkite
         "user_id utc_time latitude longitude location_id",
         rf"[^\t]+\t\d{{4}}-\d\d-\d\d[T ][\d:]+Z\t{_NUMBER}\t{_NUMBER}\t[^\t]+",
         vertex="location_id",

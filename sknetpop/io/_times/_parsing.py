@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sknetpop._core.messages import Refusal, argument, setting
 from sknetpop._core.notices import first_cell
 from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
@@ -31,9 +32,10 @@ NUMBER_RANGES = {
     "ns": (3e17, 5e18),
 }
 _MICROSECONDS = {"excel": _DAY, "excel1904": _DAY, "s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
+EPOCH_UNITS = tuple(_MICROSECONDS)
 _DAYS_TO_1970 = {"excel": 25_569, "excel1904": 24_107}
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
-_DIGITS_OF_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
+_DIGITS_OF_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}([.,]\d+)?)?")
 _DIGITS_OF_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d")
 CLOCK = re.compile(r"\d\d?:\d\d.*")
 
@@ -45,17 +47,23 @@ class Times(NamedTuple):
     written: NDArray[Any]
     utc: NDArray[np.datetime64] | None = None
 
+    @property
+    def moments(self) -> NDArray[Any]:
+        """The times by which to order rows."""
+        return self.written if self.utc is None else self.utc
+
 
 def read_times(column: pd.Series, dayfirst: bool | None, time_format: str | None) -> Times:
     """Parse ``column``. An empty cell gives NaT, and anything else unreadable an error."""
     if column.dtype.kind == "M":
         return _from_typed(column)
     if time_format in _MICROSECONDS:
-        return _from_numbers(column, time_format)
+        return from_numbers(column, as_floats(column), time_format)
     if time_format is not None:
         return _from_format(as_text(column), time_format)
     if holds_numbers(column):
-        return _from_numbers(column, None)
+        numbers = as_floats(column)
+        return from_numbers(column, numbers, guess_unit(column, numbers))
     try:
         return _from_text(column if column.dtype.kind == "S" else as_text(column), dayfirst)
     except UnknownSpellingError:
@@ -85,9 +93,10 @@ def read_split_times(
     days = read_times(dates, dayfirst, time_format).written
     timed = ~np.isnat(days) & (days != days.astype("datetime64[D]"))
     if timed.any():
-        raise ValueError(
-            f"{first_cell(dates, timed)}, which has a time of day of its own. Pass "
-            f"time={dates.name!r} to use that column alone."
+        raise Refusal(
+            f"{first_cell(dates, timed)}, which has a time of day of its own, and can be used "
+            "alone.",
+            [{"time": dates.name, "date": False}],
         )
     if clocks.dtype.kind == "m":
         return Times(days + clocks.to_numpy().astype("timedelta64[us]"))
@@ -126,23 +135,41 @@ def _from_typed(column: pd.Series) -> Times:
 def _from_format(texts: pd.Series, time_format: str) -> Times:
     if not isinstance(time_format, str) or "%" not in time_format:
         raise ValueError(
-            "time_format must be 's', 'ms', 'us', 'ns', 'excel', 'steps', 'elapsed' with a unit, "
+            argument("time_format")
+            + " must be 's', 'ms', 'us', 'ns', 'excel', 'steps', 'elapsed' with a unit, "
             f"or a strptime format such as '%d.%m.%Y %H:%M', got {time_format!r}."
         )
     texts = texts.str.strip()
-    zoned = "%z" in time_format or "%Z" in time_format
-    parsed = pd.to_datetime(texts, format=time_format, errors="coerce", utc=zoned)
+    if "%z" in time_format or "%Z" in time_format:
+        times = _from_zoned_format(texts, time_format)
+    else:
+        times = _from_typed(pd.to_datetime(texts, format=time_format, errors="coerce"))
     # pandas reads these two words as the present moment under any format.
-    unread = (parsed.isna() & ~is_blank(texts)) | texts.isin(["now", "today"])
+    unread = (~is_blank(texts) & np.isnat(times.written)) | texts.isin(["now", "today"])
     if unread.any():
         raise ValueError(f"{first_cell(texts, unread)}, which does not fit {time_format!r}.")
-    return _from_typed(parsed)
+    return times
 
 
-def _from_numbers(column: pd.Series, unit: str | None) -> Times:
-    numbers = as_floats(column)
+def _from_zoned_format(texts: pd.Series, time_format: str) -> Times:
+    """pandas keeps the clock as written only if all times have one zone, so parse each apart."""
+    if time_format.endswith("%z"):
+        zones = texts.str[-len("+00:00") :].where(~texts.str.endswith("Z"), "Z")
+    else:
+        pattern = r"[-+]\d\d:?\d\d" if "%z" in time_format else r"[A-Za-z][A-Za-z/_]*(?:[-+]\d+)?"
+        zones = texts.str.findall(pattern).str.join(" ")
+    written = np.full(len(texts), np.datetime64("NaT", "us"))
+    utc = written.copy()
+    for rows in texts.groupby(zones.to_numpy()).indices.values():
+        times = _from_typed(pd.to_datetime(texts.iloc[rows], format=time_format, errors="coerce"))
+        written[rows] = times.written
+        utc[rows] = times.moments
+    return Times(written, utc)
+
+
+def from_numbers(column: pd.Series, numbers: NDArray[np.float64], unit: str) -> Times:
+    """Read the ``numbers`` of a column as times in one of ``EPOCH_UNITS``."""
     present = ~np.isnan(numbers)
-    unit = unit or _guess_unit(column, numbers, present)
     if unit in _DAYS_TO_1970:
         # A fraction of a day holds a time only approximately.
         micro = np.round((numbers - _DAYS_TO_1970[unit]) * 86_400) * 1e6
@@ -151,7 +178,7 @@ def _from_numbers(column: pd.Series, unit: str | None) -> Times:
     if (far := np.abs(micro) > 250 * 365 * _DAY).any():
         raise ValueError(
             f"{first_cell(column, far)}, which is centuries from now in the unit {unit!r}. "
-            "Check time_format."
+            "Check " + argument("time_format") + "."
         )
     times = np.where(present, micro, 0).astype(np.int64).astype(TIME)
     times[~present] = np.datetime64("NaT", "us")
@@ -177,20 +204,23 @@ def as_floats(column: pd.Series) -> NDArray[np.float64]:
     return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def _guess_unit(column: pd.Series, numbers: NDArray[np.float64], present: Any) -> str:
+def guess_unit(column: pd.Series, numbers: NDArray[np.float64]) -> str:
+    """Return the one unit in which all the numbers are recent times, or raise."""
+    present = ~np.isnan(numbers)
     first = numbers[present][0]
     unit = next((u for u, (low, high) in NUMBER_RANGES.items() if low <= first <= high), "s")
     low, high = NUMBER_RANGES[unit]
     if (outside := (numbers < low) | (numbers > high)).any():
         raise ValueError(
             f"{first_cell(column, outside)}, so the unit of the times is unclear. Correct it, or "
-            "pass time_format='s', 'ms', 'us' or 'ns' for time since 1970, 'excel' for days, "
+            "pass " + setting(time_format="s") + ", 'ms', 'us' or 'ns' for time since 1970, "
+            "'excel' for days, "
             "'steps' for plain numbers, or a unit as in 'elapsed ms'."
         )
     if all(_DIGITS_OF_HOUR.fullmatch(f"{number:.0f}") for number in numbers[present][:1000]):
-        raise ValueError(
-            f"{first_cell(column, present)}, which may be a Unix time, or a date and an hour. Pass "
-            "time_format='s' or time_format='%Y%m%d%H'."
+        raise Refusal(
+            f"{first_cell(column, present)}, which may be a Unix time, or a date and an hour.",
+            [{"time_format": "%Y%m%d%H"}, {"time_format": "s"}],
         )
     return unit
 
@@ -206,7 +236,7 @@ def _from_text(texts: pd.Series, dayfirst: bool | None) -> Times:
     if (impossible := present & ~possible).any():
         raise ValueError(
             f"{first_cell(texts, impossible)}, which is not a possible date and time"
-            + ("." if dayfirst is None else f" with dayfirst={dayfirst}.")
+            + ("." if dayfirst is None else " with " + setting(dayfirst=dayfirst) + ".")
         )
     written[~present] = np.datetime64("NaT", "us")
     zoned = present & (fields["zone"] != NO_ZONE)
@@ -223,11 +253,13 @@ def _from_text(texts: pd.Series, dayfirst: bool | None) -> Times:
 def _settle_order(texts: pd.Series, fields: dict[str, IntArray]) -> bool:
     """Tell from the whole column whether dates such as 01/02/2024 begin with the day."""
     unsettled = fields["doubt"] != CERTAIN
-    remedy = "Pass dayfirst=True or dayfirst=False, or the full spelling as time_format=."
+    advice = "Say which, or give the full spelling as the argument " + argument("time_format") + "."
+    remedies = [{"dayfirst": True}, {"dayfirst": False}]
     if (short := fields["doubt"] == ANY_ORDER).any():
-        raise ValueError(
+        raise Refusal(
             f"{first_cell(texts, short)}, in which the day, the month and a two-digit year could "
-            f"stand in any order. {remedy}"
+            "stand in any order. " + advice,
+            remedies,
         )
     day_first, month_first = unsettled & (fields["month"] > 12), unsettled & (fields["day"] > 12)
     if day_first.any() and month_first.any():
@@ -238,9 +270,10 @@ def _settle_order(texts: pd.Series, fields: dict[str, IntArray]) -> bool:
         )
     ambiguous = unsettled & (fields["month"] != fields["day"])
     if ambiguous.any() and not day_first.any() and not month_first.any():
-        raise ValueError(
+        raise Refusal(
             f"{first_cell(texts, ambiguous)}, and no date in the column shows whether the day or "
-            f"the month comes first. {remedy}"
+            "the month comes first. " + advice,
+            remedies,
         )
     return bool(day_first.any())
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sknetpop._core.messages import setting
 from sknetpop._core.notices import first_cell
 from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
@@ -44,7 +45,7 @@ _ZONE = (
     r" ?(?P<utc>z|utc|gmt)?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
 )
-_TIME = rf"(?:(?:t|,? +| at ){_CLOCK}{_ZONE})?"
+_TIME = rf"(?:(?:t|:|,? +| at ){_CLOCK}{_ZONE})?"
 _SPELLINGS = [
     re.compile(rf"\s*{_WEEKDAY}{pattern}\s*", re.IGNORECASE)
     for pattern in [
@@ -54,7 +55,8 @@ _SPELLINGS = [
         rf"{_NAME} +{_DAY},? (?P<year>\d{{4}}){_TIME}",
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
-        rf"(?:[t ]?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?{_ZONE})?",
+        r"(?:[t ]?(?P<hour>\d\d)(?P<minute>\d\d)"
+        rf"(?:(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?{_ZONE})?",
     ]
 ]
 
@@ -76,8 +78,9 @@ def split_times(column: pd.Series) -> dict[str, IntArray]:
             if match is None:
                 raise UnknownSpellingError(
                     f"{first_cell(block, np.arange(len(block)) == rows[0])}, which is not a date "
-                    "and time in a known spelling. Correct it, or give the spelling as "
-                    "time_format=, such as '%d.%m.%Y %Hh%M'. A zone must be an offset or UTC. "
+                    "and time in a known spelling. Correct it, or give the spelling, as in "
+                    + setting(time_format="%d.%m.%Y %Hh%M")
+                    + ". A zone must be an offset or UTC. "
                     "If the month is a word, its language may be the cause: the main European ones "
                     "are known, one to a column."
                 )

@@ -1,236 +1,114 @@
-"""Find when each row happened, from one column or several, with a clock or without."""
+"""Find when each row happened, by following a ``TimePlan``. Nothing is guessed here."""
 
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from sknetpop._core.notices import first_cell, warn
-from sknetpop.io._plan._log_columns import Roles
-from sknetpop.io._plan._names import DATES, STEPS, matching, words_of
+from sknetpop._core.messages import Refusal, argument, message_of, setting
+from sknetpop._core.notices import first_cell, listing, warn
+from sknetpop.io._labels import read_labels
 from sknetpop.io._times import _parsing
 from sknetpop.io._times._parsing import TIME, Times
+from sknetpop.io._times._spellings import UnknownSpellingError
 
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86_400}
-_UNIT_WORDS = {
-    **{"ns": "ns", "us": "us", "hh": "h", "hr": "h", "hour": "h", "hours": "h"},
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], "min"),
-}
-# The day numbers of a spreadsheet for 1995 to 2035, which a log's own counts seldom all fall in.
-_RECENT_DAYS = 34_700, 49_700
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86_400}
 
 
-class MomentReader:
-    """Reads the columns of one table. ``understood`` then says in words what they held."""
+class TimePlan(NamedTuple):
+    """How the time of each row is made from a log's columns."""
 
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        roles: Roles,
-        is_split: bool,
-        dayfirst: bool | None,
-        time_format: Any,
-    ) -> None:
-        self._table, self._roles, self._is_split = table, roles, is_split
-        self._dayfirst, self._format = dayfirst, time_format
-        self._excel = "excel1904" if table.attrs.get("counts_from_1904") else "excel"
-        self.understood = "dates and times"
-        self.uses_date = False
+    #: What ``column`` holds. "epoch" is Unix time or a spreadsheet's days, and with "dates" the
+    #: columns in ``dates`` say all.
+    kind: Literal[
+        "rows", "steps", "elapsed", "epoch", "written", "dates", "date and clock", "date and number"
+    ]
+    column: Hashable | None = None
+    #: The unit of numbers, or the strptime format of text.
+    unit: str | None = None
+    dayfirst: bool | None = None
+    #: No column, the column of dates, or those of the year, the month and the day.
+    dates: tuple[Hashable, ...] = ()
+    #: The unit of dates that are numbers. "count" is for day 1, day 2 and so on.
+    date_unit: str | None = None
+    #: Columns to add to a time of day, each with its unit.
+    smaller: tuple[tuple[Hashable, str], ...] = ()
+    #: Columns that order the rows before ``column`` does. The times are then ranks.
+    above: tuple[Hashable, ...] = ()
+    #: Labels in ``above`` are ordered by where they first appear for each value of this column.
+    user: Hashable | None = None
 
-    def read(self) -> Times:
-        if self._roles.time is None:
-            self.understood = "the order of the rows"
-            return Times(np.arange(len(self._table)))
-        return self._read(self._table[self._roles.time])
 
-    def durations(self, starts: Times, is_required: bool) -> Any:
-        """Return how long each stay lasts, or None if a column that was not asked for fails."""
-        column = self._table[self._roles.end_time]
-        try:
-            ends = self._read_ends(column, starts)
-            is_zoned = starts.utc is not None and ends.utc is not None
-            durations = ends.utc - starts.utc if is_zoned else ends.written - starts.written  # type: ignore[operator]
-            zero = np.zeros((), durations.dtype)
-            if self.uses_date and _parsing.holds_times_of_day(column):
-                durations[durations < zero] += np.timedelta64(1, "D")  # It ends after midnight.
-            if (durations < zero).any():
-                raise ValueError(
-                    f"{first_cell(column, durations < zero)}, which is before its start."
-                )
-        except (ValueError, TypeError) as error:
-            if is_required:
-                raise ValueError(f"{error} Correct it, or pass end_time=False.") from error
-            warn(f"{error} So pauses run from start to start. Pass end_time=False to confirm.")
-            return None
-        return durations
+class TimeColumns:
+    """A table whose columns are turned into numbers once, for both the plan and the reading."""
 
-    def _read_ends(self, column: pd.Series, starts: Times) -> Times:
-        """Read the ends with the starts, so that both get one unit and one order of days."""
-        days = pd.Series(starts.written, column.index)
-        if _parsing.holds_times_of_day(column) and starts.written.dtype.kind == "M":
-            self.uses_date = True
-            return _parsing.read_split_times(days.dt.floor("D"), column, None, None)
-        if self.uses_date and not _parsing.holds_numbers(column):
-            return _parsing.read_times(column, self._dayfirst, None)
-        both = pd.concat(
-            [_parsing.as_text(self._table[self._roles.time]), _parsing.as_text(column)]
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table
+        self._numbers: dict[Hashable, NDArray[np.float64]] = {}
+
+    def numbers(self, name: Hashable) -> NDArray[np.float64]:
+        if name not in self._numbers:
+            self._numbers[name] = _parsing.as_floats(self.table[name])
+        return self._numbers[name]
+
+
+def read_timestamps(plan: TimePlan, columns: TimeColumns) -> Times:
+    if plan.kind == "rows":
+        return Times(np.arange(len(columns.table)))
+    if not plan.above:
+        return _read_column(plan, columns)
+    keys = [_sort_key(name, plan, columns) for name in plan.above]
+    if plan.kind == "written" and plan.unit is None:
+        keys.append(_sort_key(plan.column, plan, columns))
+    else:
+        keys.append(_read_column(plan, columns).moments)
+    frame = pd.DataFrame(dict(enumerate(keys)))
+    ranks = frame.groupby(list(frame.columns)).ngroup()
+    return Times(ranks.to_numpy(dtype=np.float64) + 1)
+
+
+def read_durations(
+    plan: TimePlan, columns: TimeColumns, name: Hashable, starts: Times, is_required: bool
+) -> Any:
+    """Return how long each stay lasts, or None if a column that was not asked for fails."""
+    column = columns.table[name]
+    try:
+        is_clock = starts.written.dtype.kind == "M" and _parsing.holds_times_of_day(column)
+        if is_clock:
+            days = pd.Series(starts.written, column.index).dt.floor("D")
+            ends = _parsing.read_split_times(days, column, None, None)
+        else:
+            ends = _read_ends(plan, columns, name)
+        if starts.utc is not None and ends.utc is not None:
+            durations = ends.moments - starts.moments
+        else:
+            durations = ends.written - starts.written
+        zero = np.zeros((), durations.dtype)
+        if is_clock:
+            durations[durations < zero] += np.timedelta64(1, "D")  # It ends after midnight.
+        if (durations < zero).any():
+            raise ValueError(f"{first_cell(column, durations < zero)}, which is before its start.")
+    except (ValueError, TypeError) as error:
+        problem = error.problem if isinstance(error, Refusal) else message_of(error)
+        if is_required:
+            raise Refusal(
+                problem + " Correct it, or leave the ends out.", [{"end_time": False}]
+            ) from error
+        warn(
+            problem
+            + " So pauses run from start to start. Pass "
+            + setting(end_time=False)
+            + " to confirm."
         )
-        twice = pd.concat([self._table] * 2) if self.uses_date else self._table
-        reader = MomentReader(twice, self._roles, self._is_split, self._dayfirst, self._format)
-        reader._excel = self._excel
-        found = reader._read(both.rename(self._roles.time), is_quiet=True)
-        return Times(*(None if x is None else x[len(column) :] for x in found))  # type: ignore[arg-type]
-
-    def _read(self, column: pd.Series, is_quiet: bool = False) -> Times:
-        time_format = self._excel if self._format == "excel" else self._format
-        if time_format == "steps":
-            return self._counts(_parsing.as_floats(column))
-        if isinstance(time_format, str) and time_format.startswith("elapsed"):
-            return self._elapsed(column, time_format.removeprefix("elapsed").strip())
-        if "%" not in str(time_format) and _parsing.holds_numbers(column):
-            return self._numbers(column, time_format, is_quiet)
-        if not self._is_split and not _parsing.holds_times_of_day(column):
-            return _parsing.read_times(column, self._dayfirst, time_format)
-        if self._roles.date is not None:
-            self.uses_date = True
-            dates = self._table[self._roles.date] if time_format else self._days()
-            return _parsing.read_split_times(dates, column, self._dayfirst, time_format)
-        if time_format is not None:
-            return _parsing.read_times(column, self._dayfirst, time_format)
-        if column.dtype.kind == "m" or "elapsed" in words_of(column.name):
-            return self._elapsed(column, "")
-        raise ValueError(
-            f"Column {column.name!r} holds times of day with no date before them. Name the column "
-            "of dates with date=, or pass time_format='elapsed' if they are times since a start."
-        )
-
-    def _days(self) -> pd.Series:
-        """Return the column of dates. Days that are only numbered count from 1970."""
-        dates = self._table[self._roles.date]
-        if not _parsing.holds_numbers(dates):
-            return dates
-        numbers = _parsing.as_floats(dates)
-        if np.nanmax(numbers) < _parsing.NUMBER_RANGES["excel"][0]:
-            return pd.Series(np.datetime64(0, "us") + _duration(numbers, "day"), dates.index)
-        unit = self._excel if np.nanmax(numbers) < _parsing.NUMBER_RANGES["excel"][1] else None
-        return pd.Series(
-            _parsing.read_times(dates, None, unit).written, dates.index, name=dates.name
-        )
-
-    def _numbers(self, column: pd.Series, time_format: Any, is_quiet: bool) -> Times:
-        numbers, name = _parsing.as_floats(column), column.name
-        unit = next((_UNIT_WORDS[x] for x in words_of(name) if x in _UNIT_WORDS), None)
-        largest, (low, high) = np.nanmax(numbers), _parsing.NUMBER_RANGES["excel"]
-        is_small = largest < _parsing.NUMBER_RANGES.get(unit or "s", _parsing.NUMBER_RANGES["s"])[0]
-        is_days = bool(np.nanmin(numbers) >= low and largest <= high and unit is None)
-        if self._roles.date is not None and is_small and not str(time_format).startswith("excel"):
-            if not (is_days and time_format is None and self._spell_the_dates(column)):
-                return self._on_dates(column, numbers, time_format or unit)
-        elif time_format is None and is_small and unit:
-            return self._elapsed(column, unit)
-        elif (
-            time_format is None
-            and is_small
-            and not self._are_days(column, numbers, is_days, is_quiet)
-        ):
-            return self._counts(numbers)
-        time_format = time_format or (self._excel if is_days else None)
-        times = _parsing.read_times(column, self._dayfirst, time_format)
-        self.understood = "a spreadsheet's day numbers" if times.utc is None else "Unix times"
-        if times.utc is not None:
-            found = time_format or next(
-                k for k, x in _parsing.NUMBER_RANGES.items() if largest <= x[1]
-            )
-            self.understood += f" in {found}"
-        return times
-
-    def _are_days(self, column: pd.Series, numbers: Any, is_days: bool, is_quiet: bool) -> bool:
-        """Tell a spreadsheet's day numbers from steps and elapsed times, and warn if in doubt."""
-        present = numbers[~np.isnan(numbers)]
-        is_recent = (present >= _RECENT_DAYS[0]) & (present <= _RECENT_DAYS[1])
-        is_whole = not (present % 1).any()
-        if matching([STEPS], [column.name]) or "elapsed" in words_of(column.name):
-            return False
-        if not is_days:
-            # A few stray values among day numbers are errors, which the caller then reports.
-            return bool(is_recent.mean() > 0.9 and not is_whole)
-        if matching([f"{DATES}|.*date.*"], [column.name]) or (is_recent.all() and not is_whole):
-            return True
-        are_days = bool(is_recent.all() or not is_whole)
-        if not is_quiet:
-            warn(
-                f"{first_cell(column, ~np.isnan(numbers))}. It is read as "
-                f"{'a day number of a spreadsheet' if are_days else 'a plain number'}, but could "
-                "be either. Pass time_format='excel' for days, time_format='steps' for plain "
-                "numbers, or a unit as in time_format='elapsed ms'."
-            )
-        return are_days
-
-    def _spell_the_dates(self, column: pd.Series) -> bool:
-        """Tell whether day numbers only repeat the column of dates, with the time of day."""
-        with suppress(ValueError):
-            days = _parsing.read_times(self._days(), self._dayfirst, None).written
-            own = _parsing.read_times(column, None, self._excel).written
-            return not (np.abs(own - days) > np.timedelta64(2, "D")).any()
-        return True
-
-    def _on_dates(self, column: pd.Series, numbers: Any, unit: Any) -> Times:
-        if unit is None and np.nanmax(numbers) < 1:
-            unit = "day"  # A spreadsheet holds a time of day as a fraction of the day.
-        if unit == "hhmm":
-            numbers, unit = numbers // 100 * 60 + numbers % 100, "min"
-        if unit not in _SECONDS:
-            raise ValueError(
-                f"{first_cell(column, ~np.isnan(numbers))}, beside the dates in "
-                f"{self._roles.date!r}, but its unit is unclear. Pass time_format='s', 'ms', 'min' "
-                "or 'h' for the time since midnight, 'hhmm' for 830 as 08:30, or 'steps' to leave "
-                "the dates out."
-            )
-        since = _duration(numbers, unit)
-        if unit == "day":
-            since = _duration(np.round(numbers * _SECONDS["day"]), "s")
-        for name in self._roles.below_hour:
-            part = _parsing.as_floats(self._table[name])
-            since = since + _duration(part, _UNIT_WORDS[words_of(name)[0]])
-        self.uses_date, self.understood = True, f"dates, and times of day in the unit {unit!r}"
-        days = _parsing.read_times(self._days(), self._dayfirst, None).written
-        return Times((days + since).astype(TIME))
-
-    def _counts(self, numbers: Any) -> Times:
-        self.understood = "plain numbers, which only order the rows"
-        return Times(numbers)
-
-    def _elapsed(self, column: pd.Series, unit: str) -> Times:
-        self.understood = f"times since a start{unit and f', in {unit}'}"
-        if unit in _SECONDS:
-            return Times(_duration(_parsing.as_floats(column), unit))
-        if unit or _parsing.holds_numbers(column):
-            raise ValueError(
-                "Elapsed times need a unit, as in time_format='elapsed ms': one of "
-                f"{', '.join(_SECONDS)}."
-            )
-        if column.dtype.kind != "m":
-            texts = _parsing.as_text(column).str.strip()
-            column = pd.to_timedelta(
-                texts.where(texts.str.count(":") != 1, texts + ":00"), errors="coerce"
-            )
-            if (unread := column.isna() & ~_parsing.is_blank(texts)).any():
-                raise ValueError(
-                    f"{first_cell(texts, unread)}, but a time such as 0:01:30 is needed."
-                )
-        return Times(column.to_numpy().astype("timedelta64[us]"))
+        return None
+    return durations
 
 
-def _duration(numbers: Any, unit: str) -> Any:
-    micro = np.round(numbers * (_SECONDS[unit] * 1e6))
-    if (np.abs(micro) > 2**62).any():
-        raise ValueError(f"A time is too large for the unit {unit!r}. Check time_format.")
-    found = np.nan_to_num(micro).astype(np.int64).astype("timedelta64[us]")
-    return np.where(np.isnan(micro), np.timedelta64("NaT", "us"), found)
+def read_days(plan: TimePlan, columns: TimeColumns) -> NDArray[Any]:
+    return _parsing.read_times(_dates(plan, columns), plan.dayfirst, None).written
 
 
 def describe_zone(times: Times, zone: Any, offset: Hashable | None) -> str:
@@ -244,3 +122,136 @@ def describe_zone(times: Times, zone: Any, offset: Hashable | None) -> str:
         return f", made local by {offset!r}"
     is_utc = np.array_equal(times.written, times.utc, equal_nan=True)
     return ", in UTC" if is_utc else ", each local to the offset that it states"
+
+
+def _read_column(plan: TimePlan, columns: TimeColumns) -> Times:
+    column = columns.table[plan.column]
+    if plan.kind == "steps":
+        return Times(columns.numbers(plan.column))
+    if plan.kind == "elapsed" and plan.unit is not None:
+        return Times(_duration(columns.numbers(plan.column), plan.unit))
+    if plan.kind == "elapsed":
+        return Times(_read_stopwatch(column))
+    if plan.kind == "epoch" and plan.unit in _parsing.EPOCH_UNITS:
+        return _parsing.from_numbers(column, columns.numbers(plan.column), str(plan.unit))
+    if plan.kind == "dates":
+        return Times(read_days(plan, columns))
+    if plan.kind == "date and clock":
+        return _parsing.read_split_times(_dates(plan, columns), column, plan.dayfirst, plan.unit)
+    if plan.kind == "date and number":
+        return Times((read_days(plan, columns) + _since_midnight(plan, columns)).astype(TIME))
+    return _parsing.read_times(column, plan.dayfirst, plan.unit)
+
+
+def _read_ends(plan: TimePlan, columns: TimeColumns, name: Hashable) -> Times:
+    ends = columns.table[name]
+    if plan.dates and (plan.kind == "dates" or not _parsing.holds_numbers(ends)):
+        return _parsing.read_times(ends, plan.dayfirst, None)
+    if plan.kind != "written":
+        return _read_column(plan._replace(column=name), columns)
+    # The ends are read with the starts, so that both get one order of day and month.
+    both = pd.concat([_parsing.as_text(columns.table[plan.column]), _parsing.as_text(ends)])
+    written, utc = _parsing.read_times(both.rename(name), plan.dayfirst, plan.unit)
+    return Times(written[len(ends) :], None if utc is None else utc[len(ends) :])
+
+
+def _dates(plan: TimePlan, columns: TimeColumns) -> pd.Series:
+    """Return the dates, as text or as datetimes. Days that are only numbered count from 1970."""
+    if len(plan.dates) > 1:
+        return _join_date(columns, *plan.dates)
+    dates = columns.table[plan.dates[0]]
+    if plan.date_unit is None:
+        return dates
+    numbers = columns.numbers(dates.name)
+    if plan.date_unit == "count":
+        days = np.datetime64(0, "us") + _duration(numbers, "day")
+    else:
+        days = _parsing.from_numbers(dates, numbers, plan.date_unit).written
+    return pd.Series(days, dates.index, name=dates.name)
+
+
+def _join_date(columns: TimeColumns, year: Hashable, month: Hashable, day: Hashable) -> pd.Series:
+    parts = {
+        "year": columns.numbers(year),
+        "month": _month_numbers(columns.table[month]),
+        "day": columns.numbers(day),
+    }
+    frame = pd.DataFrame(parts, columns.table.index)
+    is_filled = frame.notna().all(axis="columns")
+    # pandas packs the parts into one number, in which day 101 would pass for the next month.
+    in_range = frame["month"].between(1, 12) & frame["day"].between(1, 31)
+    in_range &= frame["year"].between(1000, 9999) & (frame % 1 == 0).all(axis="columns")
+    dates = pd.to_datetime(frame[in_range].astype(np.int64), errors="coerce").reindex(frame.index)
+    if (impossible := is_filled & dates.isna()).any():
+        row = impossible.idxmax()
+        spelled = "-".join(f"{number:g}" for number in frame.loc[row])
+        raise ValueError(
+            f"Row {row} of the columns {listing([year, month, day])} holds {spelled}, which is not "
+            "a possible date. Correct it."
+        )
+    return pd.Series(dates, name=day)
+
+
+def _month_numbers(column: pd.Series) -> NDArray[Any]:
+    if _parsing.holds_numbers(column):
+        return _parsing.as_floats(column)
+    names = _parsing.as_text(column)
+    try:
+        firsts = ("1 " + names + " 2000").mask(_parsing.is_blank(names), "")
+        dates = _parsing.read_times(firsts, None, None).written
+    except ValueError as error:
+        raise ValueError(
+            f"Column {column.name!r} must hold the numbers of months, or their names in one "
+            f"language, but holds {listing(names.unique())}."
+        ) from error
+    return pd.DatetimeIndex(dates).month.to_numpy(dtype=np.float64)
+
+
+def _since_midnight(plan: TimePlan, columns: TimeColumns) -> Any:
+    numbers = columns.numbers(plan.column)
+    if plan.unit == "hhmm":
+        since = _duration(numbers // 100 * 60 + numbers % 100, "min")
+    elif plan.unit == "day":  # A fraction of a day holds a time only approximately.
+        since = _duration(np.round(numbers * SECONDS["day"]), "s")
+    else:
+        since = _duration(numbers, str(plan.unit))
+    for name, unit in plan.smaller:
+        since = since + _duration(columns.numbers(name), unit)
+    return since
+
+
+def _read_stopwatch(column: pd.Series) -> NDArray[Any]:
+    if column.dtype.kind != "m":
+        texts = _parsing.as_text(column).str.strip()
+        with_seconds = texts.where(texts.str.count(":") != 1, texts + ":00")
+        column = pd.to_timedelta(with_seconds, errors="coerce")
+        if (unread := column.isna() & ~_parsing.is_blank(texts)).any():
+            raise ValueError(f"{first_cell(texts, unread)}, but a time such as 0:01:30 is needed.")
+    return column.to_numpy().astype("timedelta64[us]")
+
+
+def _sort_key(name: Hashable, plan: TimePlan, columns: TimeColumns) -> NDArray[Any]:
+    """Numbers and times sort by value, and other labels by where each user first has them."""
+    column = columns.table[name]
+    if _parsing.holds_numbers(column):
+        return columns.numbers(name)
+    try:
+        return _parsing.read_times(column, plan.dayfirst, None).moments
+    except UnknownSpellingError:
+        pass
+    with suppress(ValueError):
+        return _month_numbers(column)
+    codes = read_labels(column).codes
+    keys = [codes] if plan.user is None else [read_labels(columns.table[plan.user]).codes, codes]
+    first_rows = pd.Series(np.arange(len(codes))).groupby(keys).transform("min")
+    return np.where(codes < 0, np.nan, first_rows)
+
+
+def _duration(numbers: Any, unit: str) -> Any:
+    micro = np.round(numbers * (SECONDS[unit] * 1e6))
+    if (np.abs(micro) > 2**62).any():
+        raise ValueError(
+            f"A time is too large for the unit {unit!r}. Check " + argument("time_format") + "."
+        )
+    found = np.nan_to_num(micro).astype(np.int64).astype("timedelta64[us]")
+    return np.where(np.isnan(micro), np.timedelta64("NaT", "us"), found)

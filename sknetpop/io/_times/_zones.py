@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sknetpop._core.messages import argument, setting
 from sknetpop._core.notices import first_cell, warn
 from sknetpop._core.zones import find_zone
 from sknetpop.io._formats._schema import name_key
@@ -25,7 +26,8 @@ def check_timezone(timezone: Any) -> tzinfo | None:
     zone = find_zone(timezone) if isinstance(timezone, str) else None
     if zone is None:
         raise ValueError(
-            f"timezone must name a time zone, such as 'America/New_York' or 'UTC', got "
+            argument("timezone")
+            + " must name a time zone, such as 'America/New_York' or 'UTC', got "
             f"{timezone!r}."
         )
     return zone
@@ -56,7 +58,11 @@ def localize(
     if cuts_days and np.array_equal(times.written, times.utc, equal_nan=True):
         warn(
             f"The times in column {name!r} are in UTC, so days will be cut at midnight UTC. Pass "
-            "timezone=, such as 'America/New_York', for local days, or 'UTC' to confirm."
+            "a zone for local days, as in "
+            + setting(timezone="America/New_York")
+            + ", or "
+            + setting(timezone="UTC")
+            + " to confirm."
         )
     return times
 
@@ -70,8 +76,11 @@ def _is_utc(name: Any, utc: bool | None, convertible: bool) -> bool:
     if convertible and "local" not in key:
         raise ValueError(
             f"The times in column {name!r} state no zone, so it is unclear whether the time zone "
-            "or the offsets apply. Pass utc=True if they are in UTC, or utc=False if they are "
-            "local already."
+            "or the offsets apply. Pass "
+            + setting(utc=True)
+            + " if they are in UTC, or "
+            + setting(utc=False)
+            + " if they are local already."
         )
     return False
 
@@ -82,7 +91,9 @@ def _read_offsets(column: pd.Series) -> NDArray[np.timedelta64]:
     if None in minutes:
         raise ValueError(
             f"{first_cell(column, codes == minutes.index(None))}, which is not an offset from UTC "
-            "in minutes, such as -240, or in the form -04:00. Convert it, or pass timezone=."
+            "in minutes, such as -240, or in the form -04:00. Convert it, or pass the argument "
+            + argument("timezone")
+            + "."
         )
     return np.array([*minutes, "NaT"], dtype="timedelta64[m]")[codes]
 
