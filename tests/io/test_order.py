@@ -122,6 +122,11 @@ def test_a_finer_column_beside_dates_keeps_the_calendar():
     assert set(read(text, **mend)["time"]) == {pd.Timestamp("2024-01-02 08:00")}
 
 
+def test_ends_on_another_scale_are_left_out():
+    with pytest.warns(DataWarning, match="another scale"):
+        assert "end_time" not in read("user,step,place,end|1,1,a,1700000000")
+
+
 def test_exact_seconds_outrank_a_period():
     assert order("player,event,Period,Start Time [s]|A,b,1,20.5|A,a,1,0.04|A,c,2,2900") == "abc"
 

@@ -6,6 +6,7 @@ and the column's name or contents make it plausible. The head of the file shows 
 worth reading for this, and the check then runs on all rows.
 """
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -32,6 +33,8 @@ HeadColumns = Mapping[Hashable, list[str]]
 _MOSTLY = 0.9
 # With fewer steps of time than this, a column may rise with the time by chance.
 _FEW_STEPS = 8
+# This spares most columns of labels an attempt to read them as times.
+_NUMBER_OR_TIME = re.compile(r"^[-+]?[\d.,]+$|\d:\d\d|^\d+[-/.]\d+[-/.]\d|^\d{8}T")
 
 
 class SortedRows(NamedTuple):
@@ -97,7 +100,7 @@ def with_suspects(roles: Roles, head: HeadColumns, time_is_given: bool) -> Roles
     may_break_ties = []
     if not time_is_given and len(set(head[roles.time])) < len(times):
         for name in (x for x in head if x not in roles.columns):
-            if _may_be_finer(log, head[roles.time], pd.Series(head[name], name=name)):
+            if _may_be_finer(log, head[roles.time], name, head[name]):
                 may_break_ties.append(name)
     return roles._replace(may_restart=tuple(may_restart), may_break_ties=tuple(may_break_ties))
 
@@ -201,15 +204,17 @@ def _breaks_ties(log: SortedRows, column: pd.Series) -> bool:
     return _names_a_time(column.name) or _rises_with_time(log, values)
 
 
-def _may_be_finer(log: SortedRows, times: list[str], column: pd.Series) -> bool:
-    if _names.NOT_THE_START.search(name_key(column.name)):
+def _may_be_finer(log: SortedRows, times: list[str], name: Hashable, cells: list[str]) -> bool:
+    if _names.NOT_THE_START.search(name_key(name)):
         return False
-    if len(set(zip(times, column.tolist(), strict=True))) == len(set(times)):
+    if not _NUMBER_OR_TIME.search(next(filter(None, cells), "")):
+        return False
+    if len(set(zip(times, cells, strict=True))) == len(set(times)):
         return False  # It tells no two rows of equal time apart.
-    values = _as_ordered(column)
+    values = _as_ordered(pd.Series(cells, dtype=object))
     if values is None:
         return False
-    if _names_a_time(column.name):
+    if _names_a_time(name):
         return True
     # A column that only numbers the rows would keep the order of the file.
     return not (np.diff(values) > 0).all() and _rises_with_time(log, values[log.rows])
@@ -226,7 +231,7 @@ def _changes(log: SortedRows, values: NDArray[Any]) -> Any:
 
 def _may_lack_calendar(roles: Roles, head: HeadColumns) -> bool:
     names = [name for name in (roles.time, roles.date) if name is not None]
-    has_dates = any(as_times(list(filter(None, head[name]))) is not None for name in names)
+    has_dates = any(as_times(list(filter(None, head[name]))[:1]) is not None for name in names)
     return not has_dates and not roles.date_parts
 
 

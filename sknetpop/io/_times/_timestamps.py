@@ -16,6 +16,8 @@ from sknetpop.io._times._parsing import TIME, Times
 from sknetpop.io._times._spellings import UnknownSpellingError
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86_400}
+# Steps below this cannot be on the scale of ends that are as large as Unix times.
+_FAR_BELOW_UNIX = 1e8
 
 
 class TimePlan(NamedTuple):
@@ -147,6 +149,12 @@ def _read_ends(plan: TimePlan, columns: TimeColumns, name: Hashable) -> Times:
     ends = columns.table[name]
     if plan.dates and (plan.kind == "dates" or not _parsing.holds_numbers(ends)):
         return _parsing.read_times(ends, plan.dayfirst, None)
+    if plan.kind == "steps":
+        are_unix = columns.numbers(name) >= _parsing.NUMBER_RANGES["s"][0]
+        if are_unix.any() and np.nanmax(columns.numbers(plan.column)) < _FAR_BELOW_UNIX:
+            raise ValueError(
+                f"{first_cell(ends, are_unix)}, which is on another scale than its start."
+            )
     if plan.kind != "written":
         return _read_column(plan._replace(column=name), columns)
     # The ends are read with the starts, so that both get one order of day and month.
