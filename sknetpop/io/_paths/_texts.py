@@ -1,45 +1,46 @@
-"""Split text into the entries of a path, in a cell or on each line of a file."""
+"""Split text into the entries of a path, and code the paths of a file as they come."""
 
 import ast
 import csv
-import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import islice
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sknetpop._core.limits import MAX_PATH_LENGTH
-from sknetpop._core.notices import check_row_count, listing, warn
+from sknetpop._core.notices import check_row_count
 from sknetpop._core.typing import IntArray
 from sknetpop._core.validation import as_sequence
-from sknetpop.io._formats._schema import HEAD_ROWS
-from sknetpop.io._formats._source import BLOCK_SIZE, open_source
-from sknetpop.io._formats._text import open_text, survey_text
 from sknetpop.io._labels import CodedColumn, read_labels
-from sknetpop.io._paths._rows import PathRows, check_length
-from sknetpop.io._plan._sequence_columns import guess_separator
+from sknetpop.io._paths._rows import check_length
 
 _ENTRIES_AT_ONCE = 1 << 20
 _EACH_ENTRY = "The file, with a row for each entry,"
+# Python's parser needs far more memory than the text that it reads.
+_LONGEST_LITERAL = 1_000_000
 
 
 def split_path(cell: Any, separator: str | None) -> Sequence[Any]:
     """Return the entries of one path, from a list, the text of a list, or separated text."""
-    if (items := as_sequence(cell)) is not None:
+    if not isinstance(cell, str) and (items := as_sequence(cell)) is not None:
         return items
     text = str(cell).strip()
-    if text[:1] in ("[", "(") and text[-1] in "])" and separator in (",", None) and len(text) < 1e6:
+    is_bracketed = text[:1] in ("[", "(") and text[-1] in "])"
+    if is_bracketed and separator in (",", None) and len(text) < _LONGEST_LITERAL:
+        inner = text[1:-1]
         try:
-            return as_sequence(ast.literal_eval(text)) or [text[1:-1].strip("'\"")] * bool(
-                text[1:-1].strip()
-            )
+            items = as_sequence(ast.literal_eval(text))
         except (ValueError, SyntaxError, RecursionError, MemoryError, TypeError):
-            text = text[1:-1]
-    if not text or separator is None:
-        return [text] * bool(text)
+            text = inner
+        else:
+            if items or not inner.strip():
+                return items or []
+            return [inner.strip("'\"")]  # Python reads ("a") as text, and not as a tuple.
+    if not text:
+        return []
+    if separator is None:
+        return [text]
     if separator == "":
         return text[: MAX_PATH_LENGTH + 1]
     if separator == " ":
@@ -89,58 +90,3 @@ def encode_paths(
     distinct = read_labels(pd.Series(list(seen), dtype=object, name="the paths"), check=False)
     every = np.concatenate([*codes, np.array(pending, dtype=np.int32)])
     return CodedColumn(distinct.codes[every], distinct.texts), np.array(lengths, dtype=int), index
-
-
-def read_lines(
-    source: Any,
-    separator: str | None,
-    keep: list[Hashable],
-    encoding: str | None,
-    member: str | None,
-) -> PathRows:
-    if keep not in ([], ["count"]):
-        raise ValueError(
-            f"A file of lines has no columns to keep but 'count', got {listing(keep)}."
-        )
-    counts: list[Any] = []
-
-    def paths(text: Iterable[str]) -> Iterator[tuple[int, Sequence[Any]]]:
-        for number, line in enumerate(text, 1):
-            if not line.startswith("# ") and (path := split_path(line, separator)):
-                if keep and not re.fullmatch(r"\s*\d+(\.\d*)?\s*", str(path[-1])):
-                    raise ValueError(
-                        f"Row {number} ends in {listing(path[-1:])}, but a count is needed."
-                    )
-                counts.extend(path[-1:] if keep else ())
-                yield number, path[:-1] if keep else path
-
-    with open_source(source, member) as opened:
-        if opened.kind != "text":
-            raise ValueError(f"{opened.name} is not text. Pass layout='wide' or layout='cell'.")
-        survey = survey_text(opened, encoding)
-        if survey.doubt:
-            warn(survey.doubt)
-        with open_text(opened, survey.encoding) as text:
-            head = [x.strip() for x in islice(text, HEAD_ROWS) if not x.startswith("# ")]
-        separator = guess_separator(head) if separator is None else separator
-        with open_text(opened, survey.encoding) as text:
-            check_entry_count(iter(partial(text.read, BLOCK_SIZE), ""), separator)
-        with open_text(opened, survey.encoding) as text:
-            entries, lengths, index = encode_paths(paths(text))
-    if not keep and len(lengths):
-        _warn_of_counts(entries, lengths)
-    kept: dict[Hashable, pd.Series] = {"count": pd.Series(counts, index, object)} if keep else {}
-    return PathRows(entries, lengths, index, {"columns": {}, "path_sep": separator}, kept)
-
-
-def _warn_of_counts(entries: CodedColumn, lengths: IntArray) -> None:
-    is_number = np.array([bool(re.fullmatch(r"\d+(\.\d*)?", x)) for x in [*entries.texts, ""]])
-    numbers = is_number[entries.codes]
-    if (
-        lengths.max() > 1
-        and numbers[np.cumsum(lengths) - 1].all()
-        and numbers.sum() == len(lengths)
-    ):
-        warn(
-            "Each line ends in a number, read as an entry. Pass keep='count' if it counts the path."
-        )
