@@ -153,7 +153,7 @@ def test_numbered_columns_are_never_out_of_order_in_silence():
     with pytest.warns(DataWarning, match="order of the file"):
         assert read(text, "wide", columns="T0:T6")[1] == [tuple("adebc")]
     assert read(text, "wide", columns=["T0", "T12", "T3"])[1] == [tuple("adb")]
-    for header in ("Apr.93,Aug.93,Feb.93", "2020-1,2020-10,2020-2", "h20,h22,h0"):
+    for header in ("Apr.93,Aug.93,Feb.93", "2020-10,2020-2,2021-1", "h20,h22,h0"):
         with pytest.warns(DataWarning, match="order of the file"):
             assert read(f"id,{header}\n1,a,b,c\n", "wide")[1] == [tuple("abc")]
     for header in ("y98,y99,y00", "Dec.99,Jan.00,Feb.00", "Nov,Dec,Jan", "11.2020,12.2020,1.2021"):

@@ -36,7 +36,7 @@ def split_spells(text: str) -> list[tuple[str, float]] | None:
         text = text[1:-1].replace('","', ",")
     position = found.end() if (found := _ROW_NUMBER.match(text)) else 0
     spelling = _SPELLINGS.get(text[position : position + 1], _SPELLINGS[""])
-    spells = []
+    spells: list[tuple[str, float]] = []
     while position < len(text) and len(spells) <= MAX_PATH_LENGTH:
         if not (found := spelling.match(text, position)):
             return None

@@ -89,7 +89,7 @@ class PathRows:
             )
         self._warn_of_order(rows, owners)
         texts = self.entries.texts
-        labels = [*CodedColumn(np.arange(len(texts)), texts).values().tolist(), None]
+        labels = [*pd.Index(CodedColumn(np.arange(len(texts)), texts).values()).tolist(), None]
         is_gap = self.entries.codes < 0
         codes = np.where(is_gap, len(labels) - 1, self.entries.codes)
         if n_gaps := int(is_gap.sum()):

@@ -71,6 +71,8 @@ def find_layout(source: Any, arguments: Mapping[str, Any]) -> str:
         return str(given)
     lines = head_lines(source, arguments) or []
     stated = stated_layout(lines)
+    if given == "cell" and arguments.get("path_sep") is None and are_sps_lines(lines):
+        return "lines"  # The commas of SPS would be taken for those of a table.
     if given is not None:
         # A line of nested lists was always read as a path, and SPS is found when it is split.
         return stated if stated in ("fasta", "fastq", "spmf") else str(given)
@@ -332,13 +334,26 @@ def _has_path_cells(table: TableHead, arguments: Mapping[str, Any], has_times: b
     if is_named or is_text:
         return is_text or columns.repeats(entries)
     # With no name to go by, the cells could be labels such as "Paris, France" or "Send Fine".
+    if columns.is_table_of_copies(table.names):
+        return True
+    others = [table.sample[name] for name in table.names if name not in found]
+    if len(others) > 1 and any(map(columns.repeats, others)) and any(map(_rise, others)):
+        # They could be the users and the steps of a log, unless each row has an id of its own.
+        users = _users(table, arguments)
+        if not users or columns.repeats(table.sample[users[0]]):
+            return False
     if separator == " ":
-        return columns.is_table_of_copies(table.names) or (
-            are_sentences(cells) and len(set(cells)) > len(cells) / 2
-        )
+        return are_sentences(cells) and len(set(cells)) > len(cells) / 2
     is_ragged = len({cell.count(separator) for cell in cells}) > 1
     is_long = len(entries) > 2 * len(cells)
     return separator != "-" and is_long and (is_ragged or separator != ",")
+
+
+def _rise(cells: list[str]) -> bool:
+    """Tell whether the cells are numbers that mostly rise, as times do."""
+    if not columns.are_numbers(cells):
+        return False
+    return 2 * sum(float(a) < float(b) for a, b in pairwise(cells)) >= len(cells) - 1
 
 
 def _has_id_column(table: TableHead) -> bool:
