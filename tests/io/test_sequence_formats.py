@@ -78,6 +78,7 @@ def test_itemsets_names_and_times_in_spmf():
         ("(S,2)-(U,1)-(M,3)\n(S,4)\n", [None, "lines", "cell", "sps"]),
         ("[1] (S,2)-(U,1)-(M,3)\n[2] (S,4)\n", [None, "lines", "sps"]),
         ('id,s1,s2,s3\n1,"(S,2)","(U,1)","(M,3)"\n2,"(S,4)",NA,\n', [None, "wide", "sps"]),
+        ("1\t(S,2)-(U,1)-(M,3)\n2\t(S,4)\n", [None, "cell", "sps"]),
         ("id,seq\n1,S/2-U/1-M/3\n2,S/4\n", ["sps"]),
     ],
 )

@@ -228,6 +228,8 @@ def test_a_header_is_not_taken_for_a_title_or_for_data():
     with pytest.raises(ValueError, match="row 3 has more cells"):
         read("task,worker,text\nt,a,so we met\nt,b,so, we met\nt,c,so, we meet\n", "cell")
     assert read("path\na;a;b\na;b\n", "cell").tolist() == LINES
+    assert read("path\na,a,b\na,b\n", "cell").tolist() == LINES
+    assert read("task,worker,text,\nt,x,a a b,\nt,y,a b,\n", None).tolist() == LINES
     assert read("clip,heard\nx,a a b\ny,a b\n", "cell").tolist() == LINES
     with pytest.warns(DataWarning, match="is read as a path"):
         read("path\na;a;b\na;b\n", "lines")
@@ -260,7 +262,9 @@ def test_a_header_is_not_taken_for_a_title_or_for_data():
         ("who,when,what\nann,1,home\nann,2,work\nbob,1,home\n", None),
         ("who,when,what\nann,1,go to the shop\nann,2,go to the bank\n", None),
         ("u1,2024-01-01 10:00,home\nu1,2024-01-01 11:00,work\n", None),
-        ("1,1,2\n1,2,3\n2,1,1\n", None),
+        ("1,1,2\n1,2,3\n2,1,1,\n", None),
+        ("user,time,url\n1,1,page/2-item/1\n1,2,page/2-item/3\n", None),
+        ("id,sequence,label\n1,a b c,x\n2,b c a,y\n", "cell"),
         ("id,begin,end,state\n1,1,3,a\n1,4,5,b\n", None),
         ('{"user": 1, "time": 3, "vertex": "a"}\n', None),
         ("", None),

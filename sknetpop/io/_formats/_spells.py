@@ -23,7 +23,7 @@ _SPELLINGS = {
     "": re.compile(rf"(?P<state>[^/,;\t>|]+)/{_DURATION}(?:-|$)"),
 }
 # R prints a number before each sequence.
-_ROW_NUMBER = re.compile(r"(\[\d+\]|\d+)\s+(?=\()")
+_ROW_NUMBER = re.compile(r"(\[\d+\]|\d+) +(?=\()")
 _BETWEEN_SPELLS = re.compile(r"[,/:;]\s*\d+[)\]]\s*-\s*[(\[]")
 # Larger positions would lose their last digits as floats.
 _MAX_POSITION = 2**53

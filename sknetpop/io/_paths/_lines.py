@@ -25,6 +25,8 @@ from sknetpop.io._plan._path_separators import Splitting, are_sentences, plan_sp
 from sknetpop.io._plan._reading_plan import ReadingPlan
 
 _COUNT = re.compile(r"\s*\d+(\.\d*)?\s*")
+# A spreadsheet saves a sentence in quotes if it has a comma.
+_QUOTED = re.compile(r'"([^"]*(?:""[^"]*)*)"')
 _RECORD_READERS = {"fasta": fasta_records, "fastq": fastq_records}
 _RECORD_FIELDS = ["name", "description"]
 #: What each layout has in place of columns to keep.
@@ -110,7 +112,7 @@ def _plan_lines(head: list[str], layout: str, arguments: dict[str, Any]) -> Spli
 def _read_lines(
     text: Iterable[str], splitting: Splitting, keep: list[Hashable], has_copies: bool
 ) -> PathRows:
-    """Among ``has_copies`` of a sentence a blank line is a blank copy, and else it is layout."""
+    """``has_copies`` says that the lines are sentences, among which a blank line is counted."""
     counts: list[Any] = []
 
     def paths() -> Iterator[tuple[int, Sequence[Any]]]:
@@ -119,6 +121,8 @@ def _read_lines(
                 continue
             if splitting.is_sps:
                 path: Sequence[Any] = expand_sps(line, number)
+            elif has_copies and (quoted := _QUOTED.fullmatch(line.strip())):
+                path = split_path(quoted[1].replace('""', '"'), splitting.separator)
             else:
                 path = split_path(line, splitting.separator)
             if path and keep:

@@ -55,15 +55,13 @@ class PathRows:
         if _VOID in labels.texts:
             is_kept = labels.codes != labels.texts.index(_VOID)
         stops = np.cumsum(self.lengths)
-        starts = stops - self.lengths
-        is_state = is_kept & (labels.codes >= 0)
-        if not is_state.all():
-            # The -1 stands for a last state before the first entry.
-            states = np.append(-1, np.flatnonzero(is_state))
-            last_states = states[np.searchsorted(states, stops) - 1]
-            n_left = np.maximum(last_states + 1 - starts, 0)
-            counts = np.column_stack([n_left, self.lengths - n_left]).ravel()
-            is_kept &= np.repeat(np.tile([True, False], len(stops)), counts)
+        blanks = np.flatnonzero(~is_kept | (labels.codes < 0))
+        if len(blanks):
+            # A blank is padding if the blanks from it on are enough to fill the rest of its path.
+            blank_stops = np.searchsorted(blanks, stops)
+            n_blanks = np.diff(blank_stops, prepend=0)
+            is_padding = blanks - np.arange(len(blanks)) == np.repeat(stops - blank_stops, n_blanks)
+            is_kept[blanks[is_padding]] = False
             kept = np.flatnonzero(is_kept)
             labels = labels.take(kept)
             self.lengths = np.diff(np.searchsorted(kept, stops), prepend=0)

@@ -13,7 +13,7 @@ from sknetpop._core.messages import Refusal, argument
 from sknetpop.io._formats._fasta import is_fasta, is_fastq
 from sknetpop.io._formats._schema import HEAD_ROWS, TableLayout, TextRows, sample_of
 from sknetpop.io._formats._source import open_source
-from sknetpop.io._formats._spells import is_sps
+from sknetpop.io._formats._spells import has_brackets, is_sps, split_spells
 from sknetpop.io._formats._spmf import is_spmf
 from sknetpop.io._formats._table import read_table
 from sknetpop.io._plan import _sequence_columns as columns
@@ -78,11 +78,13 @@ def find_layout(source: Any, arguments: Mapping[str, Any]) -> str:
         return stated if stated in ("fasta", "fastq", "spmf") else str(given)
     if stated is not None:
         return stated
-    table = _table_head(source, arguments, must_open=not lines)
+    table = _table_head(source, arguments)
     if table is not None and _is_spell_table(table):
         return "spell"
     if layout := _clear_layout(lines, table, arguments):
         return layout
+    if table is None:  # Let the reader say why the source is no table.
+        _table_head(source, arguments, must_open=True)
     raise Refusal(
         "The content does not show how the file holds its paths. If it has a row for each event, "
         "read it as a log, with read_checkins. Otherwise pass " + argument("layout") + ".",
@@ -207,6 +209,8 @@ def _has_header_of_log(lines: Sequence[str]) -> bool:
     """Look for a user, a time and a vertex in the first lines, however they are split."""
     for k, line in enumerate(lines[:_TITLE_LINES]):
         cells = [cell.strip(' "') for cell in re.split("[,;|\t]", line)]
+        # "sequence" can name a step or a path, and only the cells below it tell which.
+        cells = [cell for cell in cells if not matching(columns.PATH_NAMES, [cell])]
         if not columns.numbered_runs(cells) and all(
             matching(USUAL_NAMES[role], cells) for role in ("user", "time", "vertex")
         ):
@@ -254,7 +258,8 @@ def _clear_layout(
 ) -> str | None:
     filled = path_lines(lines)
     if are_sps_lines(lines):
-        return "sps"
+        # Without brackets, SPS is in some doubt, of which the reader of lines warns.
+        return "sps" if has_brackets(filled) else "lines"
     if table is not None and (layout := _table_layout(table, arguments)):
         return layout
     if filled and _are_path_lines(filled, arguments):
@@ -269,8 +274,13 @@ def _table_layout(table: TableHead, arguments: Mapping[str, Any]) -> str | None:
         return "cell" if is_one else "wide"
     has_times = _has_times(table, arguments)
     spells = columns.sps_columns(table.names, table.sample)
-    if any(is_sps(table.sample[name]) for name in spells):
-        return "sps"
+    cells = [cell for name in spells for cell in table.sample[name] if cell != "NA"]
+    has_several = len(spells) > 1 or any(len(split_spells(cell) or ()) > 1 for cell in cells)
+    if has_several and is_sps(cells):
+        if has_brackets(cells):
+            return "sps"
+        if matching(columns.PATH_NAMES, spells) and not has_times:
+            return "cell"
     if _is_wide(table, arguments, has_times):
         return "wide"
     if _has_path_cells(table, arguments, has_times):
@@ -281,7 +291,8 @@ def _table_layout(table: TableHead, arguments: Mapping[str, Any]) -> str | None:
 def _is_spell_table(table: TableHead) -> bool:
     """A log of stays has the same columns, so only a reader of whole paths may ask this."""
     found = columns.spell_columns(table.names)
-    return bool(found) and all(columns.are_numbers(table.sample[name]) for name in found[:2])
+    positions = [cell for name in found[:2] for cell in table.sample[name]]
+    return 2 * sum(columns.are_numbers([cell]) for cell in positions) > len(positions)
 
 
 def _is_wide(table: TableHead, arguments: Mapping[str, Any], has_times: bool) -> bool:
@@ -316,7 +327,9 @@ def _has_path_cells(table: TableHead, arguments: Mapping[str, Any], has_times: b
     cells = table.sample[found[0]]
     is_text = bool(matching(columns.TEXT_NAMES, found))
     is_named = bool(matching(columns.PATH_NAMES, found))
-    if is_text and columns.is_table_of_copies(table.names):
+    if columns.is_table_of_copies(table.names) and (is_text or is_named or are_sentences(cells)):
+        return True
+    if is_named and all(cell.startswith("[") and cell.endswith("]") for cell in cells):
         return True
     separator = arguments.get("path_sep")
     if separator is not None:
@@ -326,16 +339,14 @@ def _has_path_cells(table: TableHead, arguments: Mapping[str, Any], has_times: b
         return False
     if is_named and separator not in WEAK_SEPARATORS:
         return True
-    if has_times or matching(USUAL_NAMES["vertex"], table.names):
-        return is_text and not has_times
+    if has_times or (matching(USUAL_NAMES["vertex"], table.names) and not (is_text or is_named)):
+        return False
     if _has_no_header(table) and not (len(table.names) > 1 and _has_id_column(table)):
         return False
     entries = [x for cell in cells for x in (cell.split(separator) if separator else cell)]
     if is_named or is_text:
         return is_text or columns.repeats(entries)
     # With no name to go by, the cells could be labels such as "Paris, France" or "Send Fine".
-    if columns.is_table_of_copies(table.names):
-        return True
     others = [table.sample[name] for name in table.names if name not in found]
     if len(others) > 1 and any(map(columns.repeats, others)) and any(map(_rise, others)):
         # They could be the users and the steps of a log, unless each row has an id of its own.
@@ -388,10 +399,11 @@ def _are_path_lines(filled: Sequence[str], arguments: Mapping[str, Any]) -> bool
             return False
         if are_sentences(filled):
             return True
-    return _positions_are_alike(paths) and (
-        len({line.count(separator) for line in filled}) > 1
-        or (len(paths[0]) > 2 and not any(x.isdecimal() for path in paths for x in path))
-    )
+    # Empty cells and spare separators each make the rows of a table unequal in only one way.
+    n_separators = {line.count(separator) for line in filled}
+    is_ragged = len(n_separators) > 1 and len(set(map(len, paths))) > 1
+    are_words = not any(x.isdecimal() for path in paths for x in path)
+    return _positions_are_alike(paths) and (is_ragged or (are_words and len(paths[0]) > 2))
 
 
 def _positions_are_alike(paths: Sequence[Sequence[str]]) -> bool:

@@ -59,6 +59,8 @@ _NUMBER = re.compile(r"-?\d+(\.\d*)?")
 # Years of two digits from the first on are in the 1900s, and those below the second in the 2000s.
 _LATE_YEAR, _EARLY_YEAR = 70, 30
 _MOST_REMEDIES = 3
+# What is left of "(a,2)-(b,1)" if its commas are taken for those of a table.
+_CUT_SPELL = re.compile(r"\d+\)-\(")
 
 
 @dataclass
@@ -134,7 +136,8 @@ class PathTableSchema(Schema):
     def _guess_user(self, names: list[Hashable], sample: ColumnSamples) -> Hashable | None:
         if is_table_of_copies(names):
             names = [name for name in names if not matching([_TASKS, _WORKERS], [name])]
-        found = matching(ID_NAMES, names)
+        # A separator at the end of each row makes a column with no name and no cells.
+        found = matching(ID_NAMES, [name for name in names if name != "" or sample[name]])
         if len(found) > 1:
             raise Refusal(
                 f"The user could be any of {listing(found)}. Choose one with "
@@ -426,7 +429,8 @@ class CellSchema(PathTableSchema):
     def locate(self, rows: TextRows) -> TableLayout:
         """A header that names the path starts the table, even if wider rows follow it."""
         found = super().locate(rows)
-        if self.names is not None or names_a_path(list(map(str, found.names))):
+        is_named = len(found.names) > 1 and names_a_path(list(map(str, found.names)))
+        if self.names is not None or is_named:
             return found
         for k, row in enumerate(rows[: found.n_above + 1]):
             if not names_a_path(row) or row[0].startswith("#"):
@@ -436,6 +440,8 @@ class CellSchema(PathTableSchema):
             if not is_title:
                 fit = 2 * FULL_FIT + 1 + sum(len(x) == len(row) for x in below)
                 return TableLayout([cell.strip() for cell in row], k + 1, fit)
+        if any(_CUT_SPELL.match(cell) for row in rows for cell in row):
+            return found._replace(fit=-1)
         return found
 
     def _is_header(self, row: Sequence[str], below: TextRows) -> bool:
