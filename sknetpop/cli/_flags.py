@@ -33,7 +33,7 @@ def _spell_flag(name: str, value: Any) -> str:
     if isinstance(value, int | float):
         return f"{flag} {value}"
     if isinstance(value, list | tuple):
-        value = ("+" if name == "vertex" else ",").join(map(str, value))
+        value = ("+" if name in ("vertex", "time") else ",").join(map(str, value))
     text = str(value)
     # The quotes also show where a value ends and the sentence goes on.
     quoted = f"'{text}'" if shlex.quote(text) == text else shlex.quote(text)
