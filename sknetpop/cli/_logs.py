@@ -99,9 +99,6 @@ def _read_whole_paths(
     if flags := _given_flags(args, (*EVENT_OPTIONS, "period", "gap", "path_id")):
         warn(f"The file gives whole paths, so {flags} can have no effect.")
     options = given_options(args, READING_OPTIONS + SEQUENCE_OPTIONS)
-    if args.columns is not None and ":" not in args.columns:
-        is_list = args.layout == "wide" or (args.layout is None and "," in args.columns)
-        options["columns"] = args.columns.split(",") if is_list else args.columns
     options |= {"layout": args.layout, "keep": weight_columns}
     sequences, plan = read_with_plan(read_paths, source, options)
     observations = sequences["observation"] if weight_columns else sequences

@@ -11,6 +11,7 @@ from sknetpop.io._api import LAYOUTS, PERIODS
 #: The options that both ``read_checkins`` and ``read_sequences`` take.
 READING_OPTIONS = (
     "user",
+    "time",
     "na_values",
     "merge_labels",
     "names",
@@ -21,7 +22,6 @@ READING_OPTIONS = (
 )
 #: The options of ``read_checkins`` alone, for a file with one event in each row.
 EVENT_OPTIONS = (
-    "time",
     "vertex",
     "date",
     "offset",
@@ -73,7 +73,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         "reading the log", "Columns with usual names are found without these options."
     ).add_argument
     add("--user", metavar="COLUMN", help="the user or the case")
-    add("--time", metavar="COLUMN", help="the time or the step")
+    add("--time", metavar="COLUMN", help="the time or the step; A+B orders by each in turn")
     add("--vertex", metavar="COLUMN", help="the place or the activity; A+B joins two columns")
     add("--end-time", metavar="COLUMN", help="the end of each stay")
     add("--lifecycle", metavar="COLUMN", help="says which rows start and complete an activity")

@@ -139,7 +139,7 @@ def mixing_problems(r_hats: dict[str, float], sizes: dict[str, float], n_draws: 
             + argument("n_draws")
             + "."
         ]
-    problems = []
+    problems: list[str] = []
     for name in sorted(r_hats, key=lambda name: r_hats[name], reverse=True):
         if r_hats[name] > _MAX_R_HAT:
             problems.append(

@@ -127,7 +127,7 @@ def _bound_caveats(
         "max_path_length": _distance_lost_to_length_bound(family, data, mode, entry_rate),
         "max_paths": _distance_lost_to_path_bound(family, data, mode, entry_rate),
     }
-    messages = []
+    messages: list[str] = []
     for name, lost_distance in lost_distances.items():
         is_inferred = getattr(model, name) is None
         shift = lost_distance * n_observations * gammas.var()

@@ -1,5 +1,8 @@
 """The command on process logs and tables of sequences."""
 
+import re
+import shlex
+
 import pytest
 
 from sknetpop.cli import main
@@ -31,7 +34,7 @@ def run(command, text, *flags):
             "u\ta/b/c\n",
             "u\ta//c\n",
             ["--layout", "cell", "--path-sep", "/", "--columns", "2"],
-            "user '1'",
+            "user 1",
         ),
         ('[["a", "b", "c"]]\n', '[["a", null, "c"]]\n', [], "(jsonl)"),
         (
@@ -63,10 +66,33 @@ def test_messages_name_flags_and_leave_the_files_text_alone(capsys):
     assert run("fit", "encoding='x',my time_format,c\n1,2,3\n") == 2
     error = capsys.readouterr().err
     assert "\"encoding='x'\", 'my time_format'" in error
-    assert "--no-time --vertex" in error
-    assert "pass --layout 'wide'" in error
+    assert "say how with --layout," in error
+    assert run("fit", "who,what\nann,a\nann,b\nbob,a\n") == 2
+    assert "pass --user 'who' --no-time --vertex 'what'." in capsys.readouterr().err
     assert run("fit --model markov", CASES.replace(",b,", ",#N/A,")) == 0
     assert (
         "--na-values '#N/A' if that marks a missing value, or --na-values ''"
         in capsys.readouterr().err
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("id,t1,t2,t3\n1,a,b,c\n2,a,b,b\n", "(wide)"),
+        (">one\nACG\nT\n>two\nACT\n", "7 rows, 2 paths, 2 users"),
+        ("task,worker,text\n1,u,a b c\n1,v,a b\n", "5 rows, 2 paths, 2 users"),
+    ],
+)
+def test_the_layout_is_found_from_the_content(text, said, capsys):
+    assert run("fit --model markov", text) == 0
+    assert said in capsys.readouterr().out
+
+
+def test_a_suggested_command_keeps_the_reading_flags(capsys):
+    days = "".join(f"{k};{'-'.join(str(k % 4) * 9)}\n" for k in range(40))
+    flags = ["--layout", "cell", "--path-sep=-", "--names", "id,path"]
+    assert run("fit --n-draws 20 --n-warmup 20 --n-jobs 1", days, *flags) == 0
+    commands = re.findall("or the command: sknetpop (.*)", capsys.readouterr().out)
+    assert commands[0].endswith("--layout 'cell' --names 'id,path' --path-sep='-'")
+    assert main([*shlex.split(commands[0]), "--n-draws", "5", "--n-warmup", "5"]) == 0

@@ -18,11 +18,11 @@ from sknetpop._core import notices
 from sknetpop._core.messages import Refusal
 from sknetpop.io import DataWarning, read_checkins
 from sknetpop.io._formats import _json, _statistical, _text
-from sknetpop.io._formats._jsonl import is_json_lines
 from sknetpop.io._formats._schema import FULL_FIT, FileFormat, Schema, TableLayout
 from sknetpop.io._formats._table import read_table
 from sknetpop.io._labels import label_text, read_labels
 from sknetpop.io._logs._lifecycle import join_transitions
+from sknetpop.io._plan._layouts import choose_layout
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -241,8 +241,8 @@ def test_json_logs():
     ]
     with pytest.raises(ValueError, match="is JSON"):
         read_checkins(io.StringIO('[{"colour": "red"}]'))
-    assert not is_json_lines(io.StringIO(text))
-    assert is_json_lines(io.StringIO('{"user": 7, "paths": [["a"]]}'))
+    assert choose_layout(io.StringIO(text), {}) is None
+    assert choose_layout(io.StringIO('{"user": 7, "paths": [["a"]]}'), {}) == "jsonl"
 
 
 @pytest.mark.parametrize("version", [114, 117, 118])

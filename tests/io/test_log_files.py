@@ -194,7 +194,7 @@ def test_a_zip_of_several_files_needs_a_member():
         (HEADER, "no complete rows"),
         (TEXT.removeprefix(HEADER), "no header.*the argument names"),
         ("user,time,colour\n", "No column is clearly the vertex.*'colour'"),
-        ("user,time,venue,category\n", "'venue', 'category'.*vertex="),
+        ("user,time,venue,category\n", "'venue', 'category'.*argument vertex"),
         ("user,time,vertex,vertex\n", "2 columns are named 'vertex'"),
         (f"{TEXT}1,{NOON},Arts, Crafts\n", "row 6 has more cells"),
         (f"{TEXT}1,{NOON},a,b,c\n", "row 6 has more cells"),

@@ -221,7 +221,7 @@ def test_remedies(text, options, remedies):
 def test_a_table_of_paths_gets_no_columns_as_a_remedy(text, layout):
     error = refusal(text)
     assert error.remedies == []
-    assert f"read_sequences, with layout={layout!r}" in str(error)
+    assert f"as in the layout {layout!r}" in str(error)
 
 
 def test_the_advice_for_the_label_none():

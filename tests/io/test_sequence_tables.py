@@ -117,7 +117,7 @@ def test_whatever_the_csv_module_writes_is_read_back(paths, sep, layout):
 
 
 def test_errors_and_limits(monkeypatch):
-    with pytest.raises(ValueError, match="read_sequences, with layout='wide'"):
+    with pytest.raises(ValueError, match="layout, which read_sequences takes"):
         read_checkins(io.StringIO("id,t1,t2\n1,a,b\n"))
     with pytest.raises(ValueError, match="user does not apply to layout='lines'"):
         read("a,b", "lines", user="id")

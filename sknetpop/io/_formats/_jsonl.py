@@ -20,9 +20,8 @@ from sknetpop._core.validation import (
     describe,
     observation_names,
 )
-from sknetpop.io._formats._json import holds_observations
 from sknetpop.io._formats._source import open_source
-from sknetpop.io._formats._text import ascii_head, open_text, survey_text
+from sknetpop.io._formats._text import open_text, survey_text
 from sknetpop.io._labels import label_text
 from sknetpop.io._series import observation_series, user_ids
 
@@ -109,20 +108,6 @@ def read_observations(source: Any, *, encoding: str | None = None) -> pd.Series:
         raise ValueError(f"{opened.name} is empty.")
     _warn_of_lookalikes(observations, opened.name)
     return observation_series(observations, None if users[0] is None else users)
-
-
-def is_json_lines(source: Any, member: str | None = None) -> bool:
-    """Tell whether a path, or a file that can be rewound, starts like a file of observations."""
-    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)) and not hasattr(
-        source, "seek"
-    ):
-        return False
-    start = source.tell() if hasattr(source, "seek") else None
-    with open_source(source, member) as opened:
-        head = ascii_head(opened)
-    if start is not None:
-        source.seek(start)
-    return holds_observations(head)
 
 
 def _warn_of_lookalikes(observations: list[Observation], name: str) -> None:

@@ -50,7 +50,7 @@ def read_text_paths(
                 + setting(layout="cell")
                 + "."
             )
-        survey = survey_text(opened, arguments.get("encoding"))
+        survey = survey_text(opened, arguments.get("encoding"), n_rows)
         if survey.doubt:
             warn(survey.doubt)
         reopen = partial(open_text, opened, survey.encoding)

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from itertools import groupby, islice, product
 from typing import Any
 
-from sknetpop._core.messages import Message, Refusal, argument, setting
+from sknetpop._core.messages import Message, Refusal, argument
 from sknetpop._core.notices import listing
 from sknetpop.io._formats._schema import name_key
 from sknetpop.io._plan import _names
@@ -58,8 +58,11 @@ def unclear_columns(
     if is_unknown and (layout := _layout_of_paths(found, sample)):
         return Refusal(
             text
-            + " Each row seems to hold a whole path. For such a table use read_sequences, with "
-            + setting(layout=layout)
+            + f" Each row seems to hold a whole path, as in the layout {layout!r}. read_sequences "
+            "reads such a table, given its "
+            + argument("layout")
+            + " and perhaps its "
+            + argument("columns")
             + "."
         )
     if is_unknown:
@@ -69,13 +72,9 @@ def unclear_columns(
             + argument("names")
             + ". If they are not split properly, pass "
             + argument("sep")
-            + ". If each row holds a whole path, use read_sequences, with "
-            + setting(layout="wide")
-            + ", "
-            + setting(layout="lines")
-            + " or "
-            + setting(layout="cell")
-            + "."
+            + ". If each row holds a whole path, say how with "
+            + argument("layout")
+            + ", which read_sequences takes."
         )
         if _is_data(names):
             return Refusal(text)  # To name these columns would lose the first row.
@@ -114,13 +113,17 @@ def _times(spare: ColumnSamples) -> list[Any]:
     starts = [x for x in spare if not _names.NOT_THE_START.search(name_key(x))]
     dated = [x for x in starts if as_times(spare[x]) is not None]
     counted = [x for x in starts if _is_numeric(spare[x]) and _names.TIME_WORDS & {*words_of(x)}]
+    # Numbered columns, such as time1 and time2, are measurements.
+    counted = [x for x in counted if not re.search(r"\d", str(x))]
     return dated or counted or [False]
 
 
 def _users(spare: ColumnSamples) -> list[Any]:
     """List the columns of ids. If no name tells, the user is taken to come first."""
     repeated = [x for x in _labels(spare) if len(set(spare[x])) < len(spare[x])]
-    return [x for x in repeated if "id" in words_of(x)] or repeated[:1]
+    # In a panel that is sorted by time, no id recurs within the first rows.
+    ids = [x for x in _labels(spare) if name_key(x).endswith("id") and name_key(x) != "id"]
+    return [x for x in repeated if "id" in words_of(x) or x in ids] or ids or repeated[:1]
 
 
 def _vertices(spare: ColumnSamples) -> list[Any]:
@@ -178,9 +181,11 @@ def _has_positions(sample: ColumnSamples) -> bool:
     """Tell whether several columns in a row share their values, and are numbered or hold words."""
 
     def kind(name: Hashable) -> str:
-        if re.search(r"\d", str(name)):
-            return "numbered"
-        return "numbers" if _is_numeric(sample[name]) else "words"
+        """Columns of numbers are alike only if their names differ in nothing but a number."""
+        is_numbered = bool(re.search(r"\d", str(name)))
+        if not _is_numeric(sample[name]):
+            return "numbered" if is_numbered else "words"
+        return "numbered " + re.sub(r"\d+", "", str(name)) if is_numbered else "numbers"
 
     for key, names in groupby(sample, kind):
         if key == "numbers":
@@ -191,7 +196,7 @@ def _has_positions(sample: ColumnSamples) -> bool:
             values = set(sample[name])
             is_alike = 2 * len(values & previous) >= min(len(values), len(previous)) > 0
             n_alike = n_alike + 1 if is_alike else 1
-            if n_alike >= _POSITIONS[key]:
+            if n_alike >= _POSITIONS[key.partition(" ")[0]]:
                 return True
             previous = values
     return False
