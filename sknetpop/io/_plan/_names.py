@@ -27,7 +27,7 @@ SESSIONS = "(ga|user)?session(id)?|(trip|visit|journey)id"
 GROUP_WORDS = (
     *("year", "season", "wave", "quarter", "month", "week", "date", "day", "visit", "session"),
     *("game", "match", "trip", "journey", "episode", "recording", "phase", "run", "block"),
-    *("half", "period", "round", "trial", "hour"),
+    *("list", "half", "period", "round", "trial", "hour"),
 )
 GROUPS = f"(ga|user)?({'|'.join(GROUP_WORDS)})(id|no|nr|num|number|index|idx|n)?"
 CALENDAR = "year|quarter|month|week|date|day|hour"

@@ -118,7 +118,9 @@ def warn_of_other_orders(
             f"Column {time!r} seems to start again with each value of {quoted}, so ordering by it "
             "alone mixes their rows. Pass "
             + setting(time=[*outer, *roles.above_time, time])
-            + " to order by each in turn, or "
+            + " to order by each in turn, "
+            + setting(time=False)
+            + " to keep the order of the file, or "
             + setting(
                 time=[*roles.above_time, time] if roles.above_time else time,
                 keep=list(dict.fromkeys([*roles.kept, *outer])),
