@@ -162,7 +162,7 @@ def test_a_western_code_page_is_assumed_aloud():
 def test_other_code_pages_must_be_named():
     label = "Библиотека"
     data = f"{HEADER}1,{NOON},{label}\n".encode("cp1251")
-    with pytest.raises(ValueError, match=r"line 2.*encoding="):
+    with pytest.raises(ValueError, match=r"line 2.*argument encoding"):
         read(data)
     assert read(data, encoding="cp1251")[0][2] == label
 

@@ -95,7 +95,7 @@ def test_parts_of_a_date_that_are_wrong_missing_or_named():
 )
 def test_a_column_that_would_change_the_order_is_named(text, columns):
     text = "user," + text.replace("|", "|1,")
-    mend, confirm = advice(text, repr(columns[0]))
+    mend, *_, confirm = advice(text, repr(columns[0]))
     assert mend == {"time": columns}
     assert order(text, **mend) == "abcde"
     assert order(text, **confirm, newest_first=False) != "abcde"

@@ -151,11 +151,10 @@ def _western_sample(source: Source, enough: int | None) -> str:
                 line = n_breaks + block.count(b"\n", 0, found.start()) + 1
                 raise ValueError(
                     f"{source.name} is neither UTF-8 throughout nor, judging by line {line}, "
-                    "Windows-1252. Pass its encoding, such as "
-                    + setting(encoding="cp1251")
-                    + " or "
-                    + setting(encoding="gbk")
-                    + ". If it mixes encodings, save it again as UTF-8."
+                    "Windows-1252. Name its code page with the argument "
+                    + argument("encoding")
+                    + ": cp1251 is usual for Cyrillic, and gbk for Chinese. If it mixes encodings, "
+                    "save it again as UTF-8."
                 )
             if not sample and (found := _ACCENTED_WORD.search(block)):
                 sample = found[0].decode("cp1252")

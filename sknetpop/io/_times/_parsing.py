@@ -213,8 +213,9 @@ def guess_unit(column: pd.Series, numbers: NDArray[np.float64]) -> str:
     if (outside := (numbers < low) | (numbers > high)).any():
         raise ValueError(
             f"{first_cell(column, outside)}, so the unit of the times is unclear. Correct it, or "
-            "pass " + setting(time_format="s") + ", 'ms', 'us' or 'ns' for time since 1970, "
-            "'excel' for days, "
+            "give the unit with "
+            + argument("time_format")
+            + ": 's', 'ms', 'us' or 'ns' for time since 1970, 'excel' for days, "
             "'steps' for plain numbers, or a unit as in 'elapsed ms'."
         )
     if all(_DIGITS_OF_HOUR.fullmatch(f"{number:.0f}") for number in numbers[present][:1000]):

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sknetpop._core.messages import setting
+from sknetpop._core.messages import argument
 from sknetpop._core.notices import first_cell
 from sknetpop._core.typing import IntArray
 from sknetpop.io._labels import label_text
@@ -78,9 +78,9 @@ def split_times(column: pd.Series) -> dict[str, IntArray]:
             if match is None:
                 raise UnknownSpellingError(
                     f"{first_cell(block, np.arange(len(block)) == rows[0])}, which is not a date "
-                    "and time in a known spelling. Correct it, or give the spelling, as in "
-                    + setting(time_format="%d.%m.%Y %Hh%M")
-                    + ". A zone must be an offset or UTC. "
+                    "and time in a known spelling. Correct it, or give the spelling with "
+                    + argument("time_format")
+                    + ", in the codes of strptime. A zone must be an offset or UTC. "
                     "If the month is a word, its language may be the cause: the main European ones "
                     "are known, one to a column."
                 )
