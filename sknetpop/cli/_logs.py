@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sknetpop._core.messages import Mention
+from sknetpop._core.messages import Mention, message_of
 from sknetpop._core.notices import warn
 from sknetpop._core.report import paragraph
 from sknetpop._core.weights import weights_by_user
@@ -100,7 +100,7 @@ def _read_whole_paths(
         warn(f"The file gives whole paths, so {flags} can have no effect.")
     options = given_options(args, READING_OPTIONS + SEQUENCE_OPTIONS)
     options |= {"layout": args.layout, "keep": weight_columns}
-    sequences, plan = read_with_plan(read_paths, source, options)
+    sequences, plan = _read_paths_with_optional_time(source, options)
     observations = sequences["observation"] if weight_columns else sequences
     if not observations.index.is_unique:
         observations = observations.reset_index(drop=True)
@@ -114,6 +114,21 @@ def _read_whole_paths(
     args.gap = None
     args.path_id = "path"
     return log, plan
+
+
+def _read_paths_with_optional_time(source: Any, options: dict[str, Any]) -> tuple[Any, ReadingPlan]:
+    """Like the other flags for a log, a ``--time`` that the file cannot use is only a warning."""
+    try:
+        return read_with_plan(read_paths, source, options)
+    except ValueError as error:
+        if options.get("time") is None:
+            raise
+        reason = message_of(error)
+    if hasattr(source, "seek"):
+        source.seek(0)
+    result = read_with_plan(read_paths, source, options | {"time": None})
+    warn(reason + " The order that you asked for is ignored.")
+    return result
 
 
 def make_mappers(args: argparse.Namespace) -> list[CategoryMapper]:

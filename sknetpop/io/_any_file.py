@@ -6,7 +6,7 @@ from typing import Any
 
 from sknetpop._core.parameters import InputTypeError
 from sknetpop.io._checkins import read_checkins, read_log
-from sknetpop.io._plan._layouts import choose_layout
+from sknetpop.io._plan._layouts import FILE_ARGUMENTS, choose_layout
 from sknetpop.io._plan._reading_plan import ReadingPlan
 from sknetpop.io._plan._remedies import read_with_plan
 from sknetpop.io._sequences import read_paths, read_sequences
@@ -21,7 +21,9 @@ def holds_whole_paths(source: Any, arguments: dict[str, Any]) -> bool:
     if "layout" in given:
         return True
     if given - _PATH_ARGUMENTS:
-        return False
+        # Saved observations can never be a log, whatever the arguments say.
+        file_arguments = {name: arguments.get(name) for name in FILE_ARGUMENTS}
+        return choose_layout(source, file_arguments) == "jsonl"
     return bool(given - _LOG_ARGUMENTS) or choose_layout(source, arguments) is not None
 
 

@@ -89,6 +89,24 @@ def test_the_layout_is_found_from_the_content(text, said, capsys):
     assert said in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("text", "flags", "warning"),
+    [
+        ("a,b,c\n", "--layout lines --time x", "--time does not apply"),
+        ("a,b,c\n", "--layout lines --no-time", "--time does not apply"),
+        ('[["a", "b", "c"]]\n', "--time x", "--time does not apply"),
+        ('[["a", "b", "c"]]\n', "--vertex x", "--vertex can have no effect"),
+        ("id,t1,t2,t3\n1,a,b,c\n", "--layout wide --time x", "The columns are 'id', 't1'"),
+        ("id,path\n1,a>b>c\n", "--layout cell --time id", "--time cannot be 'id'"),
+    ],
+)
+def test_flags_that_whole_paths_cannot_use_are_only_warned_of(text, flags, warning, capsys):
+    assert run("fit --model markov", text, *flags.split()) == 0
+    out, error = capsys.readouterr()
+    assert "3 rows, 1 paths, 1 users" in out
+    assert warning in " ".join(error.split())
+
+
 def test_a_suggested_command_keeps_the_reading_flags(capsys):
     days = "".join(f"{k};{'-'.join(str(k % 4) * 9)}\n" for k in range(40))
     flags = ["--layout", "cell", "--path-sep=-", "--names", "id,path"]

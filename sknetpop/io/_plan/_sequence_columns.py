@@ -123,6 +123,12 @@ class PathTableSchema(Schema):
         if given_user is None:
             self.user = self._guess_user(others, sample)
             self._warn_of_other_owners(others, sample)
+        if not _is_unset(self.time):
+            time = _column("time", self.time, names)
+            if time not in others or time == self.user:
+                raise ValueError(
+                    argument("time") + f" cannot be {time!r}, which holds the users or the paths."
+                )
         self._find_order([name for name in others if name != self.user], sample)
         used = [self.user, *self.order, *self.order_rivals, *self.columns, *self.kept.values()]
         if self.user is None and others and list(names).count(others[0]) == 1:
