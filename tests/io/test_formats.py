@@ -210,11 +210,11 @@ def test_the_int96_times_of_spark_are_in_utc(is_spark, tmp_path):
     times = ["2024-01-02 01:30:00", "9999-12-31 00:00:00"][: 1 + is_spark]
     table = arrow.table({"time": np.array(times, "M8[us]")})
     path = tmp_path / "part-0.parquet"
-    with parquet.ParquetWriter(
-        path, table.schema, use_deprecated_int96_timestamps=True, store_schema=False
-    ) as writer:
-        writer.write_table(table)
-        writer.add_key_value_metadata({"org.apache.spark.version" if is_spark else "by": "3.5"})
+    metadata = {"org.apache.spark.version" if is_spark else "by": "3.5"}
+    table = table.replace_schema_metadata(metadata)
+    parquet.write_table(table, path, use_deprecated_int96_timestamps=True)
+    # Spark stores no Arrow schema, but PyArrow 15 writes other metadata only beside one.
+    path.write_bytes(path.read_bytes().replace(b"ARROW:schema", b"UNUSED_ENTRY"))
     for source in (path, tmp_path):
         assert texts(read(source))["time"] == [x + "+00:00" * is_spark for x in times]
 

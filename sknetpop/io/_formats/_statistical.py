@@ -79,6 +79,8 @@ def read_spss(
     """Return the selected columns, indexed by row number from 1."""
     # pandas.read_spss wraps this library too, but cannot read only the first rows.
     pyreadstat = import_optional("pyreadstat", "Reading an SPSS file")
+    # Releases up to 1.3.2 do not export the second of their two kinds of error.
+    wrapper_error = getattr(pyreadstat, "PyreadstatError", pyreadstat.ReadstatError)
 
     def read(path: str, **options: Any) -> tuple[pd.DataFrame, Any]:
         try:
@@ -90,7 +92,7 @@ def read_spss(
                 dates_as_pandas_datetime=True,
                 **options,
             )
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        except (pyreadstat.ReadstatError, wrapper_error, UnicodeError) as error:
             raise ValueError(
                 f"{source.name} cannot be read as an SPSS file ({error}). Save it again, or pass "
                 + argument("encoding")
