@@ -163,7 +163,7 @@ def load_observations(args: argparse.Namespace, neighborhood_metric: str) -> Loa
         print(f"After --neighborhood: {len(observations):,} users")
     print(flush=True)
 
-    kept_rows = cut_rows(sequencer, log, True)[0].flat_entries()
+    kept_rows = cut_rows(sequencer, log, allow_gaps=True)[0].flat_entries()
     log = log.iloc[np.sort(kept_rows)]
     log = log[log["user"].isin(observations.index)]
     # Filters choose the training data. They would make a prediction skip rows.

@@ -39,7 +39,9 @@ def neg_crps(model: Any, X: pd.DataFrame, y: Any = None, *, series: str | None =
         The score, in the unit of the series. Higher is better.
     """
     frame, seen = _forecast(model, X, series)
-    draws, n = np.sort(frame.to_numpy(), axis=1), frame.shape[1]
+    draws = np.sort(frame.to_numpy(), axis=1)
+    n = draws.shape[1]
+    # Half the mean distance between two draws, which the ranks give without forming the pairs.
     spread = draws @ (2 * np.arange(n) - n + 1) / n**2
     return -float(np.mean(np.abs(draws - seen[:, None]).mean(axis=1) - spread))
 

@@ -1,11 +1,11 @@
 """Choose between the reader of logs and the reader of whole paths."""
 
 import inspect
-import io
 from typing import Any
 
 from sknetpop._core.parameters import InputTypeError
 from sknetpop.io._checkins import read_checkins, read_log
+from sknetpop.io._formats._source import rereadable
 from sknetpop.io._plan._layouts import FILE_ARGUMENTS, choose_layout
 from sknetpop.io._plan._reading_plan import ReadingPlan
 from sknetpop.io._plan._remedies import read_with_plan
@@ -53,13 +53,11 @@ def plan_reading(source: Any, **arguments: Any) -> ReadingPlan:
     >>> plan.layout, plan.columns["path"]
     ('wide', 't1:t3')
     """
-    if hasattr(source, "read") and not (hasattr(source, "seekable") and source.seekable()):
-        content = source.read()  # The head is read before the whole, which a pipe does not allow.
-        source = io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
-    if holds_whole_paths(source, arguments):
-        reader, function, known = read_paths, "read_sequences", _PATH_ARGUMENTS
-    else:
-        reader, function, known = read_log, "read_checkins", _LOG_ARGUMENTS
-    if unknown := arguments.keys() - known:
-        raise InputTypeError(f"{function} reads this file, and has no argument {min(unknown)}.")
-    return read_with_plan(reader, source, arguments)[1]
+    with rereadable(source) as source:
+        if holds_whole_paths(source, arguments):
+            reader, function, known = read_paths, "read_sequences", _PATH_ARGUMENTS
+        else:
+            reader, function, known = read_log, "read_checkins", _LOG_ARGUMENTS
+        if unknown := arguments.keys() - known:
+            raise InputTypeError(f"{function} reads this file, and has no argument {min(unknown)}.")
+        return read_with_plan(reader, source, arguments)[1]

@@ -16,7 +16,7 @@ from sknetpop.io._plan._log_columns import LogSchema
 from sknetpop.io._plan._log_roles import Roles
 from sknetpop.io._plan._log_times import describe_order, describe_times, has_calendar, plan_times
 from sknetpop.io._plan._reading_plan import ReadingPlan
-from sknetpop.io._plan._remedies import read_or_advise
+from sknetpop.io._plan._remedies import read_with_plan
 from sknetpop.io._times._timestamps import (
     TimeColumns,
     TimePlan,
@@ -120,7 +120,7 @@ def read_checkins(
     """
     arguments = dict(locals())
     del arguments["source"]
-    return read_or_advise(read_log, source, arguments)
+    return read_with_plan(read_log, source, arguments)[0]
 
 
 def read_log(

@@ -1,8 +1,6 @@
 """Read tables and text files that have a whole path in each row."""
 
-import tempfile
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,13 +11,13 @@ from sknetpop.io import _cleaning
 from sknetpop.io._checkins import name_list, optional_flag
 from sknetpop.io._formats._jsonl import read_observations
 from sknetpop.io._formats._schema import FileFormat
-from sknetpop.io._formats._source import BLOCK_SIZE
+from sknetpop.io._formats._source import rereadable
 from sknetpop.io._paths._lines import read_text_paths
 from sknetpop.io._paths._rows import PathRows
 from sknetpop.io._paths._tables import read_table_paths
 from sknetpop.io._plan._layouts import LAYOUTS, are_sps_lines, find_layout, head_lines
 from sknetpop.io._plan._reading_plan import ReadingPlan
-from sknetpop.io._plan._remedies import read_or_advise
+from sknetpop.io._plan._remedies import read_with_plan
 
 __all__ = ["LAYOUTS", "read_paths", "read_sequences"]
 
@@ -128,7 +126,7 @@ def read_sequences(
         "member": member,
         "sheet": sheet,
     }
-    return read_or_advise(read_paths, source, arguments)
+    return read_with_plan(read_paths, source, arguments)[0]
 
 
 def read_paths(
@@ -139,7 +137,7 @@ def read_paths(
     ``arguments`` are any of those of ``read_sequences``. With ``n_rows``, only so many are read.
     """
     arguments = _checked(arguments)
-    with _rereadable(source) as source:
+    with rereadable(source) as source:
         layout = find_layout(source, arguments)
         is_text = layout in _TEXT_LAYOUTS or (
             layout == "sps" and are_sps_lines(head_lines(source, arguments) or [])
@@ -177,27 +175,6 @@ def _checked(arguments: dict[str, Any]) -> dict[str, Any]:
         "na_values": _cleaning.check_na_values(arguments.get("na_values")),
         "merge_labels": optional_flag(arguments.get("merge_labels"), "merge_labels"),
     }
-
-
-@contextmanager
-def _rereadable(source: Any) -> Iterator[Any]:
-    """Copy a file object that cannot be rewound, since its head is read before the whole."""
-    can_rewind = not hasattr(source, "read")
-    with suppress(AttributeError, OSError):
-        can_rewind = can_rewind or (source.seekable() and source.tell() >= 0)
-    if can_rewind:
-        yield source
-        return
-    block = source.read(BLOCK_SIZE)
-    options: dict[str, Any] = {"mode": "w+b"}
-    if isinstance(block, str):
-        options = {"mode": "w+", "encoding": "utf-8", "errors": "surrogateescape", "newline": ""}
-    with tempfile.TemporaryFile(**options) as copy:
-        while block:
-            copy.write(block)
-            block = source.read(BLOCK_SIZE)
-        copy.seek(0)
-        yield copy
 
 
 def _refuse_needless(arguments: dict[str, Any], layout: str, is_text: bool) -> None:

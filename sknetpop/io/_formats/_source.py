@@ -10,7 +10,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
@@ -92,6 +92,27 @@ def _head(stream: IO[bytes], size: int) -> bytes:
     head = stream.read(size)
     stream.seek(0)
     return head
+
+
+@contextmanager
+def rereadable(source: Any) -> Iterator[Any]:
+    """Copy a file object that cannot be rewound, since its head is read before the whole."""
+    can_rewind = not hasattr(source, "read")
+    with suppress(AttributeError, OSError):
+        can_rewind = can_rewind or (source.seekable() and source.tell() >= 0)
+    if can_rewind:
+        yield source
+        return
+    block = source.read(BLOCK_SIZE)
+    options: dict[str, Any] = {"mode": "w+b"}
+    if isinstance(block, str):
+        options = {"mode": "w+", "encoding": "utf-8", "errors": "surrogateescape", "newline": ""}
+    with tempfile.TemporaryFile(**options) as copy:
+        while block:
+            copy.write(block)
+            block = source.read(BLOCK_SIZE)
+        copy.seek(0)
+        yield copy
 
 
 def _open_seekable(source: Any, stack: ExitStack) -> tuple[IO[bytes], str, str | None]:

@@ -18,11 +18,6 @@ _MAX_TRIALS = 12
 _MAX_OFFERED = 3
 
 
-def read_or_advise(reader: Reader, source: Any, arguments: dict[str, Any]) -> Any:
-    """Return the data of ``read_with_plan``."""
-    return read_with_plan(reader, source, arguments)[0]
-
-
 def read_with_plan(
     reader: Reader, source: Any, arguments: dict[str, Any]
 ) -> tuple[Any, ReadingPlan]:

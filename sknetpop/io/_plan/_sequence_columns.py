@@ -129,7 +129,9 @@ class PathTableSchema(Schema):
                 raise ValueError(
                     argument("time") + f" cannot be {time!r}, which holds the users or the paths."
                 )
-        self._find_order([name for name in others if name != self.user], sample)
+            self.order = [time]
+        elif self.time is None and self.user is not None:
+            self._find_order([name for name in others if name != self.user], sample)
         used = [self.user, *self.order, *self.order_rivals, *self.columns, *self.kept.values()]
         if self.user is None and others and list(names).count(others[0]) == 1:
             # One more column tells a row whose path is blank from a row that is wholly blank.
@@ -180,10 +182,6 @@ class PathTableSchema(Schema):
                 return
 
     def _find_order(self, names: list[Hashable], sample: ColumnSamples) -> None:
-        if not _is_unset(self.time):
-            self.order = [_column("time", self.time, names)]
-        if self.time is not None or self.user is None:
-            return
         names = [name for name in names if names.count(name) == 1]
         dates = [name for name in names if as_times(sample[name]) is not None]
         numbers = [
